@@ -1,0 +1,167 @@
+"""A column of keys, read in place and hashed a block at a time."""
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int32_t
+from libc.stdlib cimport free, malloc
+
+from ._bits cimport murmur
+from ._identity cimport INTEGER, MISSING, TEXT, encode, encode_real
+
+cdef enum:
+    INTEGERS, STRINGS, LARGE_STRINGS, ENCODED, HASHED
+
+
+cdef inline void fill(Key* key, const uint8_t* data, size_t size, uint32_t kind) noexcept nogil:
+    key.data = data
+    key.size = size
+    key.kind = kind
+    murmur(data, size, &key.low, &key.high)
+
+
+cdef const uint8_t* address(object buffer, Py_ssize_t needed) except? NULL:
+    """The start of a buffer that the caller keeps alive."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(buffer, &view, PyBUF_SIMPLE)
+    cdef const uint8_t* start = <const uint8_t*>view.buf
+    cdef Py_ssize_t size = view.len
+    PyBuffer_Release(&view)
+    if size < needed:
+        raise ValueError(f"an array's buffer has {size} bytes where {needed} are needed")
+    return start
+
+
+cdef class Keys:
+    def __dealloc__(self):
+        free(self.own_hashed)
+
+    @staticmethod
+    def from_objects(list items not None):
+        cdef Keys keys = Keys.__new__(Keys)
+        keys.begin_encoding(len(items))
+        for item in items:
+            keys.own_kinds.push_back(encode(item, keys.own_data))
+            keys.own_offsets.push_back(keys.own_data.size())
+        keys.end_encoding()
+        return keys
+
+    @staticmethod
+    def from_reals(const double[::1] values not None):
+        cdef Keys keys = Keys.__new__(Keys)
+        cdef Py_ssize_t i
+        keys.begin_encoding(values.shape[0])
+        for i in range(values.shape[0]):
+            keys.own_kinds.push_back(encode_real(values[i], keys.own_data))
+            keys.own_offsets.push_back(keys.own_data.size())
+        keys.end_encoding()
+        return keys
+
+    @staticmethod
+    def from_buffers(list buffers not None, Py_ssize_t start, Py_ssize_t size, int offset_size=0):
+        """Arrow's buffers: validity and int64 values, or validity, offsets and text."""
+        cdef Keys keys = Keys.__new__(Keys)
+        if size == 0:
+            return keys
+        keys.owner = tuple(buffers)
+        keys.size = size
+        if buffers[0] is not None:
+            keys.present = address(buffers[0], (start + size + 7) // 8)
+            keys.first_bit = start
+        if offset_size == 0:
+            keys.layout = INTEGERS
+            keys.data = address(buffers[1], 8 * (start + size)) + 8 * start
+        else:
+            keys.layout = STRINGS if offset_size == 4 else LARGE_STRINGS
+            keys.offsets = (
+                address(buffers[1], offset_size * (start + size + 1)) + offset_size * start
+            )
+            keys.data = address(buffers[2] or b"", 0)
+        return keys
+
+    cdef int begin_encoding(self, Py_ssize_t size) except -1:
+        self.layout = ENCODED
+        self.own_kinds.reserve(size)
+        self.own_offsets.reserve(size + 1)
+        self.own_data.reserve(12 * size)
+        self.own_offsets.push_back(0)
+        return 0
+
+    cdef int end_encoding(self) except -1:
+        self.size = self.own_kinds.size()
+        self.data = <const uint8_t*>self.own_data.data()
+        self.offsets = self.own_offsets.data()
+        return 0
+
+    cdef const Key* read(self, Py_ssize_t start, Py_ssize_t count, Key* scratch) noexcept nogil:
+        """`count` keys with their hashes. They are put in `scratch` unless already hashed."""
+        cdef const uint8_t* data = self.data
+        cdef const int32_t* narrow
+        cdef const int64_t* wide
+        cdef Py_ssize_t i, bit
+        if self.layout == HASHED:
+            return self.hashed + start
+        if self.layout == INTEGERS:
+            for i in range(count):
+                fill(scratch + i, data + 8 * (start + i), 8, INTEGER)
+        elif self.layout == STRINGS:
+            narrow = <const int32_t*>self.offsets + start
+            for i in range(count):
+                fill(scratch + i, data + narrow[i], narrow[i + 1] - narrow[i], TEXT)
+        else:
+            wide = <const int64_t*>self.offsets + start
+            for i in range(count):
+                fill(scratch + i, data + wide[i], wide[i + 1] - wide[i], TEXT)
+            if self.layout == ENCODED:
+                for i in range(count):
+                    scratch[i].kind = self.own_kinds[start + i]
+        if self.present != NULL:
+            for i in range(count):
+                bit = self.first_bit + start + i
+                if not (self.present[bit >> 3] >> (bit & 7)) & 1:
+                    scratch[i].kind = MISSING
+        return scratch
+
+    def __len__(self):
+        return self.size
+
+    def take(self, const int64_t[::1] rows not None):
+        """These rows, hashed once for every summary that reads them. Row -1 is a missing key."""
+        cdef Keys taken = Keys.__new__(Keys)
+        cdef Py_ssize_t i
+        cdef Key* out = <Key*>malloc(sizeof(Key) * (rows.shape[0] + 1))
+        if out == NULL:
+            raise MemoryError()
+        taken.own_hashed = out
+        taken.hashed = out
+        taken.layout = HASHED
+        taken.owner = self
+        taken.size = rows.shape[0]
+        with nogil:
+            for i in range(rows.shape[0]):
+                if 0 <= rows[i] < self.size:
+                    out[i] = self.read(rows[i], 1, out + i)[0]
+                else:
+                    fill(out + i, NULL, 0, MISSING)
+        return taken
+
+    def __getitem__(self, slice rows not None):
+        """A run of rows of a column that came from `take`."""
+        cdef Keys part = Keys.__new__(Keys)
+        cdef Py_ssize_t start, stop
+        if self.layout != HASHED:
+            raise TypeError("only hashed keys can be sliced")
+        start, stop, _ = rows.indices(self.size)
+        part.layout = HASHED
+        part.owner = self
+        part.hashed = self.hashed + start
+        part.size = max(stop - start, 0)
+        return part
+
+    def hashes(self):
+        """Each key's hash as two 64-bit halves, or None for a missing key."""
+        cdef Key scratch
+        cdef const Key* key
+        found = []
+        for i in range(self.size):
+            key = self.read(i, 1, &scratch)
+            found.append(None if key.kind == MISSING else (key.low, key.high))
+        return found

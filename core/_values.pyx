@@ -1,0 +1,124 @@
+"""Plain Python values in the byte format: parameters, sampled items and group names."""
+
+from libc.stdint cimport int64_t, uint64_t
+
+from ._codec cimport Reader, Writer
+
+import datetime
+import decimal
+import uuid
+
+import numpy as np
+
+cdef enum:
+    NONE, FALSE, TRUE, INTEGER, BIG_INTEGER, REAL, TEXT, BYTES, TUPLE, LIST, DICT
+    DATETIME, DATE, TIME, DECIMAL, UUID, DURATION
+
+cdef enum:
+    MAX_DEPTH = 100
+
+cdef dict PARSERS = {
+    DATETIME: datetime.datetime.fromisoformat,
+    DATE: datetime.date.fromisoformat,
+    TIME: datetime.time.fromisoformat,
+    DECIMAL: decimal.Decimal,
+    UUID: uuid.UUID,
+}
+
+
+cdef int write_text(Writer out, int tag, str text) except -1:
+    out.count(tag)
+    return out.blob(text.encode("utf-8", "surrogatepass"))
+
+
+cpdef int write_value(Writer out, object value, int depth=0) except -1:
+    cdef int64_t small
+    if depth > MAX_DEPTH:
+        raise ValueError(f"cannot store a value nested more than {MAX_DEPTH} deep")
+    if isinstance(value, str):
+        write_text(out, TEXT, str.__str__(value))
+    elif value is None or isinstance(value, bool):
+        out.count(NONE if value is None else TRUE if value else FALSE)
+    elif isinstance(value, int):
+        if value.bit_length() < 64:
+            small = value
+            out.count(INTEGER)
+            out.count((<uint64_t>small << 1) ^ <uint64_t>(small >> 63))
+        else:
+            out.count(BIG_INTEGER)
+            out.blob(value.to_bytes(value.bit_length() // 8 + 1, "little", signed=True))
+    elif isinstance(value, float):
+        out.count(REAL)
+        out.real(value)
+    elif isinstance(value, bytes):
+        out.count(BYTES)
+        out.blob(bytes(value))
+    elif isinstance(value, (tuple, list)):
+        out.count(TUPLE if isinstance(value, tuple) else LIST)
+        out.count(len(value))
+        for item in value:
+            write_value(out, item, depth + 1)
+    elif isinstance(value, dict):
+        out.count(DICT)
+        out.count(len(value))
+        for name, item in value.items():
+            write_value(out, name, depth + 1)
+            write_value(out, item, depth + 1)
+    elif isinstance(value, datetime.datetime):
+        write_text(out, DATETIME, datetime.datetime.isoformat(value))
+    elif isinstance(value, (datetime.date, datetime.time)):
+        write_text(out, DATE if isinstance(value, datetime.date) else TIME, value.isoformat())
+    elif isinstance(value, (decimal.Decimal, uuid.UUID)):
+        write_text(out, UUID if isinstance(value, uuid.UUID) else DECIMAL, str(value))
+    elif isinstance(value, datetime.timedelta):
+        out.count(DURATION)
+        write_value(out, value // datetime.timedelta(microseconds=1), depth + 1)
+    elif isinstance(value, np.generic) and value.dtype.kind in "biuf" and value.itemsize <= 8:
+        write_value(out, value.item(), depth)
+    else:
+        raise TypeError(
+            f"cannot store a value of type {type(value).__name__}; use numbers, text, bytes, "
+            "dates and times, or tuples, lists and dicts of these"
+        )
+    return 0
+
+
+cpdef object read_value(Reader source, int depth=0):
+    cdef uint64_t tag = source.count(), code
+    source.require(tag <= DURATION, "a value has an unknown type")
+    source.require(depth <= MAX_DEPTH, "a value is nested too deep")
+    if tag == TEXT:
+        return source.blob().decode("utf-8", "surrogatepass")
+    if tag <= TRUE:
+        return None if tag == NONE else tag == TRUE
+    if tag == INTEGER:
+        code = source.count()
+        return <int64_t>(code >> 1) ^ -<int64_t>(code & 1)
+    if tag == BIG_INTEGER:
+        return int.from_bytes(source.blob(), "little", signed=True)
+    if tag == REAL:
+        return source.real()
+    if tag == BYTES:
+        return source.blob()
+    if tag == TUPLE or tag == LIST:
+        items = [read_value(source, depth + 1) for _ in range(source.length())]
+        return tuple(items) if tag == TUPLE else items
+    if tag == DICT:
+        mapping = {}
+        for _ in range(source.length(2)):
+            name = read_value(source, depth + 1)
+            mapping[name] = read_value(source, depth + 1)
+        return mapping
+    if tag == DURATION:
+        return datetime.timedelta(microseconds=read_value(source, depth + 1))
+    return PARSERS[tag](source.blob().decode())
+
+
+def pack(value):
+    cdef Writer out = Writer()
+    write_value(out, value)
+    return out.finish()
+
+
+def unpack(bytes data not None):
+    return read_value(Reader(data, 0, len(data)))

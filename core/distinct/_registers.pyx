@@ -1,0 +1,216 @@
+"""HyperLogLog's state: a set of fingerprints while there are few keys, then registers."""
+
+from libc.stdint cimport uint8_t, uint64_t
+from libcpp.algorithm cimport sort
+from libcpp.vector cimport vector
+
+from .._bits cimport leading_zeros
+from .._codec cimport Reader, Writer
+from .._identity cimport MISSING
+from .._kernel cimport Kernel
+from .._keys cimport BLOCK, Key, Keys
+
+cdef enum:
+    RANK_SHIFT = 58  # A fingerprint is a 6-bit rank above the low 58 bits of the hash.
+    MAX_RANK = 63
+    ESCAPE = 15
+
+
+cdef inline uint8_t rank_of(const Key* key) noexcept nogil:
+    """The rank, like the choice of register, is the one that Apache DataSketches computes."""
+    return leading_zeros(key.high | 2) + 1
+
+
+cdef double empty_correction(double share) noexcept:
+    """Ertl's sigma, which stands in for the registers that are still zero."""
+    cdef double total = share, scale = 1, before = -1
+    while total != before:
+        before = total
+        share *= share
+        total += share * scale
+        scale *= 2
+    return total
+
+
+cdef class Registers(Kernel):
+    cdef size_t size
+    cdef size_t limit
+    cdef size_t held
+    cdef vector[uint64_t] slots  # Open addressing. No fingerprint is zero.
+    cdef vector[uint8_t] ranks
+
+    def __cinit__(self, int precision):
+        self.size = <size_t>1 << precision
+        self.limit = max(self.size // 8, <size_t>16)
+
+    cdef int insert(self, uint64_t fingerprint) except -1 nogil:
+        cdef size_t at, mask
+        if not self.ranks.empty():
+            at = fingerprint & (self.size - 1)
+            self.ranks[at] = max(self.ranks[at], <uint8_t>(fingerprint >> RANK_SHIFT))
+            return 0
+        if 2 * self.held >= self.slots.size():
+            self.rebuild(False)
+        mask = self.slots.size() - 1
+        at = fingerprint & mask
+        while self.slots[at] != 0:
+            if self.slots[at] == fingerprint:
+                return 0
+            at = (at + 1) & mask
+        self.slots[at] = fingerprint
+        self.held += 1
+        return self.rebuild(True) if self.held > self.limit else 0
+
+    cdef int rebuild(self, bint dense) except -1 nogil:
+        """Moves the fingerprints to a larger table, or to the registers."""
+        cdef vector[uint64_t] old
+        cdef uint64_t fingerprint
+        if dense:
+            self.ranks.resize(self.size)
+        else:
+            old.resize(max(4 * self.slots.size(), <size_t>8))
+        old.swap(self.slots)
+        self.held = 0
+        for fingerprint in old:
+            if fingerprint != 0:
+                self.insert(fingerprint)
+        return 0
+
+    cdef Py_ssize_t add_block(self, const Key* keys, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i, used = 0
+        cdef uint8_t* ranks = <uint8_t*>NULL if self.ranks.empty() else self.ranks.data()
+        cdef uint64_t mask = self.size - 1
+        cdef uint8_t rank
+        for i in range(count):
+            if keys[i].kind == MISSING:
+                continue
+            used += 1
+            rank = rank_of(keys + i)
+            if ranks == NULL:
+                self.insert(<uint64_t>rank << RANK_SHIFT | keys[i].low << 6 >> 6)
+            else:
+                ranks[keys[i].low & mask] = max(ranks[keys[i].low & mask], rank)
+        return used
+
+    def add(self, Keys keys not None):
+        cdef Key scratch[BLOCK]
+        cdef Py_ssize_t start = 0, count, used = 0
+        self.wait()
+        self.busy = True
+        try:
+            with nogil:
+                while start < keys.size:
+                    count = min(keys.size - start, <Py_ssize_t>BLOCK)
+                    used += self.add_block(keys.read(start, count, scratch), count)
+                    start += count
+        finally:
+            self.busy = False
+        return used
+
+    def merge(self, Registers other not None):
+        cdef uint64_t fingerprint
+        cdef size_t i, size = self.size
+        self.wait(other)
+        if other.ranks.empty():
+            for fingerprint in other.slots:
+                if fingerprint != 0:
+                    self.insert(fingerprint)
+            return
+        if self.ranks.empty():
+            self.rebuild(True)
+        cdef uint8_t* ours = self.ranks.data()
+        cdef const uint8_t* theirs = other.ranks.data()
+        for i in range(size):
+            ours[i] = max(ours[i], theirs[i])
+
+    def exact_count(self):
+        """The number of keys, or None once there are too many to know it."""
+        self.wait()
+        return self.held if self.ranks.empty() else None
+
+    def harmonic_sum(self):
+        """The sum of 2^-rank over the registers, corrected for the empty ones."""
+        cdef size_t counts[MAX_RANK + 1]
+        cdef double total = 0
+        cdef int rank
+        self.wait()
+        for rank in range(MAX_RANK + 1):
+            counts[rank] = 0
+        for rank in self.ranks:
+            counts[rank] += 1
+        for rank in range(MAX_RANK, 0, -1):
+            total = (total + counts[rank]) / 2
+        return total + self.size * empty_correction(<double>counts[0] / self.size)
+
+    def write(self, Writer out not None):
+        self.wait()
+        out.count(not self.ranks.empty())
+        if self.ranks.empty():
+            self.write_fingerprints(out)
+        else:
+            self.write_ranks(out)
+
+    def read(self, Reader source not None):
+        cdef uint64_t form = source.count()
+        source.require(form <= 1, "the registers have an unknown form")
+        if form == 0:
+            self.read_fingerprints(source)
+        else:
+            self.read_ranks(source)
+
+    cdef int write_fingerprints(self, Writer out) except -1:
+        cdef vector[uint64_t] ordered
+        cdef uint64_t fingerprint
+        ordered.reserve(self.held)
+        for fingerprint in self.slots:
+            if fingerprint != 0:
+                ordered.push_back(fingerprint)
+        sort(ordered.begin(), ordered.end())
+        out.count(ordered.size())
+        return out.raw(ordered.data(), 8 * ordered.size())
+
+    cdef int read_fingerprints(self, Reader source) except -1:
+        cdef size_t count = source.length(8)
+        cdef uint64_t fingerprint, last = (<uint64_t>1 << RANK_SHIFT) - 1
+        source.require(count <= self.limit, "there are too many fingerprints")
+        for _ in range(count):
+            fingerprint = source.word()
+            source.require(fingerprint > last, "the fingerprints are out of order")
+            self.insert(fingerprint)
+            last = fingerprint
+        return 0
+
+    cdef int write_ranks(self, Writer out) except -1:
+        """Four bits for each rank's excess over the least. The rare larger ones follow whole."""
+        cdef const uint8_t* ranks = self.ranks.data()
+        cdef uint8_t least = MAX_RANK
+        cdef size_t i, size = self.size
+        for i in range(size):
+            least = min(least, ranks[i])
+        out.count(least)
+        cdef uint8_t* pairs = out.reserve(size // 2)
+        for i in range(size // 2):
+            pairs[i] = (
+                min(<uint8_t>(ranks[2 * i] - least), <uint8_t>ESCAPE)
+                | min(<uint8_t>(ranks[2 * i + 1] - least), <uint8_t>ESCAPE) << 4
+            )
+        for i in range(size):
+            if ranks[i] - least >= ESCAPE:
+                out.count(ranks[i])
+        return 0
+
+    cdef int read_ranks(self, Reader source) except -1:
+        cdef uint64_t least = source.count(), rank, most = 0
+        cdef size_t i, size = self.size
+        source.require(least <= MAX_RANK, "a register is out of range")
+        cdef const uint8_t* pairs = source.raw(size // 2)
+        self.ranks.resize(size)
+        cdef uint8_t* ranks = self.ranks.data()
+        for i in range(size // 2):
+            ranks[2 * i] = pairs[i] & 15
+            ranks[2 * i + 1] = pairs[i] >> 4
+        for i in range(size):
+            rank = source.count() if ranks[i] == ESCAPE else least + ranks[i]
+            most = max(most, rank)
+            ranks[i] = <uint8_t>rank
+        return source.require(0 < most <= MAX_RANK, "a register is out of range")

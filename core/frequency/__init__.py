@@ -1,0 +1,1 @@
+"""How heavy was each key?"""

@@ -1,0 +1,250 @@
+"""The table of a linear sketch: a map of its few used cells at first, then an array."""
+
+from cython.operator cimport dereference
+from libc.math cimport fabs
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libcpp.map cimport map
+from libcpp.utility cimport pair
+from libcpp.vector cimport vector
+
+from .._bits cimport mix, random_word
+from .._codec cimport Reader, Writer
+from .._identity cimport MISSING
+from .._kernel cimport Kernel
+from .._keys cimport BLOCK, Key, Keys
+from .._numbers cimport Weights
+from .._sums cimport Sum, check_room, is_whole, number_of, plus, signed_by, sum_of
+
+import numpy as np
+
+ctypedef pair[uint32_t, Sum] Cell
+
+cdef struct RowHash:
+    uint64_t low
+    uint64_t high
+    uint64_t sign_mask
+
+
+cdef inline uint64_t spread(RowHash row, const Key* key) noexcept nogil:
+    """The top 32 bits choose the column, and the next one the sign."""
+    return row.low * key.low + row.high * key.high
+
+
+cdef inline size_t column_of(uint64_t word, uint64_t width) noexcept nogil:
+    return ((word >> 32) * width) >> 32
+
+
+cdef inline double sign_of(RowHash row, uint64_t word) noexcept nogil:
+    return 1 - <int64_t>((word >> 30) & row.sign_mask)
+
+
+cdef class Counters(Kernel):
+    cdef size_t width
+    cdef size_t depth
+    cdef uint64_t stream
+    cdef bint signs
+    cdef map[uint32_t, Sum] sparse
+    cdef vector[Sum] dense
+    cdef Sum total
+    cdef double reach  # No counter is further than this from zero.
+    cdef bint whole  # No counter has a fraction.
+
+    def __cinit__(self, size_t width, size_t depth, uint64_t seed, bint signs):
+        self.width = width
+        self.depth = depth
+        self.stream = mix(seed)
+        self.signs = signs
+        self.whole = True
+
+    cdef RowHash row_hash(self, size_t row) noexcept nogil:
+        cdef RowHash result
+        result.low = random_word(self.stream, 2 * row) | 1
+        result.high = random_word(self.stream, 2 * row + 1) | 1
+        result.sign_mask = 2 if self.signs else 0
+        return result
+
+    cdef int make_room(self, size_t cells) except -1:
+        cdef Cell cell
+        if self.dense.empty() and 16 * (self.sparse.size() + cells) > self.width * self.depth:
+            self.dense.resize(self.width * self.depth)
+            for cell in self.sparse:
+                self.dense[cell.first] = cell.second
+            self.sparse.clear()
+        return 0
+
+    cdef int admit(self, double mass) except -1:
+        """Refuses weights that could take a counter past the limit."""
+        cdef Cell cell
+        if self.reach + mass > 1e29:  # Deletions raise `reach` too, so look at the counters.
+            self.reach = fabs(self.total.high)
+            for cell in self.cells():
+                self.reach = max(self.reach, fabs(cell.second.high))
+            check_room(self.reach + mass)
+        self.reach += mass
+        return 0
+
+    cdef int bump(self, size_t index, Sum weight) except -1 nogil:
+        cdef Sum* counter = &self.sparse[index] if self.dense.empty() else &self.dense[index]
+        counter[0] = plus(counter[0], weight)
+        return 0
+
+    cdef Py_ssize_t add_block(
+        self, const Key* keys, const Sum* weights, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Sum amounts[BLOCK]
+        cdef Py_ssize_t i, used = 0
+        cdef size_t row, width = self.width
+        cdef uint64_t word
+        cdef RowHash hashing
+        cdef Sum* cells
+        cdef Sum total = self.total
+        # Small whole numbers add exactly as plain doubles, which is several times faster.
+        cdef bint plain = self.whole and self.reach < 2.0**52 and not self.dense.empty()
+        for i in range(count):
+            amounts[i] = sum_of(0)
+            if keys[i].kind != MISSING:
+                used += 1
+                amounts[i] = sum_of(1) if weights == NULL else weights[i]
+                if weights != NULL:
+                    total = plus(total, weights[i])
+        self.total = plus(total, sum_of(used)) if weights == NULL else total
+        for row in range(self.depth):
+            hashing = self.row_hash(row)
+            if plain:
+                cells = self.dense.data() + row * width
+                for i in range(count):
+                    word = spread(hashing, keys + i)
+                    cells[column_of(word, width)].high += sign_of(hashing, word) * amounts[i].high
+                continue
+            for i in range(count):
+                if amounts[i].high != 0:
+                    word = spread(hashing, keys + i)
+                    self.bump(
+                        row * width + column_of(word, width),
+                        signed_by(amounts[i], sign_of(hashing, word)),
+                    )
+        return used
+
+    def add(self, Keys keys not None, Weights weights):
+        cdef Key scratch[BLOCK]
+        cdef Py_ssize_t start = 0, count, used = 0
+        cdef bint whole = True
+        cdef double mass = keys.size if weights is None else weights.check(keys, True, &whole)
+        cdef const Sum* amounts = <const Sum*>NULL if weights is None else weights.values
+        self.wait()
+        self.admit(mass)
+        self.make_room(keys.size * self.depth)
+        self.whole &= whole
+        self.busy = True
+        try:
+            with nogil:
+                while start < keys.size:
+                    count = min(keys.size - start, <Py_ssize_t>BLOCK)
+                    used += self.add_block(
+                        keys.read(start, count, scratch),
+                        amounts if amounts == NULL else amounts + start,
+                        count,
+                    )
+                    start += count
+        finally:
+            self.busy = False
+        return used
+
+    cdef vector[Cell] cells(self) except *:
+        """The counters that are not zero, in order."""
+        cdef vector[Cell] found
+        cdef Cell cell
+        cdef size_t index
+        for cell in self.sparse:
+            if cell.second.high != 0:
+                found.push_back(cell)
+        for index in range(self.dense.size()):
+            if self.dense[index].high != 0:
+                found.push_back(Cell(index, self.dense[index]))
+        return found
+
+    def merge(self, Counters other not None, double sign=1):
+        cdef Cell cell
+        cdef size_t index
+        self.wait(other)
+        other.admit(0)
+        self.admit(other.reach)
+        self.make_room(other.sparse.size() + other.dense.size())
+        self.whole &= other.whole
+        self.total = plus(self.total, signed_by(other.total, sign))
+        for cell in other.sparse:
+            self.bump(cell.first, signed_by(cell.second, sign))
+        for index in range(other.dense.size()):
+            self.dense[index] = plus(self.dense[index], signed_by(other.dense[index], sign))
+
+    def total_weight(self):
+        self.wait()
+        return number_of(self.total)
+
+    def readings(self, Keys keys not None):
+        """What each row says of the first key's weight."""
+        cdef Key scratch
+        cdef const Key* key = keys.read(0, 1, &scratch)
+        cdef size_t row, index
+        cdef uint64_t word
+        cdef Sum counter
+        if key.kind == MISSING:
+            return [0] * <Py_ssize_t>self.depth
+        self.wait()
+        found = []
+        for row in range(self.depth):
+            word = spread(self.row_hash(row), key)
+            index = row * self.width + column_of(word, self.width)
+            if not self.dense.empty():
+                counter = self.dense[index]
+            elif self.sparse.count(index):
+                counter = dereference(self.sparse.find(index)).second
+            else:
+                counter = sum_of(0)
+            found.append(number_of(signed_by(counter, sign_of(self.row_hash(row), word))))
+        return found
+
+    def nonzero(self):
+        """The positions, row by row, and the values of the counters that are not zero."""
+        self.wait()
+        cdef vector[Cell] cells = self.cells()
+        positions, values = np.empty(cells.size(), np.int64), np.empty(cells.size())
+        cdef int64_t[::1] position = positions
+        cdef double[::1] value = values
+        cdef size_t i
+        for i in range(cells.size()):
+            position[i] = cells[i].first
+            value[i] = cells[i].second.high
+        return positions, values
+
+    def write(self, Writer out not None):
+        cdef Cell cell
+        cdef size_t next_index = 0
+        self.wait()
+        cdef vector[Cell] cells = self.cells()
+        out.sum(self.total)
+        out.count(cells.size())
+        for cell in cells:
+            if cell.first > next_index:  # A zero starts a run of zeros, and its length follows.
+                out.sum(sum_of(0))
+                out.count(cell.first - next_index)
+            out.sum(cell.second)
+            next_index = cell.first + 1
+
+    def read(self, Reader source not None):
+        cdef size_t index = 0, size = self.width * self.depth
+        cdef Sum counter
+        self.total = source.sum()
+        self.reach = fabs(self.total.high)
+        cdef size_t count = source.length()
+        self.make_room(count)
+        for _ in range(count):
+            counter = source.sum()
+            if counter.high == 0:
+                index += min(source.count(), <uint64_t>size)
+                counter = source.sum()
+            source.require(index < size and counter.high != 0, "a counter is outside the table")
+            self.bump(index, counter)
+            self.reach = max(self.reach, fabs(counter.high))
+            self.whole &= is_whole(counter)
+            index += 1

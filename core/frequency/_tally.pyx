@@ -1,0 +1,306 @@
+"""FrequentItems' state: a hash table of keys and their weights, halved whenever it fills.
+
+No key outside the table weighs more than `ceiling`. A key inside weighs at least `seen`, which was
+counted, and at most `missed` more, which is what the ceiling was when the key came in.
+"""
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp, memcpy, memmove
+from libcpp.algorithm cimport nth_element, partial_sort, sort
+from libcpp.string cimport string
+from libcpp.utility cimport pair
+from libcpp.vector cimport vector
+
+from .._bits cimport load64, murmur
+from .._codec cimport Reader, Writer
+from .._identity cimport INTEGER, MISSING, REAL, decode, is_canonical
+from .._kernel cimport Kernel
+from .._keys cimport BLOCK, Key, Keys
+from .._numbers cimport Weights
+from .._sums cimport Sum, check_room, less, number_of, plus, sum_of
+
+cdef struct Entry:
+    uint64_t low
+    uint64_t high
+    Sum seen
+    Sum missed
+    size_t start  # Of the key's bytes in `names`.
+    uint32_t size
+    uint32_t kind
+
+cdef struct Ranked:
+    const Entry* entry
+    const uint8_t* data
+
+
+cdef bint heavier(const Ranked& left, const Ranked& right) noexcept nogil:
+    """Orders by weight, and ties as `key_order` does."""
+    cdef const Entry* a = left.entry
+    cdef const Entry* b = right.entry
+    cdef double x, y
+    if a.seen.high != b.seen.high or a.seen.low != b.seen.low:
+        return less(b.seen, a.seen)
+    if a.kind != b.kind:
+        return a.kind < b.kind
+    if a.kind == INTEGER:
+        return <int64_t>load64(left.data) < <int64_t>load64(right.data)
+    if a.kind == REAL:
+        memcpy(&x, left.data, 8)
+        memcpy(&y, right.data, 8)
+        return x < y
+    cdef int order = memcmp(left.data, right.data, min(a.size, b.size))
+    return order < 0 if order else a.size < b.size
+
+
+cdef class Tally(Kernel):
+    cdef size_t capacity
+    cdef vector[Entry] entries
+    cdef vector[uint32_t] slots  # Open addressing: an entry's index plus one, or zero.
+    cdef string names
+    cdef Sum total
+    cdef Sum ceiling
+
+    def __cinit__(self, size_t capacity):
+        self.capacity = capacity
+        self.slots.resize(16)
+
+    cdef inline uint32_t* slot_of(self, const Key* key) noexcept nogil:
+        """Where the key is, or would go. All 128 bits of the hash stand for its bytes."""
+        cdef size_t mask = self.slots.size() - 1, at = key.low & mask
+        cdef const Entry* entry
+        while self.slots[at] != 0:
+            entry = &self.entries[self.slots[at] - 1]
+            if entry.low == key.low and entry.high == key.high and entry.kind == key.kind:
+                break
+            at = (at + 1) & mask
+        return &self.slots[at]
+
+    cdef int reindex(self, size_t size) except -1 nogil:
+        cdef size_t i, at
+        self.slots.assign(size, 0)
+        for i in range(self.entries.size()):
+            at = self.entries[i].low & (size - 1)
+            while self.slots[at] != 0:
+                at = (at + 1) & (size - 1)
+            self.slots[at] = i + 1
+        return 0
+
+    cdef int append(self, uint32_t* slot, const Key* key, Sum seen, Sum missed) except -1 nogil:
+        cdef Entry entry
+        entry.low = key.low
+        entry.high = key.high
+        entry.seen = seen
+        entry.missed = missed
+        entry.start = self.names.size()
+        entry.size = key.size
+        entry.kind = key.kind
+        self.names.append(<const char*>key.data, key.size)
+        self.entries.push_back(entry)
+        slot[0] = self.entries.size()
+        if 4 * self.entries.size() > self.slots.size() + 4:
+            self.reindex(4 * self.slots.size())
+        return 0
+
+    cdef int purge(self) except -1 nogil:
+        """Keeps at most `capacity` keys: those that may be heaviest."""
+        cdef vector[double] uppers
+        cdef size_t i, kept = 0, used = 0, count = self.entries.size()
+        cdef char* names = <char*>self.names.data()
+        cdef Entry entry
+        cdef Sum upper
+        uppers.resize(count)
+        for i in range(count):
+            uppers[i] = -plus(self.entries[i].seen, self.entries[i].missed).high
+        nth_element(uppers.begin(), uppers.begin() + self.capacity, uppers.end())
+        cdef double threshold = -uppers[self.capacity]
+        for i in range(count):
+            upper = plus(self.entries[i].seen, self.entries[i].missed)
+            if upper.high > threshold:
+                entry = self.entries[i]
+                memmove(names + used, names + entry.start, entry.size)
+                entry.start = used
+                used += entry.size
+                self.entries[kept] = entry
+                kept += 1
+            elif less(self.ceiling, upper):
+                self.ceiling = upper
+        self.entries.resize(kept)
+        self.names.resize(used)
+        return self.reindex(self.slots.size())
+
+    cdef Py_ssize_t add_block(
+        self, const Key* keys, const Sum* weights, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t i, used = 0
+        cdef Sum weight = sum_of(1)
+        cdef uint32_t* slot
+        cdef Entry* entry
+        for i in range(count):
+            if keys[i].kind == MISSING:
+                continue
+            used += 1
+            if weights != NULL:
+                weight = weights[i]
+                self.total = plus(self.total, weight)
+            slot = self.slot_of(keys + i)
+            if slot[0] != 0:
+                entry = &self.entries[slot[0] - 1]
+                entry.seen = plus(entry.seen, weight)
+            elif weight.high > 0:
+                self.append(slot, keys + i, weight, self.ceiling)
+                if self.entries.size() > 2 * self.capacity:
+                    self.purge()
+        if weights == NULL:
+            self.total = plus(self.total, sum_of(used))
+        return used
+
+    def add(self, Keys keys not None, Weights weights):
+        cdef Key scratch[BLOCK]
+        cdef Py_ssize_t start = 0, count, used = 0
+        cdef bint whole = True
+        cdef double mass = keys.size if weights is None else weights.check(keys, False, &whole)
+        cdef const Sum* amounts = <const Sum*>NULL if weights is None else weights.values
+        self.wait()
+        check_room(self.total.high + mass)
+        self.busy = True
+        try:
+            with nogil:
+                while start < keys.size:
+                    count = min(keys.size - start, <Py_ssize_t>BLOCK)
+                    used += self.add_block(
+                        keys.read(start, count, scratch),
+                        amounts if amounts == NULL else amounts + start,
+                        count,
+                    )
+                    start += count
+        finally:
+            self.busy = False
+        return used
+
+    cdef inline const uint8_t* name_of(self, const Entry* entry) noexcept nogil:
+        return <const uint8_t*>self.names.data() + entry.start
+
+    def merge(self, Tally other not None):
+        cdef size_t i
+        cdef const Entry* theirs
+        cdef Entry* ours
+        cdef uint32_t* slot
+        cdef Key key
+        self.wait(other)
+        check_room(self.total.high + other.total.high)
+        cdef vector[bint] shared = vector[bint](self.entries.size())
+        for i in range(other.entries.size()):
+            theirs = &other.entries[i]
+            key = Key(theirs.low, theirs.high, other.name_of(theirs), theirs.size, theirs.kind)
+            slot = self.slot_of(&key)
+            if slot[0] == 0:
+                self.append(slot, &key, theirs.seen, plus(theirs.missed, self.ceiling))
+            else:
+                shared[slot[0] - 1] = True
+                ours = &self.entries[slot[0] - 1]
+                ours.seen = plus(ours.seen, theirs.seen)
+                ours.missed = plus(ours.missed, theirs.missed)
+        for i in range(shared.size()):
+            if not shared[i]:
+                self.entries[i].missed = plus(self.entries[i].missed, other.ceiling)
+        self.total = plus(self.total, other.total)
+        self.ceiling = plus(self.ceiling, other.ceiling)
+        if self.entries.size() > 2 * self.capacity:
+            self.purge()
+
+    def total_weight(self):
+        self.wait()
+        return number_of(self.total)
+
+    def max_error(self):
+        self.wait()
+        return number_of(self.ceiling)
+
+    def bounds(self, Keys keys not None):
+        """The least and the most that the first key weighs."""
+        cdef Key scratch
+        cdef const Key* key = keys.read(0, 1, &scratch)
+        if key.kind == MISSING:
+            return 0, 0
+        self.wait()
+        cdef uint32_t found = self.slot_of(key)[0]
+        if found == 0:
+            return 0, number_of(self.ceiling)
+        cdef Entry entry = self.entries[found - 1]
+        return number_of(entry.seen), number_of(plus(entry.seen, entry.missed))
+
+    def top(self, size_t count):
+        """The heaviest keys, each with the least and the most that it weighs."""
+        cdef vector[Ranked] ranked
+        cdef const Entry* entry
+        cdef size_t i
+        self.wait()
+        ranked.reserve(self.entries.size())
+        for i in range(self.entries.size()):
+            ranked.push_back(Ranked(&self.entries[i], self.name_of(&self.entries[i])))
+        count = min(count, ranked.size())
+        partial_sort(ranked.begin(), ranked.begin() + count, ranked.end(), heavier)
+        found = []
+        self.busy = True  # Making Python objects can let another thread run.
+        try:
+            for i in range(count):
+                entry = ranked[i].entry
+                found.append((
+                    decode(entry.kind, ranked[i].data, entry.size),
+                    number_of(entry.seen),
+                    number_of(plus(entry.seen, entry.missed)),
+                ))
+        finally:
+            self.busy = False
+        return found
+
+    def write(self, Writer out not None):
+        """Entries go in the order of their hashes, so equal tallies have equal bytes."""
+        cdef vector[pair[uint64_t, size_t]] order
+        cdef const Entry* entry
+        cdef size_t i
+        self.wait()
+        order.resize(self.entries.size())
+        for i in range(order.size()):
+            order[i].first = self.entries[i].low + self.entries[i].kind
+            order[i].second = i
+        sort(order.begin(), order.end())
+        out.sum(self.total)
+        out.sum(self.ceiling)
+        out.count(order.size())
+        for i in range(order.size()):
+            entry = &self.entries[order[i].second]
+            out.count(<uint64_t>entry.size << 2 | (entry.kind - 1))
+            out.raw(self.name_of(entry), entry.size)
+            out.sum(entry.seen)
+            if self.ceiling.high != 0:
+                out.sum(entry.missed)
+
+    def read(self, Reader source not None):
+        cdef Key key
+        cdef Sum seen, missed = sum_of(0)
+        cdef uint64_t code
+        cdef uint32_t* slot
+        self.total = source.sum()
+        self.ceiling = source.sum()
+        cdef size_t count = source.length(2), size = self.slots.size()
+        source.require(count <= 2 * self.capacity, "there are too many keys")
+        source.require(self.total.high >= 0 and self.ceiling.high >= 0, "a weight is negative")
+        while size < 4 * count:
+            size *= 2
+        self.entries.reserve(count)
+        self.reindex(size)
+        for _ in range(count):
+            code = source.count()
+            key.data = source.raw(code >> 2)
+            key.size = code >> 2
+            key.kind = (code & 3) + 1
+            source.require(is_canonical(key.kind, key.data, key.size), "a key is malformed")
+            murmur(key.data, key.size, &key.low, &key.high)
+            seen = source.sum()
+            if self.ceiling.high != 0:
+                missed = source.sum()
+            source.require(seen.high > 0 and missed.high >= 0, "a weight is negative")
+            slot = self.slot_of(&key)
+            source.require(slot[0] == 0, "a key is listed twice")
+            self.append(slot, &key, seen, missed)

@@ -1,0 +1,1 @@
+"""How were the values distributed?"""

@@ -1,0 +1,267 @@
+"""KLL's state: levels of values, where a value at level h stands for 2^h of the stream's.
+
+Compacting a level keeps every other value, from a start that a coin picks. That moves any one rank
+by 2^h, up or down alike, or not at all. `variance` adds up the squares of those steps, so the error
+bound describes this sketch's own history, merges included.
+"""
+
+from libc.math cimport INFINITY, ceil, ldexp
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memcpy
+from libcpp.algorithm cimport lower_bound, upper_bound
+from libcpp.vector cimport vector
+
+from .._bits cimport load64, mix
+from .._codec cimport Reader, Writer
+from .._kernel cimport Kernel
+from ._sorting cimport larger, merge_runs, smaller, sort_values
+
+cdef enum:
+    MIN_WIDTH = 8
+    MAX_LEVELS = 63
+
+cdef uint64_t MAX_COUNT = (<uint64_t>1 << 63) - 1
+
+
+cdef class Compactors(Kernel):
+    cdef size_t k
+    cdef vector[vector[double]] levels  # All but the first are sorted.
+    cdef vector[size_t] widths
+    cdef size_t held
+    cdef size_t budget
+    cdef uint64_t seen
+    cdef uint64_t coins
+    cdef double variance
+    cdef double least
+    cdef double most
+    cdef vector[double] scratch
+    cdef vector[double] ranked  # For queries: all values in order, or empty after a change.
+    cdef vector[uint64_t] ranks
+
+    def __cinit__(self, size_t k, uint64_t seed):
+        self.k = k
+        self.coins = seed
+        self.least = INFINITY
+        self.most = -INFINITY
+        self.grow(1)
+
+    cdef int grow(self, size_t count) except -1 nogil:
+        """The top level may hold k values, and each lower one two thirds of the one above."""
+        cdef size_t level, width = self.k, total = 0
+        self.levels.resize(count)
+        self.widths.resize(count)
+        for level in range(count):
+            self.widths[count - 1 - level] = max(width, <size_t>MIN_WIDTH)
+            total += max(width, <size_t>MIN_WIDTH)
+            width = 2 * width // 3
+        # A quarter of k is kept free for new values, so that they are sorted in long runs.
+        self.budget = max(total + self.k // 4, 3 * self.k)
+        return 0
+
+    cdef int add_sorted(self, size_t level, const double* values, size_t count) except -1 nogil:
+        cdef vector[double]* target = &self.levels[level]
+        self.scratch.resize(target.size() + count)
+        merge_runs(target.data(), target.size(), values, count, self.scratch.data())
+        target.assign(self.scratch.begin(), self.scratch.end())
+        return 0
+
+    cdef int compact(self, size_t level) except -1 nogil:
+        if level + 1 == self.levels.size():
+            self.grow(level + 2)
+        cdef vector[double]* source = &self.levels[level]
+        cdef size_t i, odd = source.size() & 1, half = source.size() // 2
+        cdef uint64_t stir = 0
+        if level == 0:
+            # Coins come from the values, so they repeat for one stream and differ between streams.
+            for i in range(source.size()):
+                stir = 31 * stir + (load64(<const uint8_t*>&source[0][i]) >> 3)
+            sort_values(source[0], self.scratch)
+        self.coins = mix(self.coins + 0x9E3779B97F4A7C15ULL) ^ mix(stir)
+        cdef size_t coin = self.coins >> 63
+        cdef double* values = source.data() + odd
+        for i in range(half):
+            values[i] = values[2 * i + coin]
+        self.add_sorted(level + 1, values, half)
+        source.resize(odd)
+        self.held -= half
+        self.variance += ldexp(1, 2 * level)
+        return 0
+
+    cdef int shrink(self) except -1 nogil:
+        cdef size_t level
+        if self.held <= self.budget:
+            return 0
+        while self.held + self.k // 4 > self.budget:
+            level = 0
+            while self.levels[level].size() < self.widths[level]:
+                level += 1
+            self.compact(level)
+        return 0
+
+    cdef int add_all(self, const double* values, size_t count) except -1 nogil:
+        cdef size_t i, batch, kept, before
+        cdef double value, least = self.least, most = self.most
+        cdef double* out
+        while count:
+            batch = min(count, self.budget + 1 - self.held)
+            before = self.levels[0].size()
+            self.levels[0].resize(before + batch)
+            out = self.levels[0].data() + before
+            kept = 0
+            for i in range(batch):
+                value = values[i] + 0.0  # Makes -0.0 into 0.0.
+                if value == value:
+                    out[kept] = value
+                    kept += 1
+                    least = smaller(value, least)
+                    most = larger(value, most)
+            self.levels[0].resize(before + kept)
+            self.least, self.most = least, most
+            self.held += kept
+            self.seen += kept
+            self.shrink()
+            values += batch
+            count -= batch
+        return 0
+
+    cdef int admit(self, uint64_t count) except -1:
+        if count > MAX_COUNT - self.seen:
+            raise OverflowError("a KLL sketch counts at most 2^63 - 1 values")
+        self.ranked.clear()
+        return 0
+
+    def add(self, const double[::1] values not None):
+        self.wait()
+        self.admit(values.shape[0])
+        cdef uint64_t before = self.seen
+        self.busy = True
+        try:
+            with nogil:
+                self.add_all(&values[0], values.shape[0])
+        finally:
+            self.busy = False
+        return self.seen - before
+
+    def add_one(self, double value):
+        self.wait()
+        self.admit(1)
+        self.add_all(&value, 1)
+
+    def merge(self, Compactors other not None):
+        cdef size_t level
+        self.wait(other)
+        self.admit(other.seen)
+        if other.seen == 0:
+            return
+        self.coins = other.coins if self.seen == 0 else mix(self.coins + 1) + other.coins
+        if other.levels.size() > self.levels.size():
+            self.grow(other.levels.size())
+        self.levels[0].insert(self.levels[0].end(), other.levels[0].begin(), other.levels[0].end())
+        for level in range(1, other.levels.size()):
+            self.add_sorted(level, other.levels[level].data(), other.levels[level].size())
+        self.held += other.held
+        self.seen += other.seen
+        self.variance += other.variance
+        self.least = smaller(self.least, other.least)
+        self.most = larger(self.most, other.most)
+        self.shrink()
+
+    def totals(self):
+        """The count, the least and greatest values, and the variance of a rank."""
+        self.wait()
+        return self.seen, self.least, self.most, self.variance
+
+    cdef int rank_all(self) except -1:
+        cdef vector[double] values
+        cdef vector[uint64_t] weights
+        cdef const double* more
+        cdef size_t level, i, j, size
+        self.wait()
+        if not self.ranked.empty():
+            return 0
+        self.ranked = self.levels[0]
+        sort_values(self.ranked, values)
+        self.ranks.assign(self.ranked.size(), 1)
+        for level in range(1, self.levels.size()):
+            more, size = self.levels[level].data(), self.levels[level].size()
+            values.clear()
+            weights.clear()
+            i = j = 0
+            while i < self.ranked.size() or j < size:
+                if j == size or (i < self.ranked.size() and self.ranked[i] <= more[j]):
+                    values.push_back(self.ranked[i])
+                    weights.push_back(self.ranks[i])
+                    i += 1
+                else:
+                    values.push_back(more[j])
+                    weights.push_back(<uint64_t>1 << level)
+                    j += 1
+            self.ranked.swap(values)
+            self.ranks.swap(weights)
+        for i in range(1, self.ranks.size()):
+            self.ranks[i] += self.ranks[i - 1]
+        return 0
+
+    def value_at(self, double rank):
+        """The smallest value with at least `rank` values at or below it."""
+        self.rank_all()
+        if rank <= 1:
+            return self.least
+        if ceil(rank) >= self.seen:
+            return self.most
+        cdef uint64_t wanted = <uint64_t>ceil(rank)
+        return self.ranked[
+            lower_bound(self.ranks.begin(), self.ranks.end(), wanted) - self.ranks.begin()
+        ]
+
+    def rank_of(self, double value):
+        """How many values are at or below this one."""
+        self.rank_all()
+        cdef size_t below = (
+            upper_bound(self.ranked.begin(), self.ranked.end(), value) - self.ranked.begin()
+        )
+        return self.ranks[below - 1] if below else 0
+
+    def write(self, Writer out not None):
+        cdef size_t level
+        self.wait()
+        out.count(self.levels.size())
+        if self.levels.size() > 1:
+            out.real(self.least)
+            out.real(self.most)
+            out.real(self.variance)
+        out.word(self.coins)
+        for level in range(self.levels.size()):
+            out.count(self.levels[level].size())
+            out.raw(self.levels[level].data(), 8 * self.levels[level].size())
+
+    def read(self, Reader source not None):
+        cdef size_t level, size, i, count = source.length()
+        cdef double* values
+        cdef bint sound = True
+        source.require(1 <= count <= MAX_LEVELS, "the number of levels is out of range")
+        self.grow(count)
+        if count > 1:
+            self.least = source.real()
+            self.most = source.real()
+            self.variance = source.real()
+            source.require(0 <= self.variance < INFINITY, "the variance is out of range")
+        self.coins = source.word()
+        for level in range(count):
+            size = source.length(8)
+            source.require(size <= (MAX_COUNT - self.seen) >> level, "there are too many values")
+            self.seen += <uint64_t>size << level
+            self.held += size
+            self.levels[level].resize(size)
+            values = self.levels[level].data()
+            if size:
+                memcpy(values, source.raw(8 * size), 8 * size)
+            for i in range(size):
+                if count == 1:
+                    self.least = smaller(values[i], self.least)
+                    self.most = larger(values[i], self.most)
+                sound &= self.least <= values[i] <= self.most
+                sound &= level == 0 or i == 0 or values[i - 1] <= values[i]
+        source.require(sound, "the values are out of order")
+        source.require(self.held <= self.budget, "there are too many values")
+        source.require(count == 1 or not self.levels.back().empty(), "the top level is empty")

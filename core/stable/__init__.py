@@ -1,0 +1,1 @@
+"""Which answer fits this window without changing much from the last?"""
