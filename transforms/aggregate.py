@@ -1,0 +1,149 @@
+"""The plumbing that every transform shares: global or per key, and hot-key fanout."""
+
+import copy
+import random
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeVar
+
+import apache_beam as beam
+from apache_beam.transforms import trigger
+from apache_beam.typehints import typehints
+
+from ..core.parameters import whole_number
+from .combine import MergeCombineFn, SketchCombineFn
+from .rewindow import WithWindowing, retriggered
+
+_Arguments = ParamSpec("_Arguments")
+_Self = TypeVar("_Self", bound="Aggregate")
+_Fanout = int | Callable[[Any], int]
+
+
+class Aggregate(beam.PTransform[Any, Any]):
+    """Combines each window's elements into a summary, then asks the summary a question."""
+
+    def __init__(self, combine_fn: SketchCombineFn | MergeCombineFn) -> None:
+        super().__init__()
+        self._combine_fn = combine_fn
+        self._per_key = False
+        self._fanout: _Fanout | None = None
+        self._defaults = isinstance(combine_fn, SketchCombineFn)
+
+    @classmethod
+    def Globally(
+        cls: Callable[_Arguments, _Self], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> _Self:
+        """One result for each window that has elements.
+
+        An empty, bounded input in the global window gives the result of an empty summary.
+        """
+        return cls(*args, **kwargs)
+
+    @classmethod
+    def PerKey(
+        cls: Callable[_Arguments, _Self], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> _Self:
+        """From `(group, element)` to one `(group, result)` for each group and window."""
+        return cls(*args, **kwargs)._with(_per_key=True)
+
+    def with_hot_key_fanout(self: _Self, fanout: _Fanout) -> _Self:
+        """Spreads each group over this many workers. A function gives the number for a group."""
+        return self._with(_fanout=fanout if callable(fanout) else _checked(fanout))
+
+    with_fanout = with_hot_key_fanout
+
+    def without_defaults(self: _Self) -> _Self:
+        """Gives no result for an empty input."""
+        return self._with(_defaults=False)
+
+    def _with(self: _Self, **attributes: Any) -> _Self:
+        changed = copy.copy(self)
+        vars(changed).update(attributes)
+        return changed
+
+    def default_label(self) -> str:
+        return f"{type(self).__name__}.{'PerKey' if self._per_key else 'Globally'}"
+
+    def default_type_hints(self) -> Any:
+        hints = beam.typehints.decorators.IOTypeHints.empty()
+        return hints.with_input_types(typehints.KV[Any, Any]) if self._per_key else hints
+
+    def display_data(self) -> dict[str, Any]:
+        shown = self._combine_fn.display_data()
+        if self._fanout is not None:
+            shown["fanout"] = "by key" if callable(self._fanout) else self._fanout
+        return dict(shown)
+
+    def _summaries(self, elements: Any) -> Any:
+        """A summary for each window, or `(group, summary)` for each group and window."""
+        combine_fn = self._combine_fn
+        if self._fanout is not None:
+            elements = self._partial_summaries(elements, self._fanout)
+            combine_fn = MergeCombineFn(getattr(combine_fn, "prototype", None))
+        if self._per_key:
+            return elements | "Combine" >> beam.CombinePerKey(combine_fn)
+        defaults = self._defaults and elements.is_bounded and elements.windowing.is_default()
+        return elements | "Combine" >> beam.CombineGlobally(combine_fn).with_defaults(defaults)
+
+    def _partial_summaries(self, elements: Any, fanout: _Fanout) -> Any:
+        """Beam's own fanout refuses sliding windows, and counts accumulating panes twice."""
+        windowing = elements.windowing
+        group = self._group_type(elements)
+        spread = WithWindowing(
+            retriggered(windowing, windowing.triggerfn), _Spread(fanout, self._per_key)
+        )
+        # The first combine obeys the caller's trigger, and the second passes on what it fires.
+        follow = windowing.triggerfn
+        if follow != trigger.DefaultTrigger():
+            follow = trigger.AfterWatermark(trigger.AfterCount(1), trigger.AfterCount(1))
+        gather = WithWindowing(
+            retriggered(windowing, follow, windowing.accumulation_mode), _Gather(self._per_key)
+        )
+        return (
+            elements
+            | "Spread" >> spread.with_output_types(typehints.KV[typehints.KV[group, int], Any])
+            | "CombineShards" >> beam.CombinePerKey(self._combine_fn)
+            | "Gather" >> gather.with_output_types(self._result_type(elements, Any))
+        )
+
+    def _group_type(self, elements: Any) -> Any:
+        if not self._per_key:
+            return None
+        return typehints.coerce_to_kv_type(elements.element_type or Any).tuple_types[0]
+
+    def _result_type(self, elements: Any, result: Any) -> Any:
+        return typehints.KV[self._group_type(elements), result] if self._per_key else result
+
+    def _answers(self, elements: Any, ask: Callable[[Any], Any], result: Any) -> Any:
+        answer = beam.Map(lambda pair: (pair[0], ask(pair[1]))) if self._per_key else beam.Map(ask)
+        return self._summaries(elements) | "Answer" >> answer.with_output_types(
+            self._result_type(elements, result)
+        )
+
+
+def _checked(fanout: int) -> int:
+    return whole_number("fanout", fanout, 1, 2**20)
+
+
+class _Spread(beam.DoFn):
+    def __init__(self, fanout: _Fanout, per_key: bool) -> None:
+        self._fanout = fanout
+        self._per_key = per_key
+
+    def start_bundle(self) -> None:
+        # One shard for a whole bundle lets the runner combine it before the shuffle.
+        self._shard = random.SystemRandom().getrandbits(32)
+
+    def process(self, element: Any) -> Iterator[Any]:
+        group, value = element if self._per_key else (None, element)
+        shards = _checked(self._fanout(group)) if callable(self._fanout) else self._fanout
+        yield (group, self._shard % shards), value
+
+
+class _Gather(beam.DoFn):
+    def __init__(self, per_key: bool) -> None:
+        self._per_key = per_key
+
+    def process(self, element: Any) -> Iterator[Any]:
+        (group, _), summary = element
+        if summary is not None:  # A pane may be empty.
+            yield (group, summary) if self._per_key else summary

@@ -1,0 +1,122 @@
+"""Which columns of a batch feed which summaries, and how its rows fall into cells."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...core import Summary
+from ...core._identity import canonical
+from ...core._numbers import Weights
+from ...core._values import pack
+from ...core.columns import weights_of
+from ...core.windows import Windows
+
+
+@dataclass(frozen=True)
+class Plan:
+    sketches: list[tuple[Summary, str | None]]
+    time_column: str | None
+    windows: Windows | None
+    group_column: str | None
+    weight_column: str | None
+
+    def sort(self, table: pa.Table) -> tuple[NDArray[np.int64], Iterator[tuple[bytes, slice]]]:
+        """An order of the rows that brings each cell's together, and each cell's key and run.
+
+        A key packs the group and the first and last window that hold the rows. Under sliding
+        windows a row is so folded once, however many windows it is in.
+        """
+        first = last = np.zeros(len(table), np.int64)
+        if self.time_column is not None and self.windows is not None:
+            first, last = self.windows.around(self._times(table, self.time_column, self.windows))
+        codes, groups = self._groups(table)
+        ids = _dense(last if first is last else first + last) * len(groups) + codes
+        # NumPy sorts 16-bit integers by radix, in linear time.
+        order = np.argsort(ids.astype(np.uint16) if ids.max() < 2**16 else ids, kind="stable")
+        stops = [*(np.flatnonzero(np.diff(ids[order])) + 1).tolist(), len(table)]
+        starts = [0, *stops[:-1]]
+        heads = order[starts]
+        cells = zip(codes[heads].tolist(), first[heads].tolist(), last[heads].tolist(), strict=True)
+        keys = (pack((groups[code], lowest, highest)) for code, lowest, highest in cells)
+        return order, zip(keys, map(slice, starts, stops), strict=True)
+
+    def columns(self, table: pa.Table, order: NDArray[np.int64]) -> list[Any]:
+        """Each summary's input. A column that feeds several is hashed only once."""
+        made: dict[Any, Any] = {}
+        wanted = [(type(prototype)._column, name) for prototype, name in self.sketches]
+        for convert, name in set(wanted):
+            source = table.to_struct_array() if name is None else _column(table, name)
+            try:
+                made[convert, name] = convert(source).take(order)
+            except TypeError as error:
+                raise TypeError(f"column {name!r}: {error}") from None
+        return [made[recipe] for recipe in wanted]
+
+    def weights(self, table: pa.Table, order: NDArray[np.int64]) -> Weights | None:
+        if self.weight_column is None:
+            return None
+        weights = weights_of(_column(table, self.weight_column))
+        if not np.isfinite(weights.total()[0]):
+            raise ValueError(
+                f"the weight column {self.weight_column!r} has a null, NaN or infinite value; "
+                "filter those rows out, or fill them in"
+            )
+        return weights.take(order)
+
+    def _groups(self, table: pa.Table) -> tuple[NDArray[np.int64], list[Any]]:
+        if self.group_column is None:
+            return np.zeros(len(table), np.int64), [None]
+        column = _column(table, self.group_column)
+        if pa.types.is_dictionary(column.type):
+            column = column.cast(column.type.value_type)
+        encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
+        groups = encoded.dictionary.to_pylist()
+        if pa.types.is_floating(column.type):
+            groups = [canonical(group) for group in groups]
+        return encoded.indices.to_numpy(), groups
+
+    @staticmethod
+    def _times(table: pa.Table, name: str, windows: Windows) -> NDArray[np.int64]:
+        column = _column(table, name)
+        if not (pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)):
+            raise TypeError(
+                f"the time column {name!r} has type {column.type}; "
+                "cast it to a timestamp, as in column.cast(pa.timestamp('s'))"
+            )
+        if column.null_count:
+            raise ValueError(f"the time column {name!r} has nulls; filter those rows out")
+        times = epoch_microseconds(column)
+        if windows.out_of_range(times).any():
+            raise ValueError(f"the time column {name!r} has a time outside the years 1 to 9999")
+        return times
+
+
+def epoch_microseconds(column: Any) -> NDArray[np.int64]:
+    """Timestamps or dates without nulls, rounded down. Those far out of range stay out of it."""
+    if pa.types.is_date32(column.type):
+        counts, scale = column.cast(pa.int32()).cast(pa.int64()).to_numpy(), 86400 * 10**6
+    else:
+        counts = column.cast(pa.int64()).to_numpy()
+        scale = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0}[getattr(column.type, "unit", "ms")]
+    if scale > 1:
+        counts = counts.clip(-(2**62) // scale, 2**62 // scale) * scale
+    return np.asarray(counts if scale else counts // 1000)
+
+
+def _column(table: pa.Table, name: str) -> pa.ChunkedArray:
+    if name not in table.column_names:
+        raise ValueError(f"a batch has no column {name!r}; its columns are {table.column_names}")
+    return table.column(name)
+
+
+def _dense(numbers: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Small numbers, from 0, that are equal where these are."""
+    least = numbers.min()
+    if numbers.max() - least < 2**31:
+        return np.asarray(numbers - least)
+    return np.unique(numbers, return_inverse=True)[1]

@@ -1,0 +1,102 @@
+"""The public transform of the batch path."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import apache_beam as beam
+
+from ...core import Summary
+from ...core._numbers import total_as_number
+from ...core._values import pack, unpack
+from ...core.windows import Duration, Windows, as_datetime
+from .cells import Cell, MergeCells
+from .fold import Fold
+from .plan import Plan
+from .window_summary import WindowSummary
+
+
+class SketchBatches(beam.PTransform[Any, Any]):
+    """From bounded Arrow batches or tables to one WindowSummary for each window and group.
+
+    `sketches` maps a name to `(prototype, column)`. A column of None stands for the whole row,
+    which suits a Reservoir. Summaries that take weights get `weight_column`. Windows come from
+    `time_column`, a timestamp or date, and not from Beam's windowing; the output is in the global
+    window.
+    """
+
+    def __init__(
+        self,
+        sketches: Mapping[str, tuple[Summary, str | None]],
+        *,
+        time_column: str | None = None,
+        window: Duration | None = None,
+        slide: Duration | None = None,
+        group_column: str | None = None,
+        weight_column: str | None = None,
+    ) -> None:
+        super().__init__()
+        for name, entry in sketches.items():
+            if not (isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[0], Summary)):
+                raise TypeError(f"sketches[{name!r}] must be (prototype, column), not {entry!r}")
+        if (time_column is None) != (window is None) or (window is None and slide is not None):
+            raise ValueError("time_column and window go together, and slide needs them both")
+        self._names = list(sketches)
+        self._plan = Plan(
+            [(prototype.empty(), column) for prototype, column in sketches.values()],
+            time_column,
+            None if window is None else Windows.of(window, slide),
+            group_column,
+            weight_column,
+        )
+
+    def expand(self, batches: Any) -> Any:
+        if not batches.is_bounded:
+            raise ValueError("SketchBatches needs bounded input; on a stream, use Sketch")
+        if not batches.windowing.is_default():
+            batches |= "LeaveWindows" >> beam.WindowInto(beam.window.GlobalWindows())
+        windows = self._plan.windows
+        cells = (
+            batches
+            | "Fold" >> beam.ParDo(Fold(self._plan))
+            | "Merge" >> beam.CombinePerKey(MergeCells())
+        )
+        if windows and windows.slide < windows.size:
+            cells = (
+                cells
+                | "Overlap" >> beam.FlatMap(_in_each_window)
+                | "MergeOverlaps" >> beam.CombinePerKey(MergeCells())
+            )
+        return cells | "Decode" >> beam.Map(_window_summary, self._names, windows)
+
+    def display_data(self) -> dict[str, Any]:
+        plan = self._plan
+        shown: dict[str, Any] = {
+            f"sketch {name}": f"{prototype!r} of {column or 'whole rows'}"
+            for name, (prototype, column) in zip(self._names, plan.sketches, strict=True)
+        }
+        for name in ("time_column", "group_column", "weight_column"):
+            if (column := getattr(plan, name)) is not None:
+                shown[name] = column
+        if plan.windows:
+            shown["window_seconds"] = plan.windows.size / 10**6
+            shown["slide_seconds"] = plan.windows.slide / 10**6
+        return shown
+
+
+def _in_each_window(element: tuple[bytes, bytes]) -> Iterator[tuple[bytes, bytes]]:
+    group, first, last = unpack(element[0])
+    for number in range(first, last + 1):
+        yield pack((group, number, number)), element[1]
+
+
+def _window_summary(
+    element: tuple[bytes, bytes], names: list[str], windows: Windows | None
+) -> WindowSummary:
+    group, number, _ = unpack(element[0])
+    cell = Cell.decode(element[1])
+    start = end = None
+    if windows:
+        start = as_datetime(number * windows.slide)
+        end = as_datetime(number * windows.slide + windows.size)
+    sketches = dict(zip(names, cell.summaries, strict=True))
+    return WindowSummary(start, end, group, cell.events, total_as_number(cell.weight), sketches)

@@ -1,0 +1,48 @@
+"""Summaries cross the shuffle, and rest in state, in the versioned byte format."""
+
+from typing import Any
+
+import apache_beam as beam
+
+from .. import core
+from ..core.stored import MAGIC, Stored
+
+_OBJECTS = beam.coders.FastPrimitivesCoder()
+
+
+def encode(summary: Stored) -> bytes:
+    """A sample's items go through Beam's own coder, so that they may be of any type."""
+    if isinstance(summary, core.Summary) and (objects := summary._objects()):
+        husk = summary._with_objects([None] * len(objects))
+        encoded: bytes = _OBJECTS.encode((husk.to_bytes(), objects))
+        return encoded
+    return summary.to_bytes()
+
+
+def decode(data: bytes) -> Any:
+    if data.startswith(MAGIC):
+        return core.from_bytes(data)
+    husk, objects = _OBJECTS.decode(data)
+    return core.from_bytes(husk)._with_objects(objects)
+
+
+class SummaryCoder(beam.coders.Coder):
+    """Encodes any summary. Beam picks it for every PCollection whose type hint names one."""
+
+    def encode(self, value: Stored) -> bytes:
+        return encode(value)
+
+    def decode(self, encoded: bytes) -> Any:
+        return decode(encoded)
+
+    def to_type_hint(self) -> type[Stored]:
+        return Stored
+
+
+def _register(stored: type) -> None:
+    beam.coders.registry.register_coder(stored, SummaryCoder)
+    for subclass in stored.__subclasses__():
+        _register(subclass)
+
+
+_register(Stored)

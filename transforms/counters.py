@@ -1,0 +1,13 @@
+"""The counters that the transforms report, all in the namespace "beamsketch"."""
+
+from apache_beam.metrics import Metrics
+
+NAMESPACE = "beamsketch"
+
+elements = Metrics.counter(NAMESPACE, "elements")
+missing = Metrics.counter(NAMESPACE, "missing")
+summaries_merged = Metrics.counter(NAMESPACE, "summaries_merged")
+batch_rows = Metrics.counter(NAMESPACE, "batch_rows")
+windows_applied = Metrics.counter(NAMESPACE, "windows_applied")
+late_panes = Metrics.counter(NAMESPACE, "late_panes")
+groups_expired = Metrics.counter(NAMESPACE, "groups_expired")

@@ -1,0 +1,1 @@
+"""Transforms that carry state from each window to the next."""

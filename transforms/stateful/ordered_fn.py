@@ -1,0 +1,113 @@
+"""The one stateful DoFn: applies each group's windows in event-time order, once each."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import groupby
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.userstate import ReadModifyWriteStateSpec, TimerSpec, on_timer
+from apache_beam.transforms.window import GlobalWindow
+from apache_beam.utils.timestamp import Timestamp
+
+from ...core.windows import as_datetime
+from .. import coders, counters
+from .backlog import LIMITS, TIERS, Backlog, Pane
+from .step import Step
+
+LATE = "late"
+END_OF_TIME: int = GlobalWindow().end.micros
+
+_State = beam.DoFn.StateParam
+_MILLISECOND = 1000  # Runners keep timers to this precision.
+_INTEGER = beam.coders.VarIntCoder()
+
+
+class OrderedFn(beam.DoFn):
+    """From `(group, pane)` to `(group, (end, start, result))`, in the global window.
+
+    Every window has a timer of its own, which holds the watermark until its result is out. Any
+    timer applies all the windows that end by then, so the order of firing does not matter.
+    """
+
+    # The end and start of the last window applied, and the state after it.
+    APPLIED = ReadModifyWriteStateSpec("applied", beam.coders.TupleCoder([_INTEGER, _INTEGER]))
+    MEMORY = ReadModifyWriteStateSpec("memory", beam.coders.BytesCoder())
+    CLOSE = TimerSpec("close", TimeDomain.WATERMARK)
+
+    def __init__(self, step: Step, idle_timeout: int) -> None:
+        self._step = step
+        self._idle_timeout = idle_timeout
+
+    def process(
+        self,
+        element: tuple[Any, Pane],
+        applied: Any = _State(APPLIED),
+        close: Any = beam.DoFn.TimerParam(CLOSE),
+        limits: Any = _State(LIMITS),
+        tier0: Any = _State(TIERS[0]),
+        tier1: Any = _State(TIERS[1]),
+        tier2: Any = _State(TIERS[2]),
+        tier3: Any = _State(TIERS[3]),
+        tier4: Any = _State(TIERS[4]),
+        tier5: Any = _State(TIERS[5]),
+        tier6: Any = _State(TIERS[6]),
+    ) -> Iterator[Any]:
+        _, pane = element
+        if (last := applied.read()) and pane[:2] <= last:
+            counters.late_panes.inc()
+            yield beam.pvalue.TaggedOutput(LATE, element)
+        else:
+            Backlog(limits, tier0, tier1, tier2, tier3, tier4, tier5, tier6).add(pane)
+            close.set(_last_moment(pane[0]), dynamic_timer_tag=str(pane[0]))
+
+    @on_timer(CLOSE)  # type: ignore[untyped-decorator]
+    def on_close(
+        self,
+        group: Any = beam.DoFn.KeyParam,
+        now: Any = beam.DoFn.TimestampParam,
+        applied: Any = _State(APPLIED),
+        memory: Any = _State(MEMORY),
+        close: Any = beam.DoFn.TimerParam(CLOSE),
+        limits: Any = _State(LIMITS),
+        tier0: Any = _State(TIERS[0]),
+        tier1: Any = _State(TIERS[1]),
+        tier2: Any = _State(TIERS[2]),
+        tier3: Any = _State(TIERS[3]),
+        tier4: Any = _State(TIERS[4]),
+        tier5: Any = _State(TIERS[5]),
+        tier6: Any = _State(TIERS[6]),
+    ) -> Iterator[Any]:
+        backlog = Backlog(limits, tier0, tier1, tier2, tier3, tier4, tier5, tier6)
+        due = backlog.take(now.micros + _MILLISECOND)
+        last = applied.read()
+        if not due:
+            if last and now.micros > last[0] + self._idle_timeout:
+                counters.groups_expired.inc()
+                applied.clear()
+                memory.clear()
+            return
+        state = coders.decode(memory.read()) if last else None
+        for (end, start), panes in groupby(due, lambda pane: pane[:2]):
+            # Judging idleness here as well makes the answer independent of when timers fire.
+            if state is None or end - last[0] > self._idle_timeout:
+                state = self._step.start()
+            summary, *others = (coders.decode(pane[2]) for pane in panes)
+            for other in others:
+                summary.merge(other)
+            counters.windows_applied.inc()
+            yield group, (end, start, self._step.apply(state, summary, *bounds(start, end)))
+            last = end, start
+        applied.write(last)
+        memory.write(coders.encode(state))
+        if (expiry := last[0] + self._idle_timeout + 2 * _MILLISECOND) < END_OF_TIME:
+            close.set(_last_moment(expiry), dynamic_timer_tag="idle")
+
+
+def bounds(start: int, end: int) -> tuple[datetime | None, datetime | None]:
+    return (None, None) if end >= END_OF_TIME else (as_datetime(start), as_datetime(end))
+
+
+def _last_moment(end: int) -> Timestamp:
+    return Timestamp(micros=(end - 1) // _MILLISECOND * _MILLISECOND)

@@ -1,0 +1,83 @@
+"""A top-k list that stays steady from window to window."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from ... import core
+from ...core.windows import Duration
+from ..answers import frequent_items_for
+from ..combine import SketchCombineFn
+from .ordered import Ordered
+from .step import Step
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WindowSelection(core.Selection):
+    """A Selection and its window, whose bounds are None for the global window.
+
+    `approximate` is True when the window had too many keys for the weights to be exact.
+    """
+
+    window_start: datetime | None
+    window_end: datetime | None
+    approximate: bool
+
+
+@dataclass(frozen=True)
+class StableTopStep(Step):
+    k: int
+    price: float | None
+    max_changes: float | None
+
+    def __post_init__(self) -> None:
+        self.start()
+
+    def start(self) -> core.StableTopK:
+        return core.StableTopK(self.k, self.price or 0, self.max_changes)
+
+    def apply(
+        self,
+        state: core.StableTopK,
+        summary: core.FrequentItems,
+        start: datetime | None,
+        end: datetime | None,
+    ) -> WindowSelection:
+        leaders = summary.top(self.k)
+        weights = {key: weight.value for key, weight in leaders}
+        # An incumbent that has dropped out of the top k is still judged by its own weight.
+        weights.update(
+            (key, summary.estimate(key).value) for key in state.members if key not in weights
+        )
+        state.price, state.max_changes = self.price or 0, self.max_changes
+        if self.price is None and self.max_changes is None and len(leaders) == self.k:
+            state.price = leaders[-1][1].value / 10
+        return WindowSelection(
+            **vars(state.step(weights)),
+            window_start=start,
+            window_end=end,
+            approximate=summary.max_error > 0,
+        )
+
+
+class StableTop(Ordered):
+    """Each window's k heaviest items, changed only where the gain is over `price`.
+
+    Elements are as for HeavyHitters, and each result is a WindowSelection. With neither `price`
+    nor `max_changes`, the price is a tenth of the window's k-th largest weight. A group that has
+    no window for `idle_timeout` starts afresh: by default 30 days, or ten windows if longer.
+    """
+
+    def __init__(
+        self,
+        k: int,
+        price: float | None = None,
+        max_changes: float | None = None,
+        *,
+        capacity: int | None = None,
+        weighted: bool = True,
+        idle_timeout: Duration | None = None,
+    ) -> None:
+        combine_fn = SketchCombineFn(frequent_items_for(k, capacity), weighted)
+        step = StableTopStep(k, price, max_changes)
+        super().__init__(combine_fn, step, WindowSelection, idle_timeout)

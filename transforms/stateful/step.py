@@ -1,0 +1,19 @@
+"""What a stateful transform does with each window, apart from how the windows reach it."""
+
+from abc import ABC, abstractmethod
+from datetime import datetime
+from typing import Any
+
+from ...core.stored import Stored
+
+
+class Step(ABC):
+    """The ordered DoFn and the command line's writer both drive one of these."""
+
+    @abstractmethod
+    def start(self) -> Stored:
+        """The state of a group that has had no window yet."""
+
+    @abstractmethod
+    def apply(self, state: Any, summary: Any, start: datetime | None, end: datetime | None) -> Any:
+        """Moves the state past one window, in place, and returns that window's result."""
