@@ -1,0 +1,1 @@
+"""The `beamsketch` command. Its flags and output are public; its modules are not."""

@@ -1,0 +1,89 @@
+"""The few lines that end a run: what was read, and the answer for the last window."""
+
+import io
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from .options import Options
+from .sinks.folder import OutputFolder
+from .sources.source import open_bytes
+from .terminal import printable
+
+_GROUPS_SHOWN = 3
+_KEYS_SHOWN = 5
+_TAIL_SIZE = 2**20
+
+
+def digest(folder: OutputFolder, options: Options) -> str:
+    run = folder.manifest()
+    if run is None or run["run_id"] != folder.run_id:
+        return f"The job was submitted. Its results will be in {options.output}."
+    used = run["rows_read"] - run["rejects"]
+    lines = [
+        f"Read {_count(run['rows_read'], 'row')}: {_count(used, 'event')}, "
+        f"{_count(run['rejects'], 'reject')}.",
+        *(f"  {n:,} rejected: {why}" for why, n in list(run["rejects_by_reason"].items())[:3]),
+    ]
+    rows = [row for path in folder.published("summaries") for row in _last_rows(path)]
+    if rows:
+        start, end = max((row["window_start"] or "", row["window_end"] or "") for row in rows)
+        rows = [row for row in rows if (row["window_start"] or "") == start]
+        rows.sort(key=lambda row: -row["events"])
+        lines += ["", f"The last window, {start} to {end}" if start else "All rows"]
+        for row in rows[:_GROUPS_SHOWN]:
+            lines += _describe(row, options)
+        if len(rows) > _GROUPS_SHOWN:
+            lines.append("  and more groups")
+    summaries = "1 summary" if run["summaries"] == 1 else f"{run['summaries']:,} summaries"
+    lines += ["", f"Wrote {summaries} to {options.output}"]
+    return "\n".join(map(printable, lines))
+
+
+def _last_rows(path: str) -> list[Any]:
+    """A file is in order of time, so its tail holds its last window."""
+    with open_bytes(path) as file:
+        size, length = file.seek(0, io.SEEK_END), _TAIL_SIZE
+        while True:
+            file.seek(max(0, size - length))
+            lines = file.read().splitlines()[length < size :]
+            if lines or length >= size:
+                return [json.loads(line) for line in lines[-1000:]]
+            length *= 4
+
+
+def _describe(row: dict[str, Any], options: Options) -> Iterator[str]:
+    facts = [_count(row["events"], "event")]
+    if "distinct" in row:
+        facts.append(f"{_bounded(row['distinct'])} distinct {options.key_column}")
+    group = "(no group)" if row["group"] is None else _clip(row["group"])
+    yield f"  {f'{group}: ' if options.group_column else ''}{', '.join(facts)}"
+    if row.get("top"):
+        by = f" by {options.weight_column}" if options.weight_column else ""
+        leaders = (f"{_clip(top['key'])} {_bounded(top)}" for top in row["top"][:_KEYS_SHOWN])
+        yield f"    top {options.key_column}{by}: {'; '.join(leaders)}"
+        stable = row["stable_top"]
+        changes = f"{len(stable['entered'])} entered, {len(stable['left'])} left"
+        more = ", ..." if len(stable["members"]) > _KEYS_SHOWN else ""
+        members = ", ".join(map(_clip, stable["members"][:_KEYS_SHOWN]))
+        yield f"    stable top: {members}{more} ({changes})"
+    if row.get("quantiles"):
+        values = (f"p{100 * float(q):g} {_bounded(x)}" for q, x in row["quantiles"].items())
+        yield f"    {options.value_column}: {'; '.join(values)}"
+
+
+def _bounded(estimate: dict[str, float]) -> str:
+    value, lower, upper = (_number(estimate[name]) for name in ("value", "lower", "upper"))
+    return value if estimate["lower"] == estimate["upper"] else f"{value} ({lower} to {upper})"
+
+
+def _number(number: float) -> str:
+    return f"{number:,.0f}" if 1e5 <= abs(number) < 1e18 else f"{number:,.6g}"
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _clip(text: str) -> str:
+    return text if len(text) <= 40 else text[:37] + "..."

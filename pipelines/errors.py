@@ -1,0 +1,16 @@
+"""The failures that the command explains in one message, with no traceback."""
+
+import re
+
+# Finds one of these, or a summary's overflow, in the text that a runner makes of it.
+OUR_ERROR = re.compile(
+    r"\b(?:DataError|UsageError|OverflowError): (.*?)(?: \[while running|$)", re.MULTILINE
+)
+
+
+class UsageError(Exception):
+    """The command cannot start as it was given. The exit status is 2."""
+
+
+class DataError(Exception):
+    """The data cannot be read or accounted for. The exit status is 1 if the job had started."""

@@ -1,0 +1,1 @@
+"""Turns the columns that were read into typed events, and finds the rows to reject."""

@@ -1,0 +1,20 @@
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+class Status(IntEnum):
+    BAD = 0
+    MISSING = 1
+    WHOLE = 2
+    REAL = 3
+    LONG = 4
+    ZONED = 5
+    LOCAL = 6
+
+def parse_numbers(
+    offsets: NDArray[np.int32], data: NDArray[np.uint8]
+) -> tuple[NDArray[np.uint8], NDArray[np.float64], NDArray[np.int64]]: ...
+def parse_times(
+    offsets: NDArray[np.int32], data: NDArray[np.uint8]
+) -> tuple[NDArray[np.uint8], NDArray[np.int64]]: ...

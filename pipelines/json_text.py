@@ -1,0 +1,39 @@
+"""Writes any value that a file can hold as strict JSON."""
+
+import base64
+import datetime
+import json
+import math
+from typing import Any
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types. NaN and the infinities, which JSON lacks, become None."""
+    if isinstance(value, dict):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, (str, int)):
+        return value
+    if isinstance(value, (datetime.date, datetime.time)):
+        return value.isoformat().replace("+00:00", "Z")
+    if isinstance(value, bytes):
+        return base64.b64encode(value).decode()
+    return str(value)
+
+
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=plain)
+
+
+def to_json(value: Any) -> str:
+    try:
+        return _ENCODER.encode(value)
+    except ValueError:
+        return _ENCODER.encode(plain(value))
+
+
+def json_line(value: Any) -> bytes:
+    """Half a surrogate pair has no UTF-8, and is written as the escape that it came from."""
+    return to_json(value).encode(errors="backslashreplace") + b"\n"

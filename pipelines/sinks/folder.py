@@ -1,0 +1,122 @@
+"""The output folder. Files are staged out of sight, and moved into place once all are whole."""
+
+import glob
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+from apache_beam.io.filesystem import BeamIOError, CompressionTypes
+from apache_beam.io.filesystems import FileSystems
+
+from ..errors import UsageError
+from ..sources.source import open_bytes
+
+MANIFEST = "run.json"
+SUFFIXES = {"summaries": ".jsonl", "sketches": ".avro", "rejects": ".jsonl"}
+
+_OURS = re.compile("|".join([MANIFEST, *(rf"{kind}.*\{end}" for kind, end in SUFFIXES.items())]))
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    path: str
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def claim(cls, path: str, overwrite: bool, inputs: list[str]) -> "OutputFolder":
+        """Checks that the run may write here, and can."""
+        if FileSystems.get_scheme(path) is None:
+            path = os.path.abspath(os.path.expanduser(path))
+        folder = cls(path.rstrip("/") or "/")
+        try:
+            results = folder.results()
+            if results and not overwrite:
+                raise UsageError(
+                    f"{path} already holds results, such as {_name(results[0])}; "
+                    "choose another --output, or add --overwrite"
+                )
+            if clash := set(results) & set(inputs):
+                raise UsageError(f"--overwrite would delete the input file {min(clash)}")
+            with folder.stage("probe", "0"):
+                pass
+        except (BeamIOError, OSError, ValueError) as error:
+            raise UsageError(f"cannot write to --output {path}: {error}") from error
+        return folder
+
+    def results(self) -> list[str]:
+        """The published files, of this run or an earlier one."""
+        return [path for path in _list(self.path, "") if _OURS.fullmatch(_name(path))]
+
+    def published(self, kind: str) -> list[str]:
+        return _list(self.path, kind + "-")
+
+    def staged(self, kind: str) -> list[str]:
+        return _list(self._staging, kind + "-")
+
+    @contextmanager
+    def stage(self, kind: str, part: str) -> Iterator[IO[bytes]]:
+        """A retried bundle writes the same name again, so nothing is ever there twice."""
+        draft = FileSystems.join(self._staging, f"draft-{uuid.uuid4().hex}")
+        with FileSystems.create(draft, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+            yield file
+        FileSystems.rename([draft], [FileSystems.join(self._staging, f"{kind}-{part}")])
+
+    def publish(self, overwrite: bool) -> None:
+        """The manifest leaves first and arrives last, so it marks a whole output.
+
+        The moves are listed before any is made, so that a retry can finish them.
+        """
+        if not self.staged("moves"):
+            if old := self.results():
+                if not overwrite:
+                    raise UsageError(f"another run has written to {self.path} since this one began")
+                FileSystems.delete(sorted(old, key=lambda path: _name(path) != MANIFEST))
+            with self.stage("moves", "0") as file:
+                file.write(json.dumps(self._moves()).encode())
+        for source, name in read_json(self.staged("moves")[0]):
+            if FileSystems.exists(source):
+                FileSystems.rename([source], [FileSystems.join(self.path, name)])
+        self.discard_staging()
+
+    def manifest(self) -> Any:
+        path = FileSystems.join(self.path, MANIFEST)
+        return read_json(path) if FileSystems.exists(path) else None
+
+    def discard_staging(self) -> None:
+        # An object store has no folders, and takes the slash to mean all that is inside.
+        slash = "" if FileSystems.get_scheme(self.path) is None else "/"
+        with suppress(BeamIOError):
+            FileSystems.delete([self._staging + slash])
+
+    @property
+    def _staging(self) -> str:
+        return str(FileSystems.join(self.path, f".staging-{self.run_id}"))
+
+    def _moves(self) -> list[tuple[str, str]]:
+        moves = []
+        for kind, suffix in SUFFIXES.items():
+            paths = self.staged(kind)
+            for number, path in enumerate(paths):
+                moves.append((path, f"{kind}-{number:05}-of-{len(paths):05}{suffix}"))
+        return [*moves, (self.staged("manifest")[0], MANIFEST)]
+
+
+def read_json(path: str) -> Any:
+    with open_bytes(path) as file:
+        return json.load(file)
+
+
+def _list(folder: str, prefix: str) -> list[str]:
+    pattern = f"{glob.escape(folder)}/{prefix}*"
+    if FileSystems.get_scheme(folder) is None:  # Beam would walk all the folders inside.
+        return sorted(glob.glob(pattern))
+    return sorted(file.path for file in FileSystems.match([pattern])[0].metadata_list)
+
+
+def _name(path: str) -> str:
+    return str(FileSystems.split(path)[1])

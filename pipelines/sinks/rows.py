@@ -1,0 +1,49 @@
+"""The JSON object for one window and group."""
+
+from typing import Any
+
+from ...core import Estimate
+from ...transforms import WindowSelection, WindowSummary
+from ..json_text import plain
+from ..options import Options
+
+
+def summary_row(
+    summary: WindowSummary, stable_top: WindowSelection | None, options: Options
+) -> dict[str, Any]:
+    sketches = summary.sketches
+    row = {
+        "window_start": plain(summary.window_start),
+        "window_end": plain(summary.window_end),
+        "group": summary.group,
+        "events": summary.events,
+        "total_weight": summary.total_weight,
+    }
+    if "distinct" in sketches:
+        row["distinct"] = _bounded(sketches["distinct"].estimate())
+    if "top" in sketches:
+        leaders = sketches["top"].top(options.top)
+        row["top"] = [{"key": key, **_bounded(weight)} for key, weight in leaders]
+    if "quantiles" in sketches:
+        values = sketches["quantiles"]
+        ranks = options.quantiles if values.count else []
+        row["quantiles"] = {rank: _bounded(values.quantile(float(rank))) for rank in ranks}
+    if "sample" in sketches:
+        row["sample"] = sketches["sample"].items()
+    if stable_top is not None:
+        names = ("members", "entered", "left", "fit", "best_fit", "approximate")
+        row["stable_top"] = {name: getattr(stable_top, name) for name in names}
+    return row
+
+
+def _bounded(estimate: Estimate) -> dict[str, float]:
+    return {
+        "value": _short(estimate.value),
+        "lower": _short(estimate.lower),
+        "upper": _short(estimate.upper),
+    }
+
+
+def _short(number: float) -> float:
+    """Writes 2.0 as 2."""
+    return int(number) if number % 1 == 0 and abs(number) < 2**53 else number

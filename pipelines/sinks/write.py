@@ -1,0 +1,115 @@
+"""Steps each group through its windows in order, writes the files, and publishes them."""
+
+import pickle
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import apache_beam as beam
+
+from ...core.windows import as_microseconds
+from ...transforms import WindowSummary
+from ...transforms.stateful.stable_top import StableTopStep
+from ..errors import DataError
+from ..json_text import json_line
+from ..options import Options
+from .folder import OutputFolder, read_json
+from .rows import summary_row
+from .sketch_file import SketchFile
+
+_Entry = tuple[int, str, bytes]  # A window's start and group, to sort by, and its summary.
+_Written = tuple[int, int]  # Rows, and the events in them.
+
+
+class Write(beam.PTransform[Any, Any]):
+    """All of a group's windows go to one shard, where they are sorted; so no state is needed."""
+
+    def __init__(self, options: Options, folder: OutputFolder, shards: int) -> None:
+        super().__init__()
+        self._options, self._folder, self._shards = options, folder, shards
+
+    def expand(self, summaries: Any) -> Any:
+        written = (
+            summaries
+            | "Shard" >> beam.Map(_by_shard, self._shards)
+            | "ByShard" >> beam.GroupByKey()
+            | "WriteShard" >> beam.Map(_write_shard, self._options, self._folder)
+        )
+        # The output is published even if no row was usable.
+        nothing = summaries.pipeline | "Once" >> beam.Create([(0, (0, 0))])
+        return (
+            (written, nothing)
+            | beam.Flatten()
+            | "Wait" >> beam.GroupByKey()
+            | "Publish" >> beam.Map(_publish, self._options, self._folder)
+        )
+
+
+def _by_shard(summary: WindowSummary, shards: int) -> tuple[int, _Entry]:
+    group = summary.group or ""
+    start = as_microseconds(summary.window_start) if summary.window_start else 0
+    # Pickled here so that a shard can be sorted without holding all its summaries as objects.
+    return zlib.crc32(group.encode()) % shards, (start, group, pickle.dumps(summary))
+
+
+def _write_shard(
+    element: tuple[int, Iterable[_Entry]], options: Options, folder: OutputFolder
+) -> tuple[int, _Written]:
+    shard, entries = element
+    step = StableTopStep(options.top, options.price, options.max_changes) if options.top else None
+    states: dict[str, Any] = {}
+    rows = events = 0
+    with (
+        folder.stage("summaries", f"{shard:08}") as lines,
+        folder.stage("sketches", f"{shard:08}") as avro,
+    ):
+        sketch_file = SketchFile(avro, options)
+        for _, group, data in sorted(entries):
+            summary = pickle.loads(data)
+            selection, stored = None, {}
+            if step and "top" in summary.sketches:
+                state = stored["stable_top"] = states[group] = states.get(group) or step.start()
+                window = summary.window_start, summary.window_end
+                selection = step.apply(state, summary.sketches["top"], *window)
+            lines.write(json_line(summary_row(summary, selection, options)))
+            sketch_file.write(summary, stored)
+            rows, events = rows + 1, events + summary.events
+        sketch_file.flush()
+    return 0, (rows, events)
+
+
+def _publish(
+    element: tuple[int, Iterable[_Written]], options: Options, folder: OutputFolder
+) -> None:
+    if not folder.staged("probe") and (folder.manifest() or {}).get("run_id") == folder.run_id:
+        return  # A retry of a step that had finished.
+    if not folder.staged("moves"):
+        rows, events = map(sum, zip(*element[1], strict=True))
+        manifest = _manifest(rows, events, options, folder)
+        if not rows:
+            _write_shard((0, []), options, folder)
+        if not manifest["rejects"]:
+            with folder.stage("rejects", "0"):
+                pass
+        with folder.stage("manifest", "0") as file:
+            file.write(json_line(manifest))
+    folder.publish(options.overwrite)
+
+
+def _manifest(rows: int, events: int, options: Options, folder: OutputFolder) -> dict[str, Any]:
+    tallies = [read_json(path) for path in folder.staged("tally")]
+    if events != (expected := sum(tally["expected"] for tally in tallies)):
+        raise DataError(
+            f"the summaries hold {events:,} events, but the readers recorded {expected:,}; "
+            "either the runner lost or repeated data, or the workers do not all see --output"
+        )
+    reasons = sum((Counter(tally["reasons"]) for tally in tallies), Counter[str]())
+    return {
+        "run_id": folder.run_id,
+        "rows_read": sum(tally["rows"] for tally in tallies),
+        "rejects": reasons.total(),
+        "rejects_by_reason": dict(reasons.most_common()),
+        "summaries": rows,
+        "settings": options.settings(),
+    }

@@ -1,0 +1,1 @@
+"""Reads files, a split at a time, into Arrow columns."""

@@ -1,0 +1,102 @@
+"""Finds where the records of a CSV or JSON Lines file start.
+
+What a record holds never depends on the records before it, so a reader may start at any of them.
+"""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memchr
+
+import numpy as np
+
+cdef enum:
+    NEED_MORE = -1
+    BADLY_QUOTED = -2
+
+
+cdef inline Py_ssize_t find(
+    const char* data, char wanted, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    cdef const char* found = <const char*>memchr(data + start, wanted, stop - start)
+    return stop if found == NULL else found - data
+
+
+cdef Py_ssize_t quoted_record_end(
+    const char* data, Py_ssize_t at, Py_ssize_t stop, char delimiter, bint more
+) noexcept nogil:
+    """The line break that ends the record at `at`. `more` says that bytes follow `stop`."""
+    while True:
+        if at < stop and data[at] == b'"':
+            while True:
+                at = find(data, b'"', at + 1, stop) + 1
+                if at > stop:
+                    return NEED_MORE if more else BADLY_QUOTED
+                if at == stop or data[at] != b'"':
+                    break
+            if at < stop and data[at] == b"\r" and (at + 1 == stop or data[at + 1] == b"\n"):
+                at += 1
+            if at < stop and data[at] != delimiter and data[at] != b"\n":
+                return BADLY_QUOTED
+        while at < stop and data[at] != delimiter and data[at] != b"\n":
+            at += 1
+        if at == stop:
+            return NEED_MORE if more else stop
+        if data[at] == b"\n":
+            return at
+        at += 1
+
+
+cdef inline bint is_blank(const char* data, Py_ssize_t at, Py_ssize_t stop) noexcept nogil:
+    while at < stop and (data[at] == b" " or data[at] == b"\r"):
+        at += 1
+    return at == stop
+
+
+cdef Py_ssize_t count_lines(const char* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t at
+    cdef int32_t count = 0
+    for at in range(start, stop):
+        count += data[at] == b"\n"
+    return count
+
+
+def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_ssize_t longest):
+    """Frames the whole records that start before `stop`. A delimiter of 0 means no quoting.
+
+    Returns their offsets and the end of the last, each one's line counted from 0, which are badly
+    quoted, and the number of lines used. Blank lines are passed over. A badly quoted record ends
+    with its first line, so that one stray quote does not take the following rows with it.
+    """
+    cdef const char* data = block
+    cdef Py_ssize_t size = len(block), most = count_lines(data, 0, size) + 2
+    offsets_array, lines_array = np.empty(most, np.int32), np.empty(most, np.int64)
+    faults_array = np.zeros(most, np.uint8)
+    cdef int32_t[::1] offsets = offsets_array
+    cdef int64_t[::1] lines = lines_array
+    cdef uint8_t[::1] faults = faults_array
+    cdef Py_ssize_t at = 0, count = 0, line = 0, quote = -1, end, reach, quoted_end, spanned
+    with nogil:
+        while at < min(stop, size):
+            end = find(data, b"\n", at, size)
+            if (end == size and not final) or end - at > longest:
+                break
+            spanned = 1
+            if quote < at:
+                quote = find(data, b'"', at, size) if delimiter else size
+            if quote < end:
+                reach = min(size, at + longest)
+                quoted_end = quoted_record_end(data, at, reach, delimiter, reach < size or not final)
+                if quoted_end == NEED_MORE and reach < at + longest:
+                    break
+                if quoted_end < 0:
+                    faults[count] = True
+                else:
+                    spanned += count_lines(data, end, quoted_end)
+                    end = quoted_end
+            if not is_blank(data, at, end):
+                offsets[count] = at
+                lines[count] = line
+                count += 1
+            line += spanned
+            at = min(end + 1, size)
+    offsets[count] = at
+    return offsets_array[:count + 1], lines_array[:count], faults_array[:count].view(bool), line

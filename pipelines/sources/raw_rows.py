@@ -1,0 +1,45 @@
+"""An Arrow type for rows that stay as raw text until one of them is sampled."""
+
+import json
+from typing import Any
+
+import pyarrow as pa
+
+from ._fields import csv_fields
+
+
+class RawRow(pa.ExtensionScalar):  # type: ignore[misc]
+    def as_py(self, **options: Any) -> Any:
+        kind = self.type
+        record = self.value.as_py()
+        if kind.header is None:
+            return json.loads(record.decode())
+        return dict(zip(kind.header, csv_fields(record, ord(kind.delimiter)), strict=True))
+
+
+class RawRows(pa.ExtensionType):  # type: ignore[misc]
+    """CSV records under a header, or JSON objects if the header is None."""
+
+    def __init__(self, header: list[str] | None = None, delimiter: str = "") -> None:
+        self.header = header
+        self.delimiter = delimiter
+        super().__init__(pa.binary(), "beamsketch.raw_rows")
+
+    def __arrow_ext_serialize__(self) -> bytes:
+        return json.dumps([self.header, self.delimiter]).encode()
+
+    @classmethod
+    def __arrow_ext_deserialize__(cls, storage: pa.DataType, serialized: bytes) -> "RawRows":
+        return cls(*json.loads(serialized))
+
+    def __arrow_ext_scalar_class__(self) -> type[RawRow]:
+        return RawRow
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RawRows) and vars(self) == vars(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.__arrow_ext_serialize__())

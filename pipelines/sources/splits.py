@@ -1,0 +1,91 @@
+"""Cuts files into splits that start exactly on a record, and know their first line's number.
+
+A line break may be inside a quoted field, so no offset can be trusted by itself. Each range is
+surveyed in parallel from a guessed start. The surveys are then chained from the top of the file,
+and a range whose guess does not meet the true chain is surveyed again.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+
+from .source import END, Source, Survey
+
+
+@dataclass(frozen=True)
+class Split:
+    name: str  # Sorts in the order of the input.
+    source: Source
+    start: int
+    stop: int
+    skipped: int  # Lines or rows before `start`.
+
+
+@dataclass(frozen=True)
+class Range:
+    source: Source
+    start: int
+    stop: int
+    survey: Survey | None = None
+
+
+def ranges_of(source: Source, size: int) -> list[Range]:
+    starts = [0] if source.gzipped else range(0, max(source.size, 1), size)
+    stops = [*starts[1:], END]
+    return [Range(source, start, stop) for start, stop in zip(starts, stops, strict=True)]
+
+
+def surveyed(part: Range) -> Range:
+    if part.stop == END:  # Nothing follows the last range, so nothing depends on what it holds.
+        return part
+    survey = part.source.survey(part.start, part.stop, exact=part.start == 0)
+    return Range(part.source, part.start, part.stop, survey)
+
+
+def chain(file_number: int, ranges: Iterable[Range]) -> Iterator[Split]:
+    start = skipped = 0
+    for number, part in enumerate(sorted(ranges, key=lambda part: part.start)):
+        if start >= part.stop:
+            continue
+        yield Split(f"{file_number:08}-{number:08}", part.source, start, part.stop, skipped)
+        if (survey := part.survey) is not None:
+            if start not in survey.entries:
+                survey = part.source.survey(start, part.stop, exact=True)
+            skipped += survey.length - survey.entries[start]
+            start = survey.exit
+
+
+class Splits(beam.PTransform[Any, Any]):
+    def __init__(self, sources: list[Source], size: int) -> None:
+        super().__init__()
+        self._ranges = [
+            (number, part)
+            for number, source in enumerate(sources)
+            for part in ranges_of(source, size)
+        ]
+
+    def expand(self, begin: Any) -> Any:
+        # Grouping by name deals the splits to the workers, on runners with no Reshuffle too.
+        return (
+            begin
+            | "Ranges" >> beam.Create(self._ranges)
+            | "Survey" >> beam.Map(_survey)
+            | "ByFile" >> beam.GroupByKey()
+            | "Chain" >> beam.FlatMap(_chain)
+            | "Deal" >> beam.GroupByKey()
+            | "Unwrap" >> beam.FlatMap(_unwrap)
+        )
+
+
+def _survey(element: tuple[int, Any]) -> tuple[int, Any]:
+    return element[0], surveyed(element[1])
+
+
+def _chain(element: tuple[int, Iterable[Any]]) -> Iterator[tuple[str, Any]]:
+    return ((split.name, split) for split in chain(*element))
+
+
+def _unwrap(element: tuple[str, Iterable[Any]]) -> Iterable[Any]:
+    return element[1]

@@ -1,0 +1,121 @@
+"""What CSV and JSON Lines share: blocks of whole records, with their offsets and lines."""
+
+import codecs
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ..errors import DataError
+from ._records import frame
+from .raw_rows import RawRows
+from .source import RawBatch, Source, Survey
+
+BLOCK_SIZE = 2**22
+MAX_RECORD_SIZE = 2**24
+_ENTRIES = 256
+
+
+@dataclass
+class Block:
+    data: bytes
+    offset: int  # Of `data` in the file.
+    starts: NDArray[np.int32]  # In `data`, with the end of the last record.
+    lines: NDArray[np.int64]  # How many lines were read before each record.
+    badly_quoted: NDArray[np.bool_]
+    lines_read: int
+
+    def record(self, row: int) -> bytes:
+        return self.data[self.starts[row] : self.starts[row + 1]]
+
+    def drop_first(self) -> None:
+        self.starts, self.lines = self.starts[1:], self.lines[1:]
+        self.badly_quoted = self.badly_quoted[1:]
+
+
+@dataclass(frozen=True)
+class TextSource(Source):
+    @property
+    def _quoting(self) -> int:
+        """The delimiter after which a quote opens a field, or 0."""
+        return 0
+
+    def survey(self, start: int, stop: int, exact: bool) -> Survey:
+        with self.open() as file:
+            if not exact:
+                # Guess that no quoted field holds the next line break.
+                file.seek(start - 1)
+                start += len(file.readline(MAX_RECORD_SIZE + 2)) - 1
+            survey = Survey({start: 0}, start, 0)
+            for block in self._blocks(file, start, stop):
+                if len(survey.entries) < _ENTRIES:
+                    offsets = [block.offset + at for at in block.starts[:_ENTRIES].tolist()]
+                    survey.entries.update(zip(offsets, block.lines.tolist(), strict=False))
+                end = block.offset + int(block.starts[-1])
+                survey = Survey(survey.entries, end, block.lines_read)
+        return survey
+
+    def _blocks(
+        self, file: IO[bytes], start: int, stop: int, size: int = BLOCK_SIZE
+    ) -> Iterator[Block]:
+        file.seek(start)
+        data, lines_read = b"", 0
+        if start == 0 and (data := file.read(3)) == codecs.BOM_UTF8:
+            data, start = b"", 3
+        while start < stop:
+            more = file.read(max(min(size, stop - start + 4096), len(data)))
+            data += more
+            starts, lines, faults, used = frame(
+                data, stop - start, not more, self._quoting, MAX_RECORD_SIZE
+            )
+            if used:
+                yield Block(data, start, starts, lines + lines_read, faults, lines_read + used)
+            elif len(data) > MAX_RECORD_SIZE:
+                raise DataError(
+                    f"{self.path} has a line of over {MAX_RECORD_SIZE >> 20} MiB at byte {start:,}; "
+                    "each record must be shorter than that, and end with a line feed"
+                )
+            elif not more:
+                return
+            end = int(starts[-1])
+            data, start, lines_read = data[end:], start + end, lines_read + used
+
+
+def raw_batch(
+    block: Block,
+    skipped: int,
+    buffers: dict[str, tuple[NDArray[np.int32], NDArray[np.uint8]]],
+    row_type: RawRows | None,
+) -> RawBatch:
+    count = len(block.lines)
+    columns = {
+        name: pa.Array.from_buffers(
+            pa.string(), count, [None, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]])]
+        )
+        for name, (ends, text) in buffers.items()
+    }
+    records = pa.Array.from_buffers(
+        pa.binary(), count, [None, pa.py_buffer(block.starts), pa.py_buffer(block.data)]
+    )
+    batch = RawBatch(
+        columns,
+        block.lines + (skipped + 1),
+        lambda row: block.record(row).decode(errors="backslashreplace").rstrip("\r\n"),
+        None if row_type is None else pa.ExtensionArray.from_storage(row_type, records),
+    )
+    if not block.data.isascii():
+        batch.reject(not_utf8(records), "the text is not UTF-8")
+    return batch
+
+
+def not_utf8(records: pa.Array) -> NDArray[np.bool_]:
+    faults = np.zeros(len(records), bool)
+    try:
+        records.cast(pa.string())
+    except pa.ArrowInvalid:
+        for row, record in enumerate(records.to_pylist()):
+            faults[row] = record is not None and record.decode(errors="ignore").encode() != record
+    return faults
