@@ -36,7 +36,7 @@ cdef inline Sum exact_sum(double left, double right) noexcept nogil:
 cdef inline Sum plus(Sum left, Sum right) noexcept nogil:
     cdef Sum result = exact_sum(left.high, right.high)
     cdef double rest = result.low + (left.low + right.low)
-    return result if rest == 0 else exact_sum(result.high, rest)
+    return sum_of(result.high) if rest == 0 else exact_sum(result.high, rest)
 
 
 cdef inline Sum signed_by(Sum value, double sign) noexcept nogil:

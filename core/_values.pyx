@@ -17,6 +17,8 @@ cdef enum:
 cdef enum:
     MAX_DEPTH = 100
 
+cdef set SCALARS = {int, float, bool, bytes, type(None)}
+
 cdef dict PARSERS = {
     DATETIME: datetime.datetime.fromisoformat,
     DATE: datetime.date.fromisoformat,
@@ -122,3 +124,16 @@ def pack(value):
 
 def unpack(bytes data not None):
     return read_value(Reader(data, 0, len(data)))
+
+
+cpdef bint is_plain(object value, int depth=0) except -1:
+    """Whether the value is surely read back with the very types that it has now."""
+    kind = type(value)
+    if kind is dict:
+        value = [*value, *value.values()]
+    elif kind is not list and kind is not tuple:
+        return kind is str or kind in SCALARS
+    for item in value:
+        if depth >= MAX_DEPTH or not is_plain(item, depth + 1):
+            return False
+    return True

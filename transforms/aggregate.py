@@ -80,7 +80,10 @@ class Aggregate(beam.PTransform[Any, Any]):
             elements = self._partial_summaries(elements, self._fanout)
             combine_fn = MergeCombineFn(getattr(combine_fn, "prototype", None))
         if self._per_key:
-            return elements | "Combine" >> beam.CombinePerKey(combine_fn)
+            summaries = elements | "Combine" >> beam.CombinePerKey(combine_fn)
+            summary = combine_fn.get_type_hints().simple_output_type(self.label)
+            summaries.element_type = self._result_type(elements, summary)  # Beam forgets the key's.
+            return summaries
         defaults = self._defaults and elements.is_bounded and elements.windowing.is_default()
         return elements | "Combine" >> beam.CombineGlobally(combine_fn).with_defaults(defaults)
 

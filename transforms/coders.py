@@ -5,14 +5,15 @@ from typing import Any
 import apache_beam as beam
 
 from .. import core
+from ..core._values import is_plain
 from ..core.stored import MAGIC, Stored
 
 _OBJECTS = beam.coders.FastPrimitivesCoder()
 
 
 def encode(summary: Stored) -> bytes:
-    """A sample's items go through Beam's own coder, so that they may be of any type."""
-    if isinstance(summary, core.Summary) and (objects := summary._objects()):
+    """Sampled items of the caller's own types go through Beam's coder, which keeps the types."""
+    if isinstance(summary, core.Summary) and not is_plain(objects := summary._objects()):
         husk = summary._with_objects([None] * len(objects))
         encoded: bytes = _OBJECTS.encode((husk.to_bytes(), objects))
         return encoded

@@ -52,8 +52,10 @@ class HyperLogLog(Summary, kind=1):
         if (count := self._kernel.exact_count()) is not None:
             return Estimate.exact(count)
         size = 2**self._precision
-        value = size * size / (2 * math.log(2) * (1 + 1.079 / size) * self._kernel.harmonic_sum())
-        error = _relative_error(value / size, size)
+        load = size / (2 * math.log(2) * self._kernel.harmonic_sum())
+        # The bias is that of linear counting at first, and grows to that of the harmonic mean.
+        value = load * size / (1 + min(0.5 + load / 5, 1.079) / size)
+        error = _relative_error(load, size)
         # Truth over estimate is close to a gamma variable, whose cube root is close to normal.
         lower, upper = (
             value * max(0, 1 - error**2 / 9 + side * spread * error / 3) ** 3 for side in (-1, 1)

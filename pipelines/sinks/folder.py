@@ -4,9 +4,10 @@ import glob
 import json
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO, Any
 
@@ -14,7 +15,7 @@ from apache_beam.io.filesystem import BeamIOError, CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
 from ..errors import UsageError
-from ..sources.source import open_bytes
+from ..sources.source import is_local, open_bytes
 
 MANIFEST = "run.json"
 SUFFIXES = {"summaries": ".jsonl", "sketches": ".avro", "rejects": ".jsonl"}
@@ -30,7 +31,7 @@ class OutputFolder:
     @classmethod
     def claim(cls, path: str, overwrite: bool, inputs: list[str]) -> "OutputFolder":
         """Checks that the run may write here, and can."""
-        if FileSystems.get_scheme(path) is None:
+        if is_local(path):
             path = os.path.abspath(os.path.expanduser(path))
         folder = cls(path.rstrip("/") or "/")
         try:
@@ -75,7 +76,7 @@ class OutputFolder:
             if old := self.results():
                 if not overwrite:
                     raise UsageError(f"another run has written to {self.path} since this one began")
-                FileSystems.delete(sorted(old, key=lambda path: _name(path) != MANIFEST))
+                _delete(sorted(old, key=lambda path: _name(path) != MANIFEST))
             with self.stage("moves", "0") as file:
                 file.write(json.dumps(self._moves()).encode())
         for source, name in read_json(self.staged("moves")[0]):
@@ -88,10 +89,10 @@ class OutputFolder:
         return read_json(path) if FileSystems.exists(path) else None
 
     def discard_staging(self) -> None:
-        # An object store has no folders, and takes the slash to mean all that is inside.
-        slash = "" if FileSystems.get_scheme(self.path) is None else "/"
-        with suppress(BeamIOError):
-            FileSystems.delete([self._staging + slash])
+        if is_local(self.path):
+            shutil.rmtree(self._staging, ignore_errors=True)
+        else:
+            _delete(_list(self._staging, ""))
 
     @property
     def _staging(self) -> str:
@@ -113,9 +114,17 @@ def read_json(path: str) -> Any:
 
 def _list(folder: str, prefix: str) -> list[str]:
     pattern = f"{glob.escape(folder)}/{prefix}*"
-    if FileSystems.get_scheme(folder) is None:  # Beam would walk all the folders inside.
+    if is_local(folder):  # Beam would walk all the folders inside.
         return sorted(glob.glob(pattern))
     return sorted(file.path for file in FileSystems.match([pattern])[0].metadata_list)
+
+
+def _delete(paths: list[str]) -> None:
+    for path in paths:
+        if is_local(path):  # Beam would read the path as a glob.
+            os.remove(path)
+        else:
+            FileSystems.delete([path])
 
 
 def _name(path: str) -> str:

@@ -15,7 +15,7 @@ from .avro import AvroSource
 from .csv import CsvSource
 from .json_lines import JsonLinesSource
 from .parquet import ParquetSource
-from .source import Source, open_bytes
+from .source import Source, is_local, open_bytes
 
 _FORMATS: dict[str, Callable[[str, int, bool], Source]] = {
     "csv": CsvSource,
@@ -68,7 +68,7 @@ def _require(wanted: list[str], names: list[str], place: str) -> None:
 
 
 def _match(pattern: str) -> dict[str, int]:
-    if FileSystems.get_scheme(pattern) is None:
+    if is_local(pattern):
         pattern = os.path.abspath(os.path.expanduser(pattern))
         if os.path.isdir(pattern):
             raise UsageError(f"{pattern} is a folder; name its files, as in '{pattern}/*.csv'")

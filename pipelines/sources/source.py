@@ -75,6 +75,10 @@ class Source(ABC):
             yield file
 
 
+def is_local(path: str) -> bool:
+    return FileSystems.get_scheme(path) is None
+
+
 @contextmanager
 def open_bytes(
     path: str, gzipped: bool = False, damage: tuple[type[Exception], ...] = ()

@@ -31,6 +31,13 @@ class Block:
     def record(self, row: int) -> bytes:
         return self.data[self.starts[row] : self.starts[row + 1]]
 
+    def text(self, row: int) -> str:
+        """The record without its line break, or the blank lines after it."""
+        record = self.record(row)
+        end = record.find(b"\n", len(record.rstrip(b"\r\n ")))
+        line = record if end < 0 else record[:end]
+        return line.removesuffix(b"\r").decode(errors="backslashreplace")
+
     def drop_first(self) -> None:
         self.starts, self.lines = self.starts[1:], self.lines[1:]
         self.badly_quoted = self.badly_quoted[1:]
@@ -103,7 +110,7 @@ def raw_batch(
     batch = RawBatch(
         columns,
         block.lines + (skipped + 1),
-        lambda row: block.record(row).decode(errors="backslashreplace").rstrip("\r\n"),
+        block.text,
         None if row_type is None else pa.ExtensionArray.from_storage(row_type, records),
     )
     if not block.data.isascii():

@@ -1,0 +1,62 @@
+"""What the files in fixtures/ were made from. Run this module to add those that are missing."""
+
+import datetime
+import decimal
+import uuid
+from pathlib import Path
+
+import numpy as np
+
+from beamsketch import core
+from beamsketch.core.stored import FORMAT_VERSION
+
+FIXTURES = Path(__file__).parent / "fixtures"
+KEYS = ["a", "é", 7, -1, 0.5, b"x", 2**70, ("a", (1, None))]
+WEIGHTS = [1, 2, 3, 4, 0.1, 6, 2**63 + 1, 8]
+ITEMS = [
+    *KEYS,
+    True,
+    {"list": [None, False]},
+    datetime.datetime(2013, 1, 1, 5, tzinfo=datetime.timezone.utc),
+    datetime.date(2013, 1, 1),
+    datetime.time(5, 15),
+    datetime.timedelta(minutes=-2),
+    decimal.Decimal("1.50"),
+    uuid.UUID(int=5),
+]
+
+
+def fed(summary, *batch):
+    summary.update_many(*batch)
+    return summary
+
+
+def stepped(stepper, *steps):
+    for weights in steps:
+        stepper.step(weights)
+    return stepper
+
+
+def examples():
+    many = np.arange(5000) * 7919 % 5000
+    skewed = 5000 // (many + 1)
+    return {
+        "hyperloglog-exact": fed(core.HyperLogLog(), KEYS),
+        "hyperloglog": fed(core.HyperLogLog(8), many),
+        "count-min": fed(core.CountMin(64, 3, seed=5), KEYS, WEIGHTS),
+        "count-sketch": fed(core.CountSketch(32, 5), skewed),
+        "frequent-items-exact": fed(core.FrequentItems(), KEYS, WEIGHTS),
+        "frequent-items": fed(core.FrequentItems(8), skewed),
+        "kll-exact": fed(core.KLL(), [3, 1, 2]),
+        "kll": fed(core.KLL(20), many),
+        "reservoir": fed(core.Reservoir(20, seed=1), ITEMS),
+        "stable-top-k": stepped(core.StableTopK(2, 3, 1), {"a": 9, 7: 5}, {"a": 9, "c": 2.5}),
+    }
+
+
+if __name__ == "__main__":
+    for name, example in examples().items():
+        path = FIXTURES / f"v{FORMAT_VERSION}" / f"{name}.bin"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.exists():
+            path.write_bytes(example.to_bytes())

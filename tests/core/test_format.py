@@ -1,0 +1,90 @@
+import zlib
+
+import numpy as np
+import pytest
+
+from beamsketch import core
+from tests.core.stored_examples import FIXTURES, ITEMS, KEYS, WEIGHTS, examples
+
+EXAMPLES = examples()
+every_example = pytest.mark.parametrize("name", EXAMPLES)
+
+
+def sealed(body):
+    return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
+
+
+@every_example
+def test_any_cut_flipped_bit_or_extra_byte_is_refused(name):
+    data = EXAMPLES[name].to_bytes()
+    damaged = [data + b"\0", sealed(data[:-4] + b"\0")]
+    for at in range(len(data)):
+        damaged += [data[:at], data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :]]
+    damaged += [sealed(data[:at]) for at in range(len(data) - 4)]
+    for bad in damaged:
+        with pytest.raises(core.FormatError):
+            core.from_bytes(bad)
+
+
+@every_example
+def test_damage_under_a_good_checksum_is_refused_or_leaves_a_working_summary(name):
+    rng = np.random.default_rng(0)
+    body = EXAMPLES[name].to_bytes()[:-4]
+    refused = 0
+    for _ in range(1500):
+        bad = bytearray(body)
+        at = min(rng.integers(5, 40), rng.integers(5, len(bad))) if rng.random() < 0.5 else None
+        at = rng.integers(5, len(bad)) if at is None else at
+        bad[at : at + rng.integers(3)] = rng.choice([rng.bytes(1), b"\xff" * 8 + b"\x7f", b"\x01"])
+        try:
+            loaded = core.from_bytes(sealed(bad))
+        except core.FormatError:
+            refused += 1
+            continue
+        assert core.from_bytes(loaded.to_bytes()).to_bytes() == loaded.to_bytes()
+        if isinstance(loaded, core.Summary):
+            loaded.update_many(range(100))
+    assert refused > 0
+
+
+def test_errors_say_what_the_bytes_are():
+    data = core.KLL().to_bytes()
+    with pytest.raises(core.FormatError, match="not a beamsketch summary"):
+        core.from_bytes(b"\x80\x04pickle")
+    with pytest.raises(core.FormatError, match=r"format version 9.*upgrade"):
+        core.from_bytes(sealed(data[:4] + b"\x09" + data[5:-4]))
+    with pytest.raises(core.FormatError, match="unknown kind 99"):
+        core.from_bytes(sealed(data[:5] + b"\x63" + data[6:-4]))
+    with pytest.raises(core.FormatError, match="hold a KLL, not a HyperLogLog"):
+        core.HyperLogLog.from_bytes(data)
+    with pytest.raises(TypeError, match="not str"):
+        core.from_bytes("BSKT")
+
+
+@every_example
+def test_every_kind_has_a_fixture_that_survives_a_round_trip(name):
+    loaded = core.from_bytes((FIXTURES / "v1" / f"{name}.bin").read_bytes())
+    assert loaded.parameters == EXAMPLES[name].parameters
+    assert core.from_bytes(loaded.to_bytes()) == loaded
+
+
+def test_version_1_bytes_still_give_their_answers():
+    def load(name):
+        return core.from_bytes((FIXTURES / "v1" / f"{name}.bin").read_bytes())
+
+    distinct = load("hyperloglog-exact")
+    distinct.update_many([*KEYS, "new"])
+    assert distinct.estimate() == core.Estimate.exact(len(KEYS) + 1)
+    assert 5000 in load("hyperloglog").estimate(0.999)
+    for name in ("count-min", "frequent-items-exact"):
+        assert [load(name).estimate(key).value for key in KEYS] == WEIGHTS
+    for name in ("count-sketch", "frequent-items"):
+        assert load(name).total_weight == 5000
+        assert load(name).estimate(1).value == pytest.approx(2500, rel=0.02)
+    assert load("kll-exact").quantile(0.5) == core.Estimate.exact(2)
+    assert (load("kll").count, load("kll").max) == (5000, 4999)
+    assert 2499 in load("kll").quantile(0.5, 0.999)
+    assert load("reservoir").items() == ITEMS
+    assert load("stable-top-k").update("c", 3.5) == core.Selection(
+        ["a", "c"], ["c"], [7], 12.5, 12.5
+    )

@@ -1,0 +1,137 @@
+"""Usage errors, and the safety of the output folder."""
+
+import gzip
+import subprocess
+import sys
+
+import pytest
+from apache_beam.io.filesystems import FileSystems
+
+from beamsketch.pipelines.errors import DataError
+from beamsketch.pipelines.json_text import json_line
+from beamsketch.pipelines.options import Options
+from beamsketch.pipelines.sinks import write
+from beamsketch.pipelines.sinks.folder import OutputFolder
+
+EVENTS = "time,url,ms\n0,/,1\n"
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ("", "give --key_column, --value_column or both"),
+        (
+            "--key_column uri",
+            "no column 'uri'. Its columns are 'time', 'url', 'ms'; did you mean 'url'",
+        ),
+        ("--key_column url --window 1h", "--window needs --time_column"),
+        ("--key_column url --time_column time --window soon", "a duration such as"),
+        ("--key_column url --time_column time --slide 2h", "would be lost"),
+        ("--key_column url --time_column time --window 7d --slide 1s", "the limit is 10,000"),
+        ("--key_column url --timezone Mars/Olympus", "is no zone"),
+        ("--key_column url --top -1", "expected a whole number"),
+        ("--key_column url --price nan", "0 or more"),
+        ("--key_column url --top_capacity 5", "cannot hold --top 10"),
+        ("--value_column ms --price 1", "--price needs --key_column"),
+        ("--value_column ms --quantiles 0.5,99", "ranks from 0 to 1"),
+        ("--key_column url --windw 1h", "knows --windw; did you mean --window?"),
+        ("--key_column url --direct_num 2", "knows --direct_num"),
+        ("--key_column url --direct_num_workers two", "invalid int value"),
+        ("--key_column url --runner Nothing", "cannot use --runner Nothing"),
+    ],
+)
+def test_a_usage_error_names_its_cause_and_writes_nothing(summarize, flags, message):
+    result = summarize(EVENTS, flags)
+    assert result.status == 2 and message in result.stderr
+    assert not result.folder.exists()
+
+
+def test_a_missing_json_field_lists_those_that_exist(summarize):
+    result = summarize('{"a": 1}\n{"b": 2}\n', "--key_column c", "events.jsonl")
+    assert result.status == 2 and "Its columns are 'a', 'b'" in result.stderr
+
+
+def test_an_input_that_is_not_there(summarize, tmp_path):
+    assert "no file matches" in summarize(tmp_path / "*.csv", "--key_column url").stderr
+    assert "is a folder" in summarize(tmp_path, "--key_column url").stderr
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_results_are_replaced_only_when_asked_and_only_by_whole_ones(summarize, tmp_path):
+    folder = tmp_path / "out [1]"
+    folder.mkdir()
+    (folder / "notes.txt").write_text("mine")
+    many = "url\n" + "".join(f"{n}\n" for n in range(9))
+    summarize(many, "--key_column url --group_column url --num_shards 3", output=folder)
+    before = contents(folder)
+
+    refused = summarize(EVENTS, "--key_column url", output=folder)
+    assert refused.status == 2 and "add --overwrite" in refused.stderr
+    damaged = gzip.compress(many.encode() * 10**5)[:-9]
+    assert summarize(damaged, "--key_column url --overwrite", output=folder).status == 1
+    own_input = summarize(
+        next(folder.glob("summaries*")), "--key_column group --overwrite", output=folder
+    )
+    assert "would delete the input" in own_input.stderr
+    assert contents(folder) == before
+
+    assert len(summarize(EVENTS, "--key_column url --overwrite", output=folder).rows) == 1
+    assert contents(folder)["notes.txt"] == b"mine"
+
+
+def test_an_output_that_is_a_file_is_refused(summarize, tmp_path):
+    result = summarize(EVENTS, "--key_column url", output=tmp_path / "events.csv")
+    assert result.status == 2 and "cannot write to --output" in result.stderr
+    assert (tmp_path / "events.csv").read_text() == EVENTS
+
+
+def staged_run(path, expected):
+    folder = OutputFolder.claim(str(path), False, [])
+    with folder.stage("tally", "0") as file:
+        file.write(json_line({"rows": expected, "expected": expected, "reasons": {}}))
+    return folder, Options(["in"], str(path), key_column="k")
+
+
+def test_events_lost_on_the_way_stop_the_output(tmp_path):
+    folder, options = staged_run(tmp_path, expected=10)
+    with pytest.raises(DataError, match="hold 9 events, but the readers recorded 10"):
+        write._publish((0, [(1, 9)]), options, folder)
+    assert not folder.results()
+
+
+def test_publishing_can_be_retried_at_any_point(tmp_path, monkeypatch):
+    folder, options = staged_run(tmp_path, expected=0)
+    rename = FileSystems.rename
+
+    def rename_then_die(sources, targets):
+        rename(sources, targets)
+        if ".staging" not in targets[0]:
+            raise ConnectionError
+
+    monkeypatch.setattr(FileSystems, "rename", rename_then_die)
+    for published in range(4):
+        assert len(folder.results()) == published and folder.manifest() is None
+        with pytest.raises(ConnectionError):
+            write._publish((0, [(0, 0)]), options, folder)
+    for _ in range(2):
+        write._publish((0, [(0, 0)]), options, folder)
+        assert len(list(tmp_path.iterdir())) == 4 and folder.manifest()["rows_read"] == 0
+
+
+def test_keys_cannot_drive_the_terminal(summarize):
+    result = summarize("k\n\x1b[2J\n", "--key_column k")
+    assert "\x1b" not in result.stdout and "\\x1b[2J" in result.stdout
+    assert result.rows[0]["top"][0]["key"] == "\x1b[2J"
+
+
+@pytest.mark.parametrize("mode", ["in_memory", "multi_processing"])
+def test_a_failed_job_prints_its_cause(tmp_path, mode):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"k\n" * 10**5)[:-9])
+    flags = f"summarize --input a.gz --output out --key_column k --direct_running_mode {mode}"
+    command = [sys.executable, "-m", "beamsketch.pipelines", *flags.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1 and "a.gz is damaged or cut short" in done.stderr.splitlines()[-1]
+    assert mode == "multi_processing" or len(done.stderr.splitlines()) == 1

@@ -1,0 +1,185 @@
+import csv
+import gzip
+import io
+import json
+from datetime import datetime, timedelta, timezone
+from decimal import Decimal
+
+import fastavro
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+FLAGS = "--time_column t --group_column g --key_column k --weight_column w --value_column v"
+START = datetime(2024, 2, 29, tzinfo=timezone.utc)
+RECORDS = [
+    {
+        "t": START + timedelta(seconds=37 * n),
+        "g": n % 3 or None,
+        "k": ["007", "7", 'say "hi",\nthen\r\n"go"', "é😀", None, " pad "][n % 6],
+        "w": -1 if n % 97 == 50 else n % 11,
+        "v": None if n % 10 == 3 else n / 7,
+    }
+    for n in range(400)
+]
+AVRO_TYPES = {
+    "t": {"type": "long", "logicalType": "timestamp-millis"},
+    "g": ["null", "int"],
+    "k": ["null", "string"],
+    "w": "long",
+    "v": ["null", "double"],
+}
+
+
+def as_csv(records, delimiter=","):
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(records[0]), delimiter=delimiter)
+    writer.writeheader()
+    writer.writerows(records)
+    return text.getvalue().encode()
+
+
+def as_jsonl(records):
+    return "".join(json.dumps(record, default=str) + "\n" for record in records).encode()
+
+
+def as_avro(records, types=AVRO_TYPES):
+    fields = [{"name": name, "type": kind} for name, kind in types.items()]
+    data = io.BytesIO()
+    schema = {"type": "record", "name": "Event", "fields": fields}
+    fastavro.writer(data, schema, records, codec="deflate", sync_interval=500)
+    return data.getvalue()
+
+
+def as_parquet(records):
+    data = io.BytesIO()
+    table = records if isinstance(records, pa.Table) else pa.Table.from_pylist(records)
+    pq.write_table(table, data, row_group_size=45)
+    return data.getvalue()
+
+
+WRITERS = {
+    "csv": as_csv,
+    "tsv": lambda records: as_csv(records, "\t"),
+    "jsonl": as_jsonl,
+    "avro": as_avro,
+    "parquet": as_parquet,
+}
+
+
+@pytest.mark.parametrize("form", WRITERS)
+@pytest.mark.parametrize("way", ["plain", "gzipped", "split"])
+def test_every_format_gives_the_same_answer(summarize, form, way):
+    data, name = WRITERS[form](RECORDS), f"events.{form}"
+    if way == "gzipped":
+        data, name = gzip.compress(data), f"{name}.gz"
+    result = summarize(data, f"{FLAGS} --split_size {311 if way == 'split' else '1MB'}", name)
+    assert result.answers == summarize(as_csv(RECORDS), FLAGS).answers
+    assert sum(row["events"] for row in result.rows) + len(result.rejects) == len(RECORDS)
+    keys = {record["k"] for record in RECORDS}
+    assert {top["key"] for row in result.rows for top in row["top"]} == keys - {None}
+    assert {item["k"] or None for row in result.rows for item in row["sample"]} <= keys
+    bad = [n for n, r in enumerate(RECORDS) if r["w"] < 0 or (r["k"] is None and r["v"] is None)]
+    positions = [n + 1 for n in bad]
+    if form in ("csv", "tsv"):
+        positions = [as_csv(RECORDS[:n]).count(b"\n") + 1 for n in bad]
+    assert [reject["position"] for reject in result.rejects] == positions
+    assert all("-1" in reject["raw"] for reject in result.rejects)
+
+
+def test_a_glob_takes_files_of_any_format_and_column_order(summarize, tmp_path):
+    folder = tmp_path / "logs"
+    folder.mkdir()
+    reordered = [dict(reversed(record.items())) for record in RECORDS]
+    parts = [as_csv(RECORDS[:50]), as_csv(reordered[50:100]), as_jsonl(RECORDS[100:200]), b""]
+    parts += [gzip.compress(as_avro(RECORDS[200:300])), as_parquet(RECORDS[300:]), b"t,g,k,w,v\n"]
+    for number, data in enumerate(parts):
+        (folder / f"part-{number}").write_bytes(data)
+    result = summarize(folder / "part-*", f"{FLAGS} --sample 99")
+    assert result.answers == summarize(as_csv(RECORDS), FLAGS).answers
+    assert all(str(item["t"]).startswith("2024") for row in result.rows for item in row["sample"])
+
+
+@pytest.mark.parametrize(
+    "column, keys",
+    [
+        (pa.array([7.0, 0.5, float("nan"), 1e15]), ["0.5", "1000000000000000", "7"]),
+        (pa.array([2**64 - 1], pa.uint64()), [str(2**64 - 1)]),
+        (pa.array([True]), ["true"]),
+        (pa.array([b"a", b"\xff", None]), ["a"]),
+        (pa.array(["a", None, ""]).dictionary_encode(), ["a"]),
+        (pa.array(["a"], pa.large_string()), ["a"]),
+        (pa.array([Decimal("1.50")]), ["1.50"]),
+        (pa.array([START]), ["2024-02-29T00:00:00Z"]),
+        (pa.array([START.date()]), ["2024-02-29"]),
+    ],
+    ids=lambda value: str(getattr(value, "type", "")),
+)
+def test_typed_keys_are_read_as_text(summarize, column, keys):
+    result = summarize(as_parquet(pa.table({"k": column})), "--key_column k", "a.parquet")
+    assert [top["key"] for top in result.rows[0]["top"]] == keys
+    assert len(keys) + len(result.rejects) == len(column)
+
+
+def test_any_parquet_value_can_be_sampled(summarize):
+    table = pa.table(
+        {
+            "k": ["a"],
+            "nanoseconds": pa.array([1_000_001_001], pa.timestamp("ns")),
+            "far": pa.array([2**60], pa.timestamp("ms")),
+            "nested": [{"list": [float("inf"), 1.5]}],
+            "bytes": [b"\xff"],
+            "money": [Decimal("1.50")],
+        }
+    )
+    assert summarize(as_parquet(table), "--key_column k", "a.parquet").rows[0]["sample"] == [
+        {
+            "k": "a",
+            "nanoseconds": "1970-01-01T00:00:01.000001",
+            "far": 2**60,
+            "nested": {"list": [None, 1.5]},
+            "bytes": "/w==",
+            "money": "1.50",
+        }
+    ]
+
+
+def test_avro_unions_may_mix_types(summarize):
+    kind = ["null", "long", "double", "string", {"type": "array", "items": "long"}]
+    records = [{"k": value} for value in (7, 7.0, "7", 0.5, [1], None)]
+    result = summarize(as_avro(records, {"k": kind}), "--key_column k --value_column k", "a.avro")
+    assert [(top["key"], top["value"]) for top in result.rows[0]["top"]] == [("7", 3), ("0.5", 1)]
+    assert [(reject["position"], reject["raw"]) for reject in result.rejects] == [
+        (5, '{"k": [1]}'),
+        (6, '{"k": null}'),
+    ]
+
+
+@pytest.mark.parametrize("form", ["gzip", "avro", "parquet"])
+def test_a_file_that_is_cut_short_fails_and_leaves_no_output(summarize, form):
+    data = gzip.compress(as_csv(RECORDS * 200)) if form == "gzip" else WRITERS[form](RECORDS)
+    result = summarize(data[:-25], FLAGS, "cut")
+    assert result.status in (1, 2) and "cut is damaged or cut short" in result.stderr
+    assert "Traceback" not in result.stderr and not list(result.folder.glob("*"))
+
+
+@pytest.mark.parametrize(
+    "data, name, message",
+    [
+        ("k\na\n".encode("utf-16"), "a.csv", "is UTF-16 text"),
+        (b"PK\x03\x04", "a.xlsx", "a zip archive or a spreadsheet"),
+        (b"k\xe9\n", "a.csv", "is not UTF-8 text"),
+        (b'[\n{"k": 1},\n]', "a.json", "is not JSON Lines"),
+        (as_parquet([{"k": [1]}]), "a.parquet", "holds several values"),
+        (b"k,k\n1,2\n", "a.csv", "has 2 columns named 'k'"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_that_cannot_be_read_is_refused_with_the_cause(summarize, data, name, message):
+    result = summarize(data, "--key_column k", name)
+    assert result.status == 2 and message in result.stderr
+
+
+def test_a_line_past_the_limit_is_refused(summarize):
+    result = summarize(b"k\na\n" + b"x" * (2**24 + 2) + b"\nb\n", "--key_column k")
+    assert result.status == 1 and "a line of over 16 MiB at byte 4" in result.stderr

@@ -1,0 +1,25 @@
+"""Helpers that tests of all three layers use."""
+
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+ROOT = Path(__file__).parent.parent
+FLIGHTS = ROOT / "examples" / "flights" / "flights.csv.gz"
+FALSE_ALARM = 1e-4  # How often a statistical check fails on correct code with a new seed.
+
+
+def each(name, cases):
+    return pytest.mark.parametrize(name, cases, ids=lambda case: case.name)
+
+
+def assert_covers(hits, confidence=0.95):
+    """The trials must be independent."""
+    least = stats.binom.ppf(FALSE_ALARM, len(hits), confidence)
+    assert sum(hits) >= least, f"{sum(hits)} of {len(hits)} bounds held the truth"
+
+
+def assert_uniform(counts):
+    """For counts of inclusion in samples of fixed size, which vary less than the test allows."""
+    assert stats.chisquare(counts).pvalue > FALSE_ALARM
