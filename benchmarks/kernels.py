@@ -104,7 +104,7 @@ def quantile_row(rng: np.random.Generator) -> list[str]:
     values = rng.lognormal(size=SIZE)
 
     def errors(*timed: Any) -> list[str]:
-        np.testing.assert_equal([timed[0].count, timed[1].n], SIZE)
+        np.testing.assert_array_equal([timed[0].count, timed[1].n], SIZE)
         ours, theirs = [], []
         for _ in range(ERROR_TRIALS):
             ranks = rng.permutation(SIZE) / SIZE

@@ -37,6 +37,8 @@ def make_events(rows: int, hours: int = 24) -> pd.DataFrame:
 def ours(path: Path) -> dict[int, dict[str, Any]]:
     output = path.with_name("ours")
     flags = "--time_column ts --window 1h --key_column url --value_column latency --sample 10"
+    # Sketches larger than the defaults, to be as accurate as the built-ins are here.
+    flags += " --distinct_precision 17 --quantile_size 3200"
     with contextlib.redirect_stdout(io.StringIO()):
         cli.main(
             [
@@ -84,10 +86,10 @@ def built_ins(path: Path) -> dict[int, dict[str, Any]]:
         # The global forms of the first two refuse windows, so everything goes under one key.
         urls = events | "Urls" >> beam.Map(lambda event: (0, event[0]))
         answers = {
-            "distinct": urls | stats.ApproximateUnique.PerKey(size=16384),
+            "distinct": urls | "Unique" >> stats.ApproximateUnique.PerKey(size=16384),
             "quantiles": events
             | "Latencies" >> beam.Map(lambda event: (0, event[1]))
-            | stats.ApproximateQuantiles.PerKey(101),
+            | "Quantiles" >> stats.ApproximateQuantiles.PerKey(101),
             "top": urls
             | beam.Values()
             | combiners.Count.PerElement()
@@ -100,7 +102,7 @@ def built_ins(path: Path) -> dict[int, dict[str, Any]]:
         _ = (
             [found | f"Label {name}" >> beam.Map(labelled, name) for name, found in answers.items()]
             | beam.Flatten()
-            | beam.WindowInto(window.GlobalWindows())
+            | "Unwindow" >> beam.WindowInto(window.GlobalWindows())
             | beam.io.WriteToText(str(path.with_name("theirs")))
         )
     hours: dict[int, dict[str, Any]] = {}
@@ -126,7 +128,7 @@ def accuracy(answers: dict[int, dict[str, Any]], events: pd.DataFrame) -> list[s
         top += [counts[url] >= counts.iloc[9] for url in answer["top"]]
         for rank, value in zip(RANKS, answer["quantiles"], strict=True):
             ranks.append(abs((rows["latency"] <= value).mean() - rank))
-    return [f"{np.mean(distinct):.2%}", f"{np.mean(ranks):.2%}", f"{sum(top)} of {len(top)}"]
+    return [f"{np.mean(distinct):.2%}", f"{np.mean(ranks):.3%}", f"{sum(top)} of {len(top)}"]
 
 
 def main() -> None:

@@ -25,16 +25,16 @@ def keys_of(batch: Batch) -> Keys:
     if not isinstance(source, np.ndarray):
         return _arrow_keys(source)
     if _fits_int64(source):
-        return Keys.from_buffers([None, np.require(source, np.int64, "CA")], 0, len(source))
+        return Keys.from_buffers([None, _packed(source, np.int64)], 0, len(source))
     if source.dtype.kind == "f":
-        return Keys.from_reals(np.require(source, np.float64, "CA"))
+        return Keys.from_reals(_packed(source, np.float64))
     return Keys.from_objects(_numpy_objects(source))
 
 
 def numbers_of(batch: Batch) -> NDArray[np.float64]:
     """The batch as floats, with NaN where a value is missing."""
     source = _numeric(batch)
-    return reals_of(source) if isinstance(source, list) else np.require(source, np.float64, "CA")
+    return reals_of(source) if isinstance(source, list) else _packed(source, np.float64)
 
 
 def weights_of(batch: Batch) -> Weights:
@@ -46,9 +46,9 @@ def weights_of(batch: Batch) -> Weights:
     if isinstance(source, list):
         return Weights.from_objects(source)
     if _fits_int64(source):
-        return Weights.from_integers(np.require(source, np.int64, "CA"))
+        return Weights.from_integers(_packed(source, np.int64))
     if source.dtype.kind == "f":
-        return Weights.from_reals(np.require(source, np.float64, "CA"))
+        return Weights.from_reals(_packed(source, np.float64))
     return Weights.from_objects(source.tolist())
 
 
@@ -166,6 +166,10 @@ def _numeric(batch: Batch) -> Any:
     if not isinstance(source, np.ndarray):
         source = _decoded(source).to_numpy(zero_copy_only=False)
     return source if source.dtype.kind in "biuf" else _numpy_objects(source)
+
+
+def _packed(array: NDArray[Any], dtype: type) -> NDArray[Any]:
+    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED"])
 
 
 def _fits_int64(array: NDArray[Any]) -> bool:

@@ -18,7 +18,14 @@ EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 MAX_OVERLAP = 10_000
 
 _MICROSECOND = timedelta(microseconds=1)
-_UNITS = {"ms": Fraction(1, 1000), "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
+_UNITS: dict[str, int | Fraction] = {
+    "ms": Fraction(1, 1000),
+    "s": 1,
+    "m": 60,
+    "h": 3600,
+    "d": 86400,
+    "w": 604800,
+}
 _PART = r"(\d+(?:\.\d+)?)(ms|[smhdw])"
 _LONGEST = 100 * 366 * 86400
 _FIRST_TIME, _LAST_TIME = (
@@ -41,7 +48,7 @@ def microseconds(name: str, duration: Duration) -> int:
         raise ValueError(f"{name} must be a duration such as 30s, 5m, 1h or 7d, not {duration!r}")
     if not Fraction(1, 1000) <= seconds <= _LONGEST:
         raise ValueError(f"{name} must be from 1 ms to 100 years, not {duration}")
-    return int(round(seconds * 10**6))  # noqa: RUF046
+    return round(Fraction(seconds) * 10**6)
 
 
 def as_datetime(time: int) -> datetime:

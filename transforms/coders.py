@@ -40,7 +40,7 @@ class SummaryCoder(beam.coders.Coder):
         return Stored
 
 
-def _register(stored: type) -> None:
+def _register(stored: type[Any]) -> None:
     beam.coders.registry.register_coder(stored, SummaryCoder)
     for subclass in stored.__subclasses__():
         _register(subclass)

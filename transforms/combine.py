@@ -71,7 +71,6 @@ class SketchCombineFn(beam.CombineFn):
     """
 
     def __init__(self, prototype: Summary, weighted: bool | None = None) -> None:
-        super().__init__()
         if not isinstance(prototype, Summary):
             raise TypeError(f"expected a summary such as core.HyperLogLog(), not {prototype!r}")
         takes_weights = isinstance(prototype, WeightedSummary)
@@ -120,7 +119,6 @@ class MergeCombineFn(beam.CombineFn):
     """Merges summaries, or their bytes. With no input it gives `empty`."""
 
     def __init__(self, empty: Summary | None = None) -> None:
-        super().__init__()
         self._empty = empty
 
     def create_accumulator(self) -> Summary | None:

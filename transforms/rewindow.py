@@ -15,7 +15,7 @@ class WithWindowing(beam.ParDo):
     """
 
     def __init__(self, windowing: Windowing, fn: beam.DoFn | None = None) -> None:
-        super().__init__(fn or _Unchanged())
+        super().__init__(fn or _Unchanged())  # type: ignore[no-untyped-call]
         self._windowing = windowing
 
     def get_windowing(self, inputs: Any) -> Windowing:
@@ -39,5 +39,5 @@ def retriggered(
         trigger,
         mode,
         windowing.timestamp_combiner,
-        windowing.allowed_lateness,
+        windowing.allowed_lateness.micros / 10**6,
     )

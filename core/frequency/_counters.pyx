@@ -38,6 +38,20 @@ cdef inline double sign_of(RowHash row, uint64_t word) noexcept nogil:
     return 1 - <int64_t>((word >> 30) & row.sign_mask)
 
 
+cdef inline void add_plain(
+    Sum* cells, size_t width, RowHash row, const Key* keys, const Sum* amounts, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef uint64_t word
+    if row.sign_mask == 0:
+        for i in range(count):
+            cells[column_of(spread(row, keys + i), width)].high += amounts[i].high
+        return
+    for i in range(count):
+        word = spread(row, keys + i)
+        cells[column_of(word, width)].high += sign_of(row, word) * amounts[i].high
+
+
 cdef class Counters(Kernel):
     cdef size_t width
     cdef size_t depth
@@ -96,7 +110,6 @@ cdef class Counters(Kernel):
         cdef size_t row, width = self.width
         cdef uint64_t word
         cdef RowHash hashing
-        cdef Sum* cells
         cdef Sum total = self.total
         # Small whole numbers add exactly as plain doubles, which is several times faster.
         cdef bint plain = self.whole and self.reach < 2.0**52 and not self.dense.empty()
@@ -111,10 +124,7 @@ cdef class Counters(Kernel):
         for row in range(self.depth):
             hashing = self.row_hash(row)
             if plain:
-                cells = self.dense.data() + row * width
-                for i in range(count):
-                    word = spread(hashing, keys + i)
-                    cells[column_of(word, width)].high += sign_of(hashing, word) * amounts[i].high
+                add_plain(self.dense.data() + row * width, width, hashing, keys, amounts, count)
                 continue
             for i in range(count):
                 if amounts[i].high != 0:

@@ -5,7 +5,7 @@ by 2^h, up or down alike, or not at all. `variance` adds up the squares of those
 bound describes this sketch's own history, merges included.
 """
 
-from libc.math cimport INFINITY, ceil, ldexp
+from libc.math cimport INFINITY, ceil
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy
 from libcpp.algorithm cimport lower_bound, upper_bound
@@ -74,7 +74,7 @@ cdef class Compactors(Kernel):
         if level == 0:
             # Coins come from the values, so they repeat for one stream and differ between streams.
             for i in range(source.size()):
-                stir = 31 * stir + (load64(<const uint8_t*>&source[0][i]) >> 3)
+                stir += load64(<const uint8_t*>(source.data() + i)) ^ i * 0x9E3779B97F4A7C15ULL
             sort_values(source[0], self.scratch)
         self.coins = mix(self.coins + 0x9E3779B97F4A7C15ULL) ^ mix(stir)
         cdef size_t coin = self.coins >> 63
@@ -84,7 +84,7 @@ cdef class Compactors(Kernel):
         self.add_sorted(level + 1, values, half)
         source.resize(odd)
         self.held -= half
-        self.variance += ldexp(1, 2 * level)
+        self.variance += <double>(1LL << level) * (1LL << level)
         return 0
 
     cdef int shrink(self) except -1 nogil:

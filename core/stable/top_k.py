@@ -65,7 +65,7 @@ class StableTopK(Stepper, kind=7):
         members = {key: weights.get(key, 0) for key in self._members}
         challengers = [key for key in leaders if key not in members]
         entered = challengers[: self._k - len(members)]
-        left = []
+        left: list[Any] = []
         for challenger, incumbent in zip(
             challengers[len(entered) :], weakest_first(members), strict=False
         ):

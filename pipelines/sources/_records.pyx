@@ -84,7 +84,9 @@ def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_
                 quote = find(data, b'"', at, size) if delimiter else size
             if quote < end:
                 reach = min(size, at + longest)
-                quoted_end = quoted_record_end(data, at, reach, delimiter, reach < size or not final)
+                quoted_end = quoted_record_end(
+                    data, at, reach, delimiter, reach < size or not final
+                )
                 if quoted_end == NEED_MORE and reach < at + longest:
                     break
                 if quoted_end < 0:

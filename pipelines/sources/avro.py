@@ -17,7 +17,7 @@ from .source import RawBatch, Source, Survey
 
 _BATCH_ROWS = 2**14
 _SYNC_SIZE = 16
-_TYPED = [{str}, {bytes}, {int}, {int, float}, {datetime}, {date}]
+_TYPED: list[set[type]] = [{str}, {bytes}, {int}, {int, float}, {datetime}, {date}]
 
 
 @dataclass(frozen=True)

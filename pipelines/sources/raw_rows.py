@@ -1,6 +1,7 @@
 """An Arrow type for rows that stay as raw text until one of them is sampled."""
 
 import json
+from functools import lru_cache
 from typing import Any
 
 import pyarrow as pa
@@ -30,7 +31,7 @@ class RawRows(pa.ExtensionType):  # type: ignore[misc]
 
     @classmethod
     def __arrow_ext_deserialize__(cls, storage: pa.DataType, serialized: bytes) -> "RawRows":
-        return cls(*json.loads(serialized))
+        return _deserialized(serialized)
 
     def __arrow_ext_scalar_class__(self) -> type[RawRow]:
         return RawRow
@@ -43,3 +44,9 @@ class RawRows(pa.ExtensionType):  # type: ignore[misc]
 
     def __hash__(self) -> int:
         return hash(self.__arrow_ext_serialize__())
+
+
+@lru_cache(maxsize=64)
+def _deserialized(serialized: bytes) -> RawRows:
+    """pyarrow holds a Python type only weakly, and would build it again for every row."""
+    return RawRows(*json.loads(serialized))

@@ -84,10 +84,11 @@ def open_bytes(
     path: str, gzipped: bool = False, damage: tuple[type[Exception], ...] = ()
 ) -> Iterator[Any]:
     """Python's gzip reports a file that is cut short, where Beam's own ends without a word."""
+    signs_of_damage: tuple[type[Exception], ...] = (EOFError, gzip.BadGzipFile, zlib.error, *damage)
     try:
         with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
             yield gzip.GzipFile(fileobj=file) if gzipped else file
-    except (EOFError, gzip.BadGzipFile, zlib.error, *damage) as error:
+    except signs_of_damage as error:
         raise DataError(f"{path} is damaged or cut short: {error}") from error
     except (FileNotFoundError, PermissionError) as error:
         raise DataError(f"cannot read {path}: {error.strerror}") from error

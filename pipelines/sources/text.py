@@ -82,8 +82,8 @@ class TextSource(Source):
                 yield Block(data, start, starts, lines + lines_read, faults, lines_read + used)
             elif len(data) > MAX_RECORD_SIZE:
                 raise DataError(
-                    f"{self.path} has a line of over {MAX_RECORD_SIZE >> 20} MiB at byte {start:,}; "
-                    "each record must be shorter than that, and end with a line feed"
+                    f"{self.path} has a line of over {MAX_RECORD_SIZE >> 20} MiB at byte "
+                    f"{start:,}; each record must be shorter than that, and end with a line feed"
                 )
             elif not more:
                 return

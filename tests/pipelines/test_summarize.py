@@ -1,6 +1,7 @@
 """The answers, against pandas."""
 
 import json
+from pathlib import Path
 from unittest.mock import Mock
 
 import fastavro
@@ -189,3 +190,14 @@ def test_two_workers_give_the_answers_of_one(summarize, flights, tmp_path, mode)
     ordered = sorted(shared.answers, key=lambda row: (row["window_start"], row["group"]))
     assert ordered == summarize(path, flags).answers
     assert len(list(shared.folder.glob("summaries*"))) > 1
+
+
+def test_a_version_1_avro_file_still_opens():
+    with (Path(__file__).parent / "fixtures" / "sketches-v1.avro").open("rb") as file:
+        first, second = fastavro.reader(file)
+    assert (first["window_end"].hour, first["group"], first["total_weight"]) == (1, "eu", 3.5)
+    assert core.from_bytes(first["distinct"]).estimate().value == 2
+    assert core.from_bytes(first["top"]).estimate("b").value == 2.5
+    assert core.from_bytes(first["quantiles"]).max == 20
+    assert core.from_bytes(second["sample"]).items()[0]["k"] == "c"
+    assert core.from_bytes(second["stable_top"]).members == ["c", "a", "b"]

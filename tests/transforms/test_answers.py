@@ -76,8 +76,8 @@ def test_a_sample_keeps_the_types_of_its_elements():
 
 def test_merging_takes_bytes_and_leaves_its_inputs_alone():
     first, second = core.HyperLogLog(), core.HyperLogLog()
-    first.update_many("a b".split())
-    second.update_many("b c".split())
+    first.update_many(["a", "b"])
+    second.update_many(["b", "c"])
 
     def build(pipeline):
         summaries = pipeline | beam.Create([first, second.to_bytes(), first])

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.transforms.window import GlobalWindows
 
 from ...core import Summary
 from ...core._numbers import total_as_number
@@ -53,7 +54,7 @@ class SketchBatches(beam.PTransform[Any, Any]):
         if not batches.is_bounded:
             raise ValueError("SketchBatches needs bounded input; on a stream, use Sketch")
         if not batches.windowing.is_default():
-            batches |= "LeaveWindows" >> beam.WindowInto(beam.window.GlobalWindows())
+            batches |= "LeaveWindows" >> beam.WindowInto(GlobalWindows())
         windows = self._plan.windows
         cells = (
             batches

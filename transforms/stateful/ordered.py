@@ -10,6 +10,7 @@ from apache_beam.transforms import window
 from apache_beam.transforms.core import Windowing
 from apache_beam.typehints import typehints
 from apache_beam.utils.timestamp import Timestamp
+from apache_beam.utils.windowed_value import WindowedValue
 
 from ...core import Summary
 from ...core.windows import Duration, microseconds
@@ -120,4 +121,4 @@ class _Rejoin(beam.DoFn):
         if end < END_OF_TIME:
             span = window.IntervalWindow(Timestamp(micros=start), Timestamp(micros=end))
         value = (group, result) if self._per_key else result
-        yield window.WindowedValue(value, span.max_timestamp(), (span,))
+        yield WindowedValue(value, span.max_timestamp(), (span,))

@@ -62,7 +62,7 @@ class OrderedFn(beam.DoFn):
             Backlog(limits, tier0, tier1, tier2, tier3, tier4, tier5, tier6).add(pane)
             close.set(_last_moment(pane[0]), dynamic_timer_tag=str(pane[0]))
 
-    @on_timer(CLOSE)  # type: ignore[untyped-decorator]
+    @on_timer(CLOSE)
     def on_close(
         self,
         group: Any = beam.DoFn.KeyParam,
@@ -88,7 +88,7 @@ class OrderedFn(beam.DoFn):
                 applied.clear()
                 memory.clear()
             return
-        state = coders.decode(memory.read()) if last else None
+        state: Any = coders.decode(memory.read()) if last else None
         for (end, start), panes in groupby(due, lambda pane: pane[:2]):
             # Judging idleness here as well makes the answer independent of when timers fire.
             if state is None or end - last[0] > self._idle_timeout:
