@@ -81,7 +81,7 @@ class Aggregate(beam.PTransform[Any, Any]):
             combine_fn = MergeCombineFn(getattr(combine_fn, "prototype", None))
         if self._per_key:
             summaries = elements | "Combine" >> beam.CombinePerKey(combine_fn)
-            summary = combine_fn.get_type_hints().simple_output_type(self.label)
+            summary = combine_fn.default_type_hints().simple_output_type(self.label)
             summaries.element_type = self._result_type(elements, summary)  # Beam forgets the key's.
             return summaries
         defaults = self._defaults and elements.is_bounded and elements.windowing.is_default()

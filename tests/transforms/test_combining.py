@@ -79,7 +79,8 @@ WINDOWINGS = {
     "global": (window.GlobalWindows(), lambda times: [None]),
     "fixed": (window.FixedWindows(10), lambda times: [(s, s + 10) for s in range(0, 90, 10)]),
     "sliding": (window.SlidingWindows(9, 3), lambda times: [(s, s + 9) for s in range(-9, 90, 3)]),
-    "sessions": (window.Sessions(4), lambda times: sessions(times, 4)),
+    # Runners differ on sessions that only touch, so no two events are exactly one gap apart.
+    "sessions": (window.Sessions(3.5), lambda times: sessions(times, 3.5)),
 }
 
 
