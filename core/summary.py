@@ -23,9 +23,8 @@ class Summary(Stored):
     __slots__ = ("_kernel",)
     _kernel: Any
 
-    # The transforms need only these two and `_feed` to drive a summary.
+    # The transforms need only this and `_feed` to drive a summary.
     _column: ClassVar[Callable[[Batch], Any]]
-    _signed: ClassVar[bool] = False
 
     def update(self, item: Any) -> None:
         self._feed(type(self)._column([item]))

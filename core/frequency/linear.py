@@ -31,7 +31,6 @@ class LinearSketch(WeightedSummary):
 
     __slots__ = ("_depth", "_rows", "_seed", "_width")
     _kernel: Counters
-    _signed = True
     _random_signs: ClassVar[bool]
 
     def __init__(self, width: int, depth: int, seed: int = 0) -> None:

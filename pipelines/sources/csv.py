@@ -1,5 +1,6 @@
 """Delimited text with a header, quoted as RFC 4180 has it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -49,6 +50,11 @@ class CsvSource(TextSource):
             for block in self._blocks(file, 0, END, size=2**14):
                 if not len(block.lines):
                     continue
+                if b"\r" in re.sub(rb'"[^"]*"', b"", block.record(0)).rstrip():
+                    raise DataError(
+                        f"the lines of {self.path} end with a carriage return alone; "
+                        "save the file with Unix or Windows line endings"
+                    )
                 if block.badly_quoted[0]:
                     raise DataError(f"the header of {self.path} has a quote that is not closed")
                 try:

@@ -51,6 +51,12 @@ def test_a_missing_json_field_lists_those_that_exist(summarize):
     assert result.status == 2 and "Its columns are 'a', 'b'" in result.stderr
 
 
+def test_lines_that_end_with_a_carriage_return_alone_are_not_taken_for_a_header(summarize):
+    result = summarize("url,ms\r/,1\r/a,2\r", "--key_column url")
+    assert result.status == 2 and "carriage return alone" in result.stderr
+    assert summarize('url,"m\rs"\r\n/,1\r\n', "--key_column url").rows[0]["events"] == 1
+
+
 def test_an_input_that_is_not_there(summarize, tmp_path):
     assert "no file matches" in summarize(tmp_path / "*.csv", "--key_column url").stderr
     assert "is a folder" in summarize(tmp_path, "--key_column url").stderr
