@@ -100,6 +100,10 @@ cdef class Weights:
         part.size = max(stop - start, 0)
         return part
 
+    def pairs(self):
+        """Each weight, as two floats that add up to it."""
+        return [(self.values[i].high, self.values[i].low) for i in range(self.size)]
+
     def total(self):
         """The sum, as two floats that add up to it."""
         cdef Sum total = sum_of(0)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -23,3 +24,9 @@ def assert_covers(hits, confidence=0.95):
 def assert_uniform(counts):
     """For counts of inclusion in samples of fixed size, which vary less than the test allows."""
     assert stats.chisquare(counts).pvalue > FALSE_ALARM
+
+
+def assert_mean(values, truth, spread=None):
+    """The values must be independent. `spread` bounds their standard deviation, if it is known."""
+    error = (spread or np.std(values, ddof=1)) / np.sqrt(len(values))
+    assert abs(np.mean(values) - truth) <= stats.norm.isf(FALSE_ALARM / 2) * error + 1e-9

@@ -19,6 +19,8 @@ from .._keys cimport BLOCK, Key, Keys
 from .._numbers cimport Weights
 from .._sums cimport Sum, check_room, less, number_of, plus, sum_of
 
+import numpy as np
+
 cdef struct Entry:
     uint64_t low
     uint64_t high
@@ -253,6 +255,23 @@ cdef class Tally(Kernel):
         finally:
             self.busy = False
         return found
+
+    def columns(self):
+        """Every key, and the weight seen of each."""
+        cdef Keys keys = Keys.__new__(Keys)
+        cdef const Entry* entry
+        cdef vector[double] seen
+        cdef size_t i
+        self.wait()
+        keys.begin_encoding(self.entries.size())
+        for i in range(self.entries.size()):
+            entry = &self.entries[i]
+            keys.own_data.append(<const char*>self.name_of(entry), entry.size)
+            keys.own_offsets.push_back(keys.own_data.size())
+            keys.own_kinds.push_back(entry.kind)
+            seen.push_back(entry.seen.high)
+        keys.end_encoding()
+        return keys, np.array(<double[:seen.size()]>seen.data() if seen.size() else [], float)
 
     def write(self, Writer out not None):
         """Entries go in the order of their hashes, so equal tallies have equal bytes."""

@@ -1,20 +1,20 @@
 """What the stable selectors share: the price of a change, the cap on changes, and their input."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from .._identity import canonical, key_order
 from .._numbers import real_of
 from ..parameters import real_number
-from ..stored import Stored
 from .selection import Selection
 
 MAX_WEIGHT = 1e100  # Leaves room to square weights and add them up.
+MAX_MEMBERS = 2**26
 
 
-class Stepper(Stored):
+class Stepper(ABC):
     """Chooses anew at each step, and pays `price`, in units of fit, for each replacement.
 
     `max_changes` caps the replacements in one step. Both may be changed between steps. On a tie
@@ -46,7 +46,7 @@ class Stepper(Stored):
     def members(self) -> list[Any]: ...
 
     @abstractmethod
-    def step(self, weights: Mapping[Any, float]) -> Selection: ...
+    def step(self, weights: Mapping[Any, Any]) -> Selection: ...
 
     def _budget(self) -> float:
         return math.inf if self._max_changes is None else self._max_changes
@@ -68,11 +68,15 @@ def checked_key(key: Any) -> Any:
     return known
 
 
-def checked_weights(weights: Mapping[Any, Any]) -> dict[Any, float]:
-    """A copy with canonical keys and plain, finite numbers."""
+def as_dict(weights: Mapping[Any, Any]) -> dict[Any, Any]:
     if not hasattr(weights, "items"):
         raise TypeError(f"expected a mapping of keys to weights, not {type(weights).__name__}")
-    given = weights.copy() if type(weights) is dict else dict(weights.items())
+    return weights if type(weights) is dict else dict(weights.items())
+
+
+def checked_weights(weights: Mapping[Any, Any]) -> dict[Any, float]:
+    """A copy with canonical keys and plain, finite numbers."""
+    given = as_dict(weights).copy()
     if (
         set(map(type, given)) <= {str, int}
         and set(map(type, given.values())) <= {int, float}
@@ -84,6 +88,10 @@ def checked_weights(weights: Mapping[Any, Any]) -> dict[Any, float]:
 
 def heaviest_first(weights: Mapping[Any, float]) -> list[Any]:
     return sorted(weights, key=lambda key: (-weights[key], key_order(key)))
+
+
+def weakest_first(weights: Mapping[Any, float]) -> list[Any]:
+    return sorted(weights, key=lambda key: (weights[key], key_order(key)))
 
 
 def exact_total(weights: Collection[float]) -> float:

@@ -1,28 +1,31 @@
 """A top-k list that changes only when a change is worth its price."""
 
 import heapq
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import accumulate
 from typing import Any
 
 from .._codec import Reader, Writer
 from .._identity import key_order
 from .._values import read_value, write_value
 from ..parameters import whole_number
+from ..stored import Stored
+from .frontier import Frontier
 from .selection import Selection
 from .stepper import (
+    MAX_MEMBERS,
     Stepper,
     checked_key,
     checked_weight,
     checked_weights,
     exact_total,
     heaviest_first,
+    weakest_first,
 )
 from .two_heaps import TwoHeaps
 
-MAX_MEMBERS = 2**26
 
-
-class StableTopK(Stepper, kind=7):
+class StableTopK(Stepper, Stored, kind=7):
     """Keeps the k keys with the most weight, less `price` for each one replaced.
 
     The fit is the members' total weight, and each step is optimal (Cohen, Cormode, Duffield and
@@ -62,13 +65,9 @@ class StableTopK(Stepper, kind=7):
         """Replaces all the weights, and chooses again."""
         weights = checked_weights(weights)
         leaders = top_weights(weights, self._k)
-        members = {key: weights.get(key, 0) for key in self._members}
-        challengers = [key for key in leaders if key not in members]
-        entered = challengers[: self._k - len(members)]
+        members, entered, swaps = self._contest(weights, leaders)
         left: list[Any] = []
-        for challenger, incumbent in zip(
-            challengers[len(entered) :], weakest_first(members), strict=False
-        ):
+        for challenger, incumbent in swaps:
             if not self._replaces(weights[challenger] - members[incumbent], len(left)):
                 break
             entered.append(challenger)
@@ -79,6 +78,20 @@ class StableTopK(Stepper, kind=7):
         absent = sum(key not in weights for key in members)
         return Selection(entered=entered, left=left, **_standing(members, leaders, absent))
 
+    def frontier(self, weights: Mapping[Any, float]) -> Frontier:
+        """The best fit for each number of replacements. It takes no step."""
+        weights = checked_weights(weights)
+        members, entered, swaps = self._contest(weights, top_weights(weights, self._k))
+        gains = [weights[challenger] - members[incumbent] for challenger, incumbent in swaps]
+        gains = [gain for gain in gains if gain > 0]
+        staying = exact_total([*members.values(), *(weights[key] for key in entered)])
+        fits = list(accumulate(gains, initial=staying))
+        return Frontier.of(range(len(fits)), fits, [*gains, 0])
+
+    def weight(self, key: Any) -> float:
+        """The key's present weight, which is 0 if it is absent."""
+        return self._weights.get(checked_key(key), 0)
+
     def update(self, key: Any, weight: float) -> Selection:
         """Sets one key's weight and chooses again, as `step` would, in amortized O(log n) time."""
         return self._change(checked_key(key), checked_weight(key, weight))
@@ -86,6 +99,16 @@ class StableTopK(Stepper, kind=7):
     def remove(self, key: Any) -> Selection:
         """Like `update`, but makes the key absent, which frees its memory."""
         return self._change(checked_key(key), None)
+
+    def _contest(
+        self, weights: dict[Any, float], leaders: dict[Any, float]
+    ) -> tuple[dict[Any, float], list[Any], Iterator[tuple[Any, Any]]]:
+        """The incumbents' weights, who fills the empty places, and the swaps, best first."""
+        members = {key: weights.get(key, 0) for key in self._members}
+        challengers = [key for key in leaders if key not in members]
+        room = self._k - len(members)
+        swaps = zip(challengers[room:], weakest_first(members), strict=False)
+        return members, challengers[:room], swaps
 
     def _replaces(self, gain: float, replaced: int) -> bool:
         return gain > self._price and replaced + 1 <= self._budget()
@@ -129,10 +152,6 @@ def top_weights(weights: Mapping[Any, float], k: int) -> dict[Any, float]:
         least = heapq.nlargest(k, weights.values())[-1]
         weights = {key: weight for key, weight in weights.items() if weight >= least}
     return {key: weights[key] for key in heaviest_first(weights)[:k]}
-
-
-def weakest_first(members: Mapping[Any, float]) -> list[Any]:
-    return sorted(members, key=lambda key: (members[key], key_order(key)))
 
 
 def _standing(members: dict[Any, float], leaders: dict[Any, float], absent: int) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from beamsketch import core
+from beamsketch.core.stable.records import Events, Record
+from beamsketch.core.stable.totals import Totals
 from beamsketch.core.stored import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -24,6 +26,7 @@ ITEMS = [
     decimal.Decimal("1.50"),
     uuid.UUID(int=5),
 ]
+SAMPLE_STEPS = [dict.fromkeys(KEYS, 2), {"a": 9, "é": 1, 7: 4, "new": 3, 0.5: 2}]
 
 
 def fed(summary, *batch):
@@ -51,6 +54,13 @@ def examples():
         "kll": fed(core.KLL(20), many),
         "reservoir": fed(core.Reservoir(20, seed=1), ITEMS),
         "stable-top-k": stepped(core.StableTopK(2, 3, 1), {"a": 9, 7: 5}, {"a": 9, "c": 2.5}),
+        **{
+            f"stable-pps-{method}": stepped(core.StablePPS(3, 2, 1.5, 7, method), *SAMPLE_STEPS)
+            for method in ("permanent", "subsample", "fixed_size")
+        },
+        "events": Events((5, "a", 1), (-1, ("b", 2), 0.5)),
+        "record": Record({"a": None, (1, 2): (1.0, 2.0)}),
+        "totals": fed(Totals(), [*KEYS, "a"], [*WEIGHTS, -4]),
     }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beamsketch import core
-from tests.core.stored_examples import FIXTURES, ITEMS, KEYS, WEIGHTS, examples
+from tests.core.stored_examples import FIXTURES, ITEMS, KEYS, SAMPLE_STEPS, WEIGHTS, examples
 
 EXAMPLES = examples()
 every_example = pytest.mark.parametrize("name", EXAMPLES)
@@ -88,3 +88,16 @@ def test_version_1_bytes_still_give_their_answers():
     assert load("stable-top-k").update("c", 3.5) == core.Selection(
         ["a", "c"], ["c"], [7], 12.5, 12.5
     )
+    assert load("events").events == [(5, "a", 1), (-1, ("b", 2), 0.5)]
+    assert load("record").entries == {"a": None, (1, 2): (1, 2)}
+    assert load("totals").totals() == dict(zip(KEYS, WEIGHTS, strict=True)) | {"a": -3}
+    assert load("totals").means()["a"] == -1.5
+
+
+@pytest.mark.parametrize("method", ["permanent", "subsample", "fixed_size"])
+def test_a_version_1_sample_keeps_its_random_numbers(method):
+    stored = core.from_bytes((FIXTURES / "v1" / f"stable-pps-{method}.bin").read_bytes())
+    fresh = EXAMPLES[f"stable-pps-{method}"].copy()
+    assert stored.members == fresh.members
+    assert stored.probabilities == pytest.approx(fresh.probabilities)
+    assert stored.step(SAMPLE_STEPS[1]).members == fresh.step(SAMPLE_STEPS[1]).members

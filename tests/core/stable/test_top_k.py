@@ -122,3 +122,18 @@ def test_bad_input_leaves_the_state_as_it_was(bad):
 def test_a_negative_setting_is_refused(name):
     with pytest.raises(ValueError, match=f"{name} must be at least 0"):
         core.StableTopK(1, **{name: -1})
+
+
+def test_the_frontier_is_what_each_budget_and_price_reach():
+    rng, top = np.random.default_rng(9), core.StableTopK(4)
+    for _ in range(100):
+        weights = {int(key): int(rng.integers(-2, 9)) for key in rng.choice(12, rng.integers(12))}
+        before, curve = top.to_bytes(), top.frontier(weights)
+        assert top.to_bytes() == before
+        for changes, fit, price in curve:
+            capped, priced = top.copy(), top.copy()
+            capped.max_changes, priced.price = changes, price
+            chosen = capped.step(weights)
+            assert (len(chosen.left), chosen.fit) == (changes, fit)
+            assert len(priced.step(weights).left) == list(curve.price).index(price)
+        assert top.step(weights).fit == curve.fit[-1]

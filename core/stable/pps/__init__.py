@@ -1,0 +1,1 @@
+"""Samples with probability proportional to size (PPS) that stay steady between steps."""

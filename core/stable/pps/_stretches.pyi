@@ -1,0 +1,16 @@
+from typing import Any, TypeAlias
+
+from .._key_table import KeyTable
+
+_Change: TypeAlias = tuple[Any, float, float | None]
+
+NEARLY_CERTAIN: float
+
+class Stretches:
+    def __init__(self, table: KeyTable, k: int, seed: int) -> None: ...
+    def update(
+        self, key: Any, weight: float, price: float, budget: float
+    ) -> tuple[float, float, float, list[_Change], _Change | None]: ...
+    def weight(self, key: Any) -> float: ...
+    def measure(self) -> tuple[float, float, float, float, float, float]: ...
+    def to_table(self) -> KeyTable: ...

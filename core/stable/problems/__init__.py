@@ -1,0 +1,1 @@
+"""Optimization problems whose solutions stay steady between steps."""

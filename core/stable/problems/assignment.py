@@ -1,0 +1,92 @@
+"""An assignment that stays steady."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .additive import AdditiveProblem, Costs, Transform
+from .instance import Choice, Floats, Instance
+from .integer_program import Limit, ProgramInstance
+from .problem import check_pairs, scipy
+
+MAX_CELLS = 25_000_000
+
+
+class StableAssignment(AdditiveProblem):
+    """The matching with the most weight, less `price` for each pair broken. Each step is optimal.
+
+    A key is a pair `(worker, task)`. With `minimize`, weights are costs: the matching has as many
+    pairs as it can, and the fit is its negated cost. A pair that is absent from a step cannot be
+    made, and breaking it is free.
+
+    >>> shifts = StableAssignment(price=1)
+    >>> shifts.step({("ada", "am"): 5, ("ada", "pm"): 1, ("bob", "am"): 3, ("bob", "pm"): 3}).fit
+    8.0
+    >>> shifts.step({("ada", "am"): 5, ("ada", "pm"): 6, ("bob", "am"): 3, ("bob", "pm"): 3}).left
+    []
+    """
+
+    def __init__(
+        self,
+        price: float = 0,
+        max_changes: float | None = None,
+        *,
+        costs: Costs = None,
+        transform: Transform = None,
+        minimize: bool = False,
+    ) -> None:
+        super().__init__(price, max_changes, costs, transform)
+        self._minimize = minimize
+
+    def _instance(self, weights: dict[Any, float]) -> Instance:
+        check_pairs(weights, "a pair (worker, task)")
+        workers, tasks = (len({pair[side] for pair in weights}) for side in (0, 1))
+        if workers * tasks > MAX_CELLS:
+            raise ValueError(
+                f"there are {workers:,} workers and {tasks:,} tasks, and the limit on their "
+                f"product is {MAX_CELLS:,}; give StableChoice a sparse solver"
+            )
+        instance = _Pairs(*self._columns(weights, self._minimize))
+        instance.fullest = self._minimize
+        return instance
+
+
+class _Pairs(ProgramInstance):
+    fullest: bool
+
+    @cached_property
+    def _sides(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """Each pair's two numbers, with the side that has fewer first."""
+        sides = []
+        for side in zip(*self.keys, strict=True):
+            numbers: dict[Any, int] = {}
+            sides.append(np.array([numbers.setdefault(x, len(numbers)) for x in side], np.int32))
+        fewer, more = sorted(sides, key=np.max)
+        return fewer, more
+
+    @cached_property
+    def _most_pairs(self) -> int:
+        graph = scipy("sparse").csr_matrix((np.ones(len(self.keys)), self._sides))
+        return int((scipy("sparse.csgraph").maximum_bipartite_matching(graph) >= 0).sum())
+
+    def solve(self, bonus: Floats) -> Choice:
+        if not self.keys:
+            return np.zeros(0, bool)
+        rows, columns = self._sides
+        height, width, scores = rows.max() + 1, columns.max() + 1, self.values + bonus
+        if self.fullest:
+            # The rows that must go without a partner take one of these extra columns.
+            table = np.zeros((height, width + height - self._most_pairs))
+            table[:, :width] = -np.inf
+        else:
+            table = np.zeros((height, width))
+        table[rows, columns] = scores if self.fullest else np.maximum(scores, 0)
+        partners = scipy("optimize").linear_sum_assignment(table, maximize=True)[1]
+        return np.asarray((partners[rows] == columns) & ((scores >= 0) | self.fullest))
+
+    def limits(self) -> list[Limit]:
+        ones, pairs = np.ones(len(self.keys)), np.arange(len(self.keys), dtype=np.int32)
+        once = [Limit(scipy("sparse").csr_matrix((ones, (x, pairs))), 0, 1) for x in self._sides]
+        return [*once, Limit(ones, self._most_pairs if self.fullest else 0, np.inf)]
