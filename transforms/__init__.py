@@ -7,11 +7,23 @@ from .coders import SummaryCoder
 from .combine import SketchCombineFn
 from .sketch import MergeSketches, Sketch
 from .stateful.ordered import LatePane
+from .stateful.per_event import (
+    EventSample,
+    EventSelection,
+    LateEvent,
+    StableSamplePerEvent,
+    StableTopPerEvent,
+)
+from .stateful.stable_sample import StableSample, WindowSample
+from .stateful.stable_solution import StableSolution
 from .stateful.stable_top import StableTop, WindowSelection
 
 __all__ = [
     "DistinctCount",
+    "EventSample",
+    "EventSelection",
     "HeavyHitters",
+    "LateEvent",
     "LatePane",
     "MergeSketches",
     "Quantiles",
@@ -19,8 +31,13 @@ __all__ = [
     "Sketch",
     "SketchBatches",
     "SketchCombineFn",
+    "StableSample",
+    "StableSamplePerEvent",
+    "StableSolution",
     "StableTop",
+    "StableTopPerEvent",
     "SummaryCoder",
+    "WindowSample",
     "WindowSelection",
     "WindowSummary",
 ]

@@ -1,9 +1,8 @@
-"""The plumbing that every transform shares: global or per key, and hot-key fanout."""
+"""The plumbing of every transform that combines: summaries, answers and hot-key fanout."""
 
-import copy
 import random
 from collections.abc import Callable, Iterator
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import apache_beam as beam
 from apache_beam.transforms import trigger
@@ -11,39 +10,25 @@ from apache_beam.typehints import typehints
 
 from ..core.parameters import whole_number
 from .combine import MergeCombineFn, SketchCombineFn
+from .keyed import Keyed
 from .rewindow import WithWindowing, retriggered
 
-_Arguments = ParamSpec("_Arguments")
 _Self = TypeVar("_Self", bound="Aggregate")
 _Fanout = int | Callable[[Any], int]
 
 
-class Aggregate(beam.PTransform[Any, Any]):
-    """Combines each window's elements into a summary, then asks the summary a question."""
+class Aggregate(Keyed):
+    """Combines each window's elements into a summary, then asks the summary a question.
+
+    A window with no elements has no result. Globally, an empty, bounded input in the global window
+    gives the result of an empty summary.
+    """
 
     def __init__(self, combine_fn: SketchCombineFn | MergeCombineFn) -> None:
         super().__init__()
         self._combine_fn = combine_fn
-        self._per_key = False
         self._fanout: _Fanout | None = None
         self._defaults = isinstance(combine_fn, SketchCombineFn)
-
-    @classmethod
-    def Globally(
-        cls: Callable[_Arguments, _Self], *args: _Arguments.args, **kwargs: _Arguments.kwargs
-    ) -> _Self:
-        """One result for each window that has elements.
-
-        An empty, bounded input in the global window gives the result of an empty summary.
-        """
-        return cls(*args, **kwargs)
-
-    @classmethod
-    def PerKey(
-        cls: Callable[_Arguments, _Self], *args: _Arguments.args, **kwargs: _Arguments.kwargs
-    ) -> _Self:
-        """From `(group, element)` to one `(group, result)` for each group and window."""
-        return cls(*args, **kwargs)._with(_per_key=True)
 
     def with_hot_key_fanout(self: _Self, fanout: _Fanout) -> _Self:
         """Spreads each group over this many workers. A function gives the number for a group."""
@@ -54,18 +39,6 @@ class Aggregate(beam.PTransform[Any, Any]):
     def without_defaults(self: _Self) -> _Self:
         """Gives no result for an empty input."""
         return self._with(_defaults=False)
-
-    def _with(self: _Self, **attributes: Any) -> _Self:
-        changed = copy.copy(self)
-        vars(changed).update(attributes)
-        return changed
-
-    def default_label(self) -> str:
-        return f"{type(self).__name__}.{'PerKey' if self._per_key else 'Globally'}"
-
-    def default_type_hints(self) -> Any:
-        hints = beam.typehints.decorators.IOTypeHints.empty()
-        return hints.with_input_types(typehints.KV[Any, Any]) if self._per_key else hints
 
     def display_data(self) -> dict[str, Any]:
         shown = self._combine_fn.display_data()
@@ -107,14 +80,6 @@ class Aggregate(beam.PTransform[Any, Any]):
             | "CombineShards" >> beam.CombinePerKey(self._combine_fn)
             | "Gather" >> gather.with_output_types(self._result_type(elements, Any))
         )
-
-    def _group_type(self, elements: Any) -> Any:
-        if not self._per_key:
-            return None
-        return typehints.coerce_to_kv_type(elements.element_type or Any).tuple_types[0]
-
-    def _result_type(self, elements: Any, result: Any) -> Any:
-        return typehints.KV[self._group_type(elements), result] if self._per_key else result
 
     def _answers(self, elements: Any, ask: Callable[[Any], Any], result: Any) -> Any:
         answer = beam.Map(lambda pair: (pair[0], ask(pair[1]))) if self._per_key else beam.Map(ask)

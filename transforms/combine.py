@@ -25,7 +25,7 @@ class Accumulator:
 
     def flushed(self) -> Summary:
         if self.pending:
-            items, weights = _unpair(self.pending) if self.weighted else (self.pending, None)
+            items, weights = unpair(self.pending) if self.weighted else (self.pending, None)
             used = self.summary._feed(
                 type(self.summary)._column(items), None if weights is None else weights_of(weights)
             )
@@ -39,7 +39,7 @@ class Accumulator:
         return Accumulator, (self.flushed(), self.weighted)
 
 
-def _unpair(elements: list[Any]) -> tuple[list[Any], list[Any] | None]:
+def unpair(elements: list[Any]) -> tuple[list[Any], list[Any] | None]:
     if not any(issubclass(kind, tuple) for kind in set(map(type, elements))):
         return elements, None
     pairs = [element if isinstance(element, tuple) else (element, 1) for element in elements]
@@ -77,10 +77,10 @@ class SketchCombineFn(beam.CombineFn):
         if weighted and not takes_weights:
             raise ValueError(f"{type(prototype).__name__} takes no weights")
         self.prototype = prototype.empty()
-        self._weighted = takes_weights if weighted is None else weighted
+        self.weighted = takes_weights if weighted is None else weighted
 
     def create_accumulator(self) -> Accumulator:
-        return Accumulator(self.prototype.empty(), self._weighted)
+        return Accumulator(self.prototype.empty(), self.weighted)
 
     def add_input(self, accumulator: Accumulator, element: Any) -> Accumulator:
         pending = accumulator.pending
@@ -105,14 +105,14 @@ class SketchCombineFn(beam.CombineFn):
         return accumulator.flushed().copy()
 
     def get_accumulator_coder(self) -> beam.coders.Coder:
-        return AccumulatorCoder(self._weighted)
+        return AccumulatorCoder(self.weighted)
 
     def default_type_hints(self) -> Any:
         hints = beam.typehints.decorators.IOTypeHints.empty()
         return hints.with_output_types(type(self.prototype))
 
     def display_data(self) -> dict[str, Any]:
-        return {"summary": repr(self.prototype), "weighted": self._weighted}
+        return {"summary": repr(self.prototype), "weighted": self.weighted}
 
 
 class MergeCombineFn(beam.CombineFn):

@@ -1,5 +1,4 @@
 import apache_beam as beam
-import numpy as np
 import pytest
 from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms import trigger, window
@@ -13,22 +12,7 @@ from tests.transforms.beam_support import (
     timed,
     watch,
 )
-
-
-def random_windows(seed, count):
-    rng = np.random.default_rng(seed)
-    return [
-        {f"k{key}": int(rng.integers(1, 20)) for key in rng.choice(9, 6, replace=False)}
-        for _ in range(count)
-    ]
-
-
-def events_of(windows):
-    return [(10 * n + 1, pair) for n, weights in enumerate(windows) for pair in weights.items()]
-
-
-def plain(chosen):
-    return core.Selection(chosen.members, chosen.entered, chosen.left, chosen.fit, chosen.best_fit)
+from tests.transforms.stable_support import disordered, events_of, plain, random_windows, shuffled
 
 
 def in_order(windows, *settings):
@@ -41,11 +25,10 @@ def in_order(windows, *settings):
 def test_shuffled_groups_each_get_the_core_run_in_order(workers, settings):
     groups = {group: random_windows(group, 60) for group in range(3)}
     events = [(t, (group, pair)) for group in groups for t, pair in events_of(groups[group])]
-    events = [events[n] for n in np.random.default_rng(0).permutation(len(events))]
     found = run(
         lambda p: (
             p
-            | create_timed(events)
+            | create_timed(shuffled(events))
             | beam.WindowInto(window.FixedWindows(10))
             | transforms.StableTop.PerKey(*settings)
         ),
@@ -62,18 +45,11 @@ def test_shuffled_groups_each_get_the_core_run_in_order(workers, settings):
 )
 def test_a_stream_out_of_order_with_early_panes_is_applied_in_order_once(mode):
     windows = random_windows(0, 12)
-    events, stream = events_of(windows), TestStream()
-    rng = np.random.default_rng(0)
-    for end in (40, 80, 120):
-        due = [event for event in events if end - 40 <= event[0] < end]
-        for part in np.array_split(rng.permutation(len(due)), 5):
-            stream.add_elements(timed(due[n] for n in part))
-        stream.advance_watermark_to(end - 15).advance_watermark_to(end)
     early = trigger.AfterWatermark(early=trigger.AfterCount(1))
     found = run(
         lambda p: (
             p
-            | stream.advance_watermark_to_infinity()
+            | disordered(events_of(windows))
             | beam.WindowInto(window.FixedWindows(10), early, mode)
             | transforms.StableTop.Globally(3, price=4)
         ),

@@ -22,7 +22,7 @@ from .backlog import Pane
 from .ordered_fn import END_OF_TIME, LATE, OrderedFn, bounds
 from .step import Step
 
-_DEFAULT_IDLE_TIMEOUT = microseconds("idle_timeout", "30d")
+DEFAULT_IDLE_TIMEOUT = microseconds("idle_timeout", "30d")
 
 
 @dataclass(frozen=True)
@@ -62,45 +62,45 @@ class Ordered(Aggregate):
         windowing = Windowing(
             elements.windowing.windowfn, allowed_lateness=elements.windowing.allowed_lateness
         )
-        # Globally, the one group needs a key that every runner can keep state for.
-        group = self._group_type(elements) if self._per_key else str
-        summaries = self._summaries(elements | "FireOnClose" >> WithWindowing(windowing))
-        stepped = (
-            summaries
-            | "NameWindows"
-            >> beam.Map(_as_pane, self._per_key).with_output_types(typehints.KV[group, Pane])
-            | "LeaveWindows" >> beam.WindowInto(window.GlobalWindows())
-            | "Step"
-            >> beam.ParDo(OrderedFn(self._step, self._timeout(windowing))).with_outputs(
-                LATE, main="results"
-            )
-        )
-        late = stepped[LATE] | "Late" >> beam.Map(_as_late, self._per_key).with_output_types(
+        closing = elements | "FireOnClose" >> WithWindowing(windowing)
+        closing.element_type = elements.element_type
+        results, late = self._run(closing)
+        results.late = late | "Late" >> beam.Map(_as_late, self._per_key).with_output_types(
             self._result_type(elements, LatePane)
         )
-        results = stepped.results | "RejoinWindows" >> WithWindowing(
-            windowing, _Rejoin(self._per_key)
-        ).with_output_types(self._result_type(elements, self._result))
-        results.late = late
         return results
 
+    def _run(self, elements: Any) -> tuple[Any, Any]:
+        """The results in their windows, and `(group, pane)` for each late pane."""
+        panes = self._summaries(elements) | "NameWindows" >> beam.Map(
+            as_pane, self._per_key
+        ).with_output_types(typehints.KV[self._key_type(elements), Pane])
+        stepped = self._stepped(panes)
+        results = stepped.results | "RejoinWindows" >> WithWindowing(
+            elements.windowing, Rejoin(self._per_key)
+        ).with_output_types(self._result_type(elements, self._result))
+        return results, stepped[LATE]
+
+    def _stepped(self, panes: Any) -> Any:
+        ordered = OrderedFn(self._step, self._timeout(panes.windowing))
+        return (
+            panes
+            | "LeaveWindows" >> beam.WindowInto(window.GlobalWindows())
+            | "Step" >> beam.ParDo(ordered).with_outputs(LATE, main="results")
+        )
+
     def display_data(self) -> dict[str, Any]:
-        settings = {
-            name: value if type(value) in (bool, int, float, str) else str(value)
-            for name, value in vars(self._step).items()
-            if value is not None
-        }
-        return {**super().display_data(), **settings}
+        return {**super().display_data(), **self._step.display_data()}
 
     def _timeout(self, windowing: Windowing) -> int:
         size = getattr(windowing.windowfn, "size", None)
-        usual = max(_DEFAULT_IDLE_TIMEOUT, 10 * size.micros if size else 0)
+        usual = max(DEFAULT_IDLE_TIMEOUT, 10 * size.micros if size else 0)
         # A group must remember its last window for as long as a late pane can still come.
         lateness: int = windowing.allowed_lateness.micros
         return max(self._idle_timeout or usual, lateness)
 
 
-def _as_pane(element: Any, per_key: bool, span: Any = beam.DoFn.WindowParam) -> tuple[Any, Pane]:
+def as_pane(element: Any, per_key: bool, span: Any = beam.DoFn.WindowParam) -> tuple[Any, Pane]:
     group, summary = element if per_key else ("", element)
     return group, (span.end.micros, span.start.micros, coders.encode(summary))
 
@@ -111,7 +111,7 @@ def _as_late(element: tuple[Any, Pane], per_key: bool) -> Any:
     return (group, late) if per_key else late
 
 
-class _Rejoin(beam.DoFn):
+class Rejoin(beam.DoFn):
     def __init__(self, per_key: bool) -> None:
         self._per_key = per_key
 

@@ -88,16 +88,17 @@ class OrderedFn(beam.DoFn):
                 applied.clear()
                 memory.clear()
             return
+        step = self._step.for_key(group)
         state: Any = coders.decode(memory.read()) if last else None
         for (end, start), panes in groupby(due, lambda pane: pane[:2]):
             # Judging idleness here as well makes the answer independent of when timers fire.
             if state is None or end - last[0] > self._idle_timeout:
-                state = self._step.start()
+                state = step.start()
             summary, *others = (coders.decode(pane[2]) for pane in panes)
             for other in others:
                 summary.merge(other)
             counters.windows_applied.inc()
-            yield group, (end, start, self._step.apply(state, summary, *bounds(start, end)))
+            yield group, (end, start, step.apply(state, summary, *bounds(start, end)))
             last = end, start
         applied.write(last)
         memory.write(coders.encode(state))

@@ -10,6 +10,10 @@ from ...core.stored import Stored
 class Step(ABC):
     """The ordered DoFn and the command line's writer both drive one of these."""
 
+    def for_key(self, key: Any) -> "Step":
+        """The step for one key of the state, where keys differ in their settings."""
+        return self
+
     @abstractmethod
     def start(self) -> Stored:
         """The state of a group that has had no window yet."""
@@ -17,3 +21,10 @@ class Step(ABC):
     @abstractmethod
     def apply(self, state: Any, summary: Any, start: datetime | None, end: datetime | None) -> Any:
         """Moves the state past one window, in place, and returns that window's result."""
+
+    def display_data(self) -> dict[str, Any]:
+        return {
+            name: value if type(value) in (bool, int, float, str) else str(value)
+            for name, value in vars(self).items()
+            if value is not None
+        }

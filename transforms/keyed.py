@@ -1,0 +1,53 @@
+"""The two forms of every transform: `.Globally(...)` and `.PerKey(...)`."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import apache_beam as beam
+from apache_beam.typehints import typehints
+
+_Arguments = ParamSpec("_Arguments")
+_Self = TypeVar("_Self", bound="Keyed")
+
+
+class Keyed(beam.PTransform[Any, Any]):
+    _per_key = False
+
+    @classmethod
+    def Globally(
+        cls: Callable[_Arguments, _Self], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> _Self:
+        """Takes all the elements as one group."""
+        return cls(*args, **kwargs)
+
+    @classmethod
+    def PerKey(
+        cls: Callable[_Arguments, _Self], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> _Self:
+        """From `(group, element)` to `(group, result)`."""
+        return cls(*args, **kwargs)._with(_per_key=True)
+
+    def _with(self: _Self, **attributes: Any) -> _Self:
+        changed = copy.copy(self)
+        vars(changed).update(attributes)
+        return changed
+
+    def default_label(self) -> str:
+        return f"{type(self).__name__}.{'PerKey' if self._per_key else 'Globally'}"
+
+    def default_type_hints(self) -> Any:
+        hints = beam.typehints.decorators.IOTypeHints.empty()
+        return hints.with_input_types(typehints.KV[Any, Any]) if self._per_key else hints
+
+    def _group_type(self, elements: Any) -> Any:
+        if not self._per_key:
+            return None
+        return typehints.coerce_to_kv_type(elements.element_type or Any).tuple_types[0]
+
+    def _result_type(self, elements: Any, result: Any) -> Any:
+        return typehints.KV[self._group_type(elements), result] if self._per_key else result
+
+    def _key_type(self, elements: Any) -> Any:
+        # Globally, the one group needs a key that every runner can keep state for.
+        return self._group_type(elements) if self._per_key else str

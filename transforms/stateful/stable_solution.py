@@ -1,0 +1,62 @@
+"""Any stable problem, solved for each window."""
+
+import copy
+from dataclasses import dataclass
+from datetime import datetime
+
+from ...core.stable.problems.problem import StableProblem
+from ...core.stable.records import Record
+from ...core.stable.totals import Totals
+from ...core.windows import Duration
+from ..combine import SketchCombineFn
+from .ordered import Ordered
+from .stable_top import WindowSelection
+from .step import Step
+
+
+@dataclass(frozen=True)
+class _Solve(Step):
+    problem: StableProblem
+    average: bool
+
+    def start(self) -> Record:
+        return Record()
+
+    def apply(
+        self, state: Record, summary: Totals, start: datetime | None, end: datetime | None
+    ) -> WindowSelection:
+        problem = copy.copy(self.problem)
+        problem._members = state.entries
+        chosen = problem._step_on_totals(summary.means() if self.average else summary.totals())
+        state.entries = problem._members
+        return WindowSelection(
+            **vars(chosen), window_start=start, window_end=end, approximate=False
+        )
+
+
+class StableSolution(Ordered):
+    """Steps a problem such as `core.StableSpanningTree(price=5)` through the windows.
+
+    An element is `(key, weight)`. A key's weight in a window is the sum of its elements' weights,
+    or their mean with `average`. For `core.StableKCenter`, an element is a tuple of coordinates.
+    Each group starts with no solution, and each result is a WindowSelection.
+    """
+
+    def __init__(
+        self,
+        prototype: StableProblem,
+        *,
+        average: bool = False,
+        weighted: bool | None = None,
+        idle_timeout: Duration | None = None,
+    ) -> None:
+        if not isinstance(prototype, StableProblem):
+            raise TypeError(
+                f"expected a problem such as core.StableSpanningTree(), not {prototype!r}; "
+                "top-k lists and samples have StableTop and StableSample"
+            )
+        combine_fn = SketchCombineFn(
+            Totals(), prototype._weighted if weighted is None else weighted
+        )
+        step = _Solve(copy.copy(prototype), average)
+        super().__init__(combine_fn, step, WindowSelection, idle_timeout)
