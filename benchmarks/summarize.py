@@ -15,7 +15,7 @@ import pandas as pd
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import combiners, stats, window
 
-from beamsketch.pipelines import cli, digest, launch, summarize  # noqa: F401  Import time aside.
+from beamsketch.pipelines import cli, launch, summarize  # noqa: F401  Import time aside.
 from benchmarks.measure import print_table, race
 
 RANKS = (0.5, 0.9, 0.99)

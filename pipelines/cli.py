@@ -1,16 +1,41 @@
 """The `beamsketch` command."""
 
 import argparse
+import importlib
 import io
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from importlib.metadata import version
+from typing import Any, NamedTuple
 
 from .errors import DataError, UsageError
 from .flags import add_flags
-from .options import Options
+from .options import Options, TradeoffOptions
 from .terminal import filter_logs, printable
+
+
+class Command(NamedTuple):
+    options: type
+    module: str  # Its `run` takes our options and Beam's, and returns the text to print.
+    purpose: str
+    needs: str
+
+
+COMMANDS = {
+    "summarize": Command(
+        Options,
+        ".summarize",
+        "summarize each window and group of some event files",
+        "--output FOLDER --key_column NAME",
+    ),
+    "tradeoff": Command(
+        TradeoffOptions,
+        ".tradeoff.job",
+        "show what steadiness costs on your data, and recommend a price",
+        "--time_column NAME --key_column NAME",
+    ),
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     filter_logs()
     try:
-        print(_summarize(Options(**given), beam_flags))
+        print(_run(COMMANDS[command], given, beam_flags))
     except (UsageError, DataError) as error:
         print(f"beamsketch {command}: error: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
@@ -40,23 +65,24 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=version("beamsketch"))
     commands = parser.add_subparsers(dest="command", required=True)
-    summarize = commands.add_parser(
-        "summarize",
-        help="summarize each window of some event files",
-        usage="%(prog)s --input GLOB --output FOLDER --key_column NAME [flags]",
-        description="Summarizes each window and group of some event files.",
-        epilog="Beam's own flags, such as --runner and --direct_num_workers, pass through.",
-        allow_abbrev=False,
-    )
-    add_flags(summarize, Options)
+    for name, command in COMMANDS.items():
+        subparser = commands.add_parser(
+            name,
+            help=command.purpose,
+            usage=f"%(prog)s --input GLOB {command.needs} [flags]",
+            description=f"{command.purpose.capitalize()}.",
+            epilog="Beam's own flags, such as --runner and --direct_num_workers, pass through.",
+            allow_abbrev=False,
+        )
+        add_flags(subparser, command.options)
     return parser
 
 
-def _summarize(options: Options, beam_flags: list[str]) -> str:
+def _run(command: Command, given: dict[str, Any], beam_flags: list[str]) -> str:
+    options = command.options(**given)
     # Beam takes a second to import, which help and most usage errors should not wait for.
-    from .digest import digest
     from .launch import beam_options
-    from .summarize import summarize
 
-    our_flags = [f"--{field.name}" for field in fields(Options)]
-    return digest(summarize(options, beam_options(beam_flags, our_flags)), options)
+    our_flags = [f"--{field.name}" for field in fields(options)]
+    run = importlib.import_module(command.module, __package__).run
+    return str(run(options, beam_options(beam_flags, our_flags)))

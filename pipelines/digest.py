@@ -19,12 +19,7 @@ def digest(folder: OutputFolder, options: Options) -> str:
     run = folder.manifest()
     if run is None or run["run_id"] != folder.run_id:
         return f"The job was submitted. Its results will be in {options.output}."
-    used = run["rows_read"] - run["rejects"]
-    lines = [
-        f"Read {_count(run['rows_read'], 'row')}: {_count(used, 'event')}, "
-        f"{_count(run['rejects'], 'reject')}.",
-        *(f"  {n:,} rejected: {why}" for why, n in list(run["rejects_by_reason"].items())[:3]),
-    ]
+    lines = what_was_read(run)
     rows = [row for path in folder.published("summaries") for row in _last_rows(path)]
     if rows:
         start, end = max((row["window_start"] or "", row["window_end"] or "") for row in rows)
@@ -38,6 +33,15 @@ def digest(folder: OutputFolder, options: Options) -> str:
     summaries = "1 summary" if run["summaries"] == 1 else f"{run['summaries']:,} summaries"
     lines += ["", f"Wrote {summaries} to {options.output}"]
     return "\n".join(map(printable, lines))
+
+
+def what_was_read(run: dict[str, Any]) -> list[str]:
+    used = run["rows_read"] - run["rejects"]
+    return [
+        f"Read {_count(run['rows_read'], 'row')}: {_count(used, 'event')}, "
+        f"{_count(run['rejects'], 'reject')}.",
+        *(f"  {n:,} rejected: {why}" for why, n in list(run["rejects_by_reason"].items())[:3]),
+    ]
 
 
 def _last_rows(path: str) -> list[Any]:
@@ -62,11 +66,12 @@ def _describe(row: dict[str, Any], options: Options) -> Iterator[str]:
         by = f" by {options.weight_column}" if options.weight_column else ""
         leaders = (f"{_clip(top['key'])} {_bounded(top)}" for top in row["top"][:_KEYS_SHOWN])
         yield f"    top {options.key_column}{by}: {'; '.join(leaders)}"
-        stable = row["stable_top"]
-        changes = f"{len(stable['entered'])} entered, {len(stable['left'])} left"
-        more = ", ..." if len(stable["members"]) > _KEYS_SHOWN else ""
-        members = ", ".join(map(_clip, stable["members"][:_KEYS_SHOWN]))
-        yield f"    stable top: {members}{more} ({changes})"
+    for name in ("stable_top", "stable_sample"):
+        if (stable := row.get(name)) and stable["members"]:
+            changes = f"{len(stable['entered'])} entered, {len(stable['left'])} left"
+            more = ", ..." if len(stable["members"]) > _KEYS_SHOWN else ""
+            members = ", ".join(map(_clip, stable["members"][:_KEYS_SHOWN]))
+            yield f"    {name.replace('_', ' ')}: {members}{more} ({changes})"
     if row.get("quantiles"):
         values = (f"p{100 * float(q):g} {_bounded(x)}" for q, x in row["quantiles"].items())
         yield f"    {options.value_column}: {'; '.join(values)}"

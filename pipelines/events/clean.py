@@ -5,7 +5,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ...core.windows import Windows
-from ..options import Options
+from ..options import InputOptions
 from ..sources.source import RawBatch
 from .numbers import as_numbers
 from .text import as_text, empty_as_null
@@ -15,7 +15,7 @@ TIME, KEY, WEIGHT, VALUE, GROUP, ROW = "time", "key", "weight", "value", "group"
 MAX_WEIGHT = 1e21  # A billion of these still fit in a summary.
 
 
-def clean(raw: RawBatch, options: Options) -> pa.RecordBatch:
+def clean(raw: RawBatch, options: InputOptions) -> pa.RecordBatch:
     """The reasons go in `raw.reasons`."""
     columns: dict[str, pa.Array] = {}
     nothing = np.ones(len(raw.positions), bool)

@@ -8,20 +8,21 @@ from typing import Any
 import pyarrow as pa
 
 from ...transforms.batches.plan import epoch_microseconds
+from ..errors import DataError
 from ..json_text import json_line
-from ..options import Options
-from ..sinks.folder import OutputFolder
+from ..options import InputOptions
+from ..sinks.folder import OutputFolder, read_json
 from ..sources.splits import Split
 from .clean import TIME, clean
 
 
-def read_split(split: Split, options: Options, folder: OutputFolder) -> Iterator[Any]:
+def read_split(split: Split, options: InputOptions, folder: OutputFolder) -> Iterator[Any]:
     """Leaves a tally in the folder, against which the output is checked before it is published."""
     rows = expected = 0
     reasons: Counter[str] = Counter()
     source = split.source
     batches = source.read(
-        split.start, split.stop, split.skipped, options.columns, options.sample > 0
+        split.start, split.stop, split.skipped, options.columns, options.keeps_rows
     )
     with ExitStack() as stack:
         rejects = None
@@ -44,7 +45,23 @@ def read_split(split: Split, options: Options, folder: OutputFolder) -> Iterator
         file.write(json_line({"rows": rows, "expected": expected, "reasons": reasons}))
 
 
-def _placements(events: pa.RecordBatch, options: Options) -> int:
+def account(folder: OutputFolder, events: int) -> dict[str, Any]:
+    """What the readers tallied, once it is checked against the events that reached the end."""
+    tallies = [read_json(path) for path in folder.staged("tally")]
+    if events != (expected := sum(tally["expected"] for tally in tallies)):
+        raise DataError(
+            f"the summaries hold {events:,} events, but the readers recorded {expected:,}; "
+            "either the runner lost or repeated data, or the workers do not all see --output"
+        )
+    reasons = sum((Counter(tally["reasons"]) for tally in tallies), Counter[str]())
+    return {
+        "rows_read": sum(tally["rows"] for tally in tallies),
+        "rejects": reasons.total(),
+        "rejects_by_reason": dict(reasons.most_common()),
+    }
+
+
+def _placements(events: pa.RecordBatch, options: InputOptions) -> int:
     """What these rows should add to `events`, summed over all windows."""
     windows = options.windows
     if windows is None or windows.slide == windows.size or not len(events):

@@ -20,20 +20,23 @@ from ..sources.source import is_local, open_bytes
 MANIFEST = "run.json"
 SUFFIXES = {"summaries": ".jsonl", "sketches": ".avro", "rejects": ".jsonl"}
 
-_OURS = re.compile("|".join([MANIFEST, *(rf"{kind}.*\{end}" for kind, end in SUFFIXES.items())]))
+_SUMMARIZE = "|".join([MANIFEST, *(rf"{kind}.*\{end}" for kind, end in SUFFIXES.items())])
 
 
 @dataclass(frozen=True)
 class OutputFolder:
     path: str
+    names: str = _SUMMARIZE  # A pattern for the files that the command writes. It touches no other.
     run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
-    def claim(cls, path: str, overwrite: bool, inputs: list[str]) -> "OutputFolder":
+    def claim(
+        cls, path: str, overwrite: bool, inputs: list[str], names: str = _SUMMARIZE
+    ) -> "OutputFolder":
         """Checks that the run may write here, and can."""
         if is_local(path):
             path = os.path.abspath(os.path.expanduser(path))
-        folder = cls(path.rstrip("/") or "/")
+        folder = cls(path.rstrip("/") or "/", names)
         try:
             results = folder.results()
             if results and not overwrite:
@@ -51,7 +54,7 @@ class OutputFolder:
 
     def results(self) -> list[str]:
         """The published files, of this run or an earlier one."""
-        return [path for path in _list(self.path, "") if _OURS.fullmatch(_name(path))]
+        return [path for path in _list(self.path, "") if re.fullmatch(self.names, _name(path))]
 
     def published(self, kind: str) -> list[str]:
         return _list(self.path, kind + "-")
@@ -83,6 +86,12 @@ class OutputFolder:
             if FileSystems.exists(source):
                 FileSystems.rename([source], [FileSystems.join(self.path, name)])
         self.discard_staging()
+
+    def put(self, name: str, content: bytes) -> None:
+        """Publishes one whole file."""
+        with self.stage("file", name) as file:
+            file.write(content)
+        FileSystems.rename(self.staged("file"), [FileSystems.join(self.path, name)])
 
     def manifest(self) -> Any:
         path = FileSystems.join(self.path, MANIFEST)

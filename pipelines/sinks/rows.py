@@ -3,13 +3,16 @@
 from typing import Any
 
 from ...core import Estimate
-from ...transforms import WindowSelection, WindowSummary
+from ...transforms import WindowSample, WindowSummary
 from ..json_text import plain
 from ..options import Options
 
+_SELECTION = ("members", "entered", "left", "fit", "best_fit", "approximate")
+_SAMPLE = ("fit", "best_fit", "variance", "threshold", "uncovered_weight", "expected_changes")
+
 
 def summary_row(
-    summary: WindowSummary, stable_top: WindowSelection | None, options: Options
+    summary: WindowSummary, selections: dict[str, Any], options: Options
 ) -> dict[str, Any]:
     sketches = summary.sketches
     row = {
@@ -30,10 +33,21 @@ def summary_row(
         row["quantiles"] = {rank: _bounded(values.quantile(float(rank))) for rank in ranks}
     if "sample" in sketches:
         row["sample"] = sketches["sample"].items()
-    if stable_top is not None:
-        names = ("members", "entered", "left", "fit", "best_fit", "approximate")
-        row["stable_top"] = {name: getattr(stable_top, name) for name in names}
+    for name, selection in selections.items():
+        row[name] = {field: getattr(selection, field) for field in _SELECTION}
+        if isinstance(selection, WindowSample):
+            row[name].update(_estimates(selection))
     return row
+
+
+def _estimates(sample: WindowSample) -> dict[str, Any]:
+    return {
+        "items": [
+            {"key": key, "weight": _short(weight), "adjusted_weight": _short(adjusted)}
+            for key, weight, adjusted in sample.items()
+        ],
+        **{field: _short(getattr(sample, field)) for field in _SAMPLE},
+    }
 
 
 def _bounded(estimate: Estimate) -> dict[str, float]:

@@ -13,7 +13,7 @@ from ..options import Options
 FILE_VERSION = 1
 
 _TIME = ["null", {"type": "long", "logicalType": "timestamp-micros"}]
-_STORED = ("distinct", "top", "quantiles", "sample", "stable_top")
+_STORED = ("distinct", "top", "quantiles", "sample", "stable_top", "stable_sample")
 _SCHEMA = fastavro.parse_schema(
     {
         "type": "record",
@@ -41,7 +41,8 @@ class SketchFile:
     def write(self, summary: WindowSummary, states: dict[str, Stored]) -> None:
         record: dict[str, Any] = {**vars(summary)}
         for name, stored in {**record.pop("sketches"), **states}.items():
-            record[name] = stored.to_bytes()
+            if name in _STORED:
+                record[name] = stored.to_bytes()
         self._writer.write(record)
 
     def flush(self) -> None:

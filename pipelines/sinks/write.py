@@ -10,11 +10,11 @@ import apache_beam as beam
 
 from ...core.windows import as_microseconds
 from ...transforms import WindowSummary
-from ...transforms.stateful.stable_top import StableTopStep
-from ..errors import DataError
+from ..events.read import account
 from ..json_text import json_line
 from ..options import Options
-from .folder import OutputFolder, read_json
+from ..steps import GroupSteps
+from .folder import OutputFolder
 from .rows import summary_row
 from .sketch_file import SketchFile
 
@@ -57,23 +57,19 @@ def _write_shard(
     element: tuple[int, Iterable[_Entry]], options: Options, folder: OutputFolder
 ) -> tuple[int, _Written]:
     shard, entries = element
-    step = StableTopStep(options.top, options.price, options.max_changes) if options.top else None
-    states: dict[str, Any] = {}
+    entries = sorted(entries)
+    waiting, steps = Counter(entry[1] for entry in entries), GroupSteps(options)
     rows = events = 0
     with (
         folder.stage("summaries", f"{shard:08}") as lines,
         folder.stage("sketches", f"{shard:08}") as avro,
     ):
         sketch_file = SketchFile(avro, options)
-        for _, group, data in sorted(entries):
+        for _, group, data in entries:
             summary = pickle.loads(data)
-            selection, stored = None, {}
-            if step and "top" in summary.sketches:
-                state = stored["stable_top"] = states[group] = states.get(group) or step.start()
-                window = summary.window_start, summary.window_end
-                selection = step.apply(state, summary.sketches["top"], *window)
-            lines.write(json_line(summary_row(summary, selection, options)))
-            sketch_file.write(summary, stored)
+            lines.write(json_line(summary_row(summary, steps.apply(summary), options)))
+            waiting[group] -= 1
+            sketch_file.write(summary, steps.to_store(summary.group, last=not waiting[group]))
             rows, events = rows + 1, events + summary.events
         sketch_file.flush()
     return 0, (rows, events)
@@ -86,7 +82,8 @@ def _publish(
         return  # A retry of a step that had finished.
     if not folder.staged("moves"):
         rows, events = map(sum, zip(*element[1], strict=True))
-        manifest = _manifest(rows, events, options, folder)
+        manifest = {"run_id": folder.run_id, **account(folder, events)}
+        manifest.update(summaries=rows, settings=options.settings())
         if not rows:
             _write_shard((0, []), options, folder)
         if not manifest["rejects"]:
@@ -95,21 +92,3 @@ def _publish(
         with folder.stage("manifest", "0") as file:
             file.write(json_line(manifest))
     folder.publish(options.overwrite)
-
-
-def _manifest(rows: int, events: int, options: Options, folder: OutputFolder) -> dict[str, Any]:
-    tallies = [read_json(path) for path in folder.staged("tally")]
-    if events != (expected := sum(tally["expected"] for tally in tallies)):
-        raise DataError(
-            f"the summaries hold {events:,} events, but the readers recorded {expected:,}; "
-            "either the runner lost or repeated data, or the workers do not all see --output"
-        )
-    reasons = sum((Counter(tally["reasons"]) for tally in tallies), Counter[str]())
-    return {
-        "run_id": folder.run_id,
-        "rows_read": sum(tally["rows"] for tally in tallies),
-        "rejects": reasons.total(),
-        "rejects_by_reason": dict(reasons.most_common()),
-        "summaries": rows,
-        "settings": options.settings(),
-    }

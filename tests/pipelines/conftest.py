@@ -1,3 +1,4 @@
+import functools
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,18 +36,23 @@ class Result:
 
 
 @pytest.fixture
+def tradeoff(summarize):
+    return functools.partial(summarize, command="tradeoff")
+
+
+@pytest.fixture
 def summarize(tmp_path, capsys):
     """Runs the command on a path, or on text or bytes that it saves under `name`."""
     runs = iter(range(1000))
 
-    def run(source, flags, name="events.csv", output=None):
+    def run(source, flags, name="events.csv", output=None, command="summarize"):
         if not isinstance(source, Path):
             data, source = source, tmp_path / name
             source.write_bytes(data.encode() if isinstance(data, str) else data)
         output = output or tmp_path / f"out{next(runs)}"
         try:
             status = cli.main(
-                ["summarize", "--input", str(source), "--output", str(output), *flags.split()]
+                [command, "--input", str(source), "--output", str(output), *flags.split()]
             )
         except SystemExit as stop:
             status = stop.code

@@ -98,7 +98,7 @@ def staged_run(path, expected):
     folder = OutputFolder.claim(str(path), False, [])
     with folder.stage("tally", "0") as file:
         file.write(json_line({"rows": expected, "expected": expected, "reasons": {}}))
-    return folder, Options(["in"], str(path), key_column="k")
+    return folder, Options(input=["in"], output=str(path), key_column="k")
 
 
 def test_events_lost_on_the_way_stop_the_output(tmp_path):

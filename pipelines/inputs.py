@@ -1,0 +1,64 @@
+"""The front of every job on bounded input: from files to a summary of each window and group."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+
+from ..transforms import SketchBatches
+from .errors import DataError, UsageError
+from .events import clean
+from .events.read import read_split
+from .options import DEFAULT_SPLIT_SIZE, InputOptions
+from .sinks.folder import OutputFolder
+from .sources.find import check_columns, find_sources
+from .sources.source import Source
+from .sources.splits import Splits
+
+MAX_SPLITS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Inputs:
+    options: InputOptions
+    sources: list[Source]
+    size: int
+    split_size: int
+
+    @classmethod
+    def find(cls, options: InputOptions) -> "Inputs":
+        """Refuses, before any job starts, input that could not be read."""
+        try:
+            sources = find_sources(options.input, options.input_format)
+            check_columns(sources, options.columns)
+        except DataError as error:
+            raise UsageError(str(error)) from error
+        size = sum(source.size for source in sources)
+        split_size = options.split_size or max(DEFAULT_SPLIT_SIZE, math.ceil(size / MAX_SPLITS))
+        if size > split_size * MAX_SPLITS:
+            raise UsageError(f"--split_size {split_size} would make over {MAX_SPLITS:,} splits")
+        return cls(options, sources, size, split_size)
+
+    @property
+    def paths(self) -> list[str]:
+        return [source.path for source in self.sources]
+
+    def summaries(
+        self, pipeline: beam.Pipeline, sketches: dict[str, Any], folder: OutputFolder
+    ) -> Any:
+        options = self.options
+        sketch = SketchBatches(
+            sketches,
+            time_column=options.time_column and clean.TIME,
+            window=options.window_length,
+            slide=options.slide,
+            group_column=options.group_column and clean.GROUP,
+            weight_column=options.weight_column and clean.WEIGHT,
+        )
+        return (
+            pipeline
+            | "Split" >> Splits(self.sources, self.split_size)
+            | "Read" >> beam.FlatMap(read_split, options, folder)
+            | "Sketch" >> sketch
+        )

@@ -1,0 +1,1 @@
+"""The `tradeoff` command: what steadiness costs on the user's own data."""
