@@ -1,6 +1,6 @@
 """The transform around the ordered DoFn: out of the caller's windows, and back into them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -59,27 +59,43 @@ class Ordered(Aggregate):
                 f"{self.default_label()} steps from window to window, and the global window of a "
                 "stream never closes; apply WindowInto first"
             )
-        windowing = Windowing(
-            elements.windowing.windowfn, allowed_lateness=elements.windowing.allowed_lateness
+        windows = elements.windowing
+        results, late = self._run(
+            elements, Windowing(windows.windowfn, allowed_lateness=windows.allowed_lateness)
         )
-        closing = elements | "FireOnClose" >> WithWindowing(windowing)
-        closing.element_type = elements.element_type
-        results, late = self._run(closing)
         results.late = late | "Late" >> beam.Map(_as_late, self._per_key).with_output_types(
             self._result_type(elements, LatePane)
         )
         return results
 
-    def _run(self, elements: Any) -> tuple[Any, Any]:
+    def _run(self, elements: Any, windowing: Windowing) -> tuple[Any, Any]:
         """The results in their windows, and `(group, pane)` for each late pane."""
-        panes = self._summaries(elements) | "NameWindows" >> beam.Map(
-            as_pane, self._per_key
+        panes = self._window_summaries(elements, windowing) | "NameWindows" >> beam.Map(
+            _as_pane
         ).with_output_types(typehints.KV[self._key_type(elements), Pane])
         stepped = self._stepped(panes)
         results = stepped.results | "RejoinWindows" >> WithWindowing(
-            elements.windowing, Rejoin(self._per_key)
+            windowing, Rejoin(self._per_key)
         ).with_output_types(self._result_type(elements, self._result))
         return results, stepped[LATE]
+
+    def _window_summaries(
+        self, elements: Any, windowing: Windowing, shard_of: Callable[[Any], int] | None = None
+    ) -> Any:
+        """`((group, shard, end), summary)`, once a window has closed and for each late pane.
+
+        The window's end is in the key, unless windows merge, because Beam's in-process engine
+        takes quadratic time over the windows of one key.
+        """
+        key = typehints.Tuple[self._key_type(elements), int, int]
+        keyed = elements | "FireOnClose" >> WithWindowing(
+            windowing, _Key(self._per_key, shard_of, windowing.windowfn.is_merging())
+        ).with_output_types(typehints.KV[key, Any])
+        fanout = by_group = self._fanout
+        if callable(by_group):
+            per_key = self._per_key
+            fanout = lambda key: by_group(key[0] if per_key else None)  # noqa: E731
+        return self._with(_per_key=True, _fanout=fanout)._summaries(keyed)
 
     def _stepped(self, panes: Any) -> Any:
         ordered = OrderedFn(self._step, self._timeout(panes.windowing))
@@ -100,9 +116,22 @@ class Ordered(Aggregate):
         return max(self._idle_timeout or usual, lateness)
 
 
-def as_pane(element: Any, per_key: bool, span: Any = beam.DoFn.WindowParam) -> tuple[Any, Pane]:
-    group, summary = element if per_key else ("", element)
-    return group, (span.end.micros, span.start.micros, coders.encode(summary))
+class _Key(beam.DoFn):
+    def __init__(self, per_key: bool, shard_of: Callable[[Any], int] | None, merging: bool) -> None:
+        self._per_key, self._shard_of, self._merging = per_key, shard_of, merging
+
+    def process(self, element: Any, span: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+        group, value = element if self._per_key else ("", element)
+        shard = self._shard_of(value) if self._shard_of else 0
+        yield (group, shard, 0 if self._merging else span.end.micros), value
+
+
+def pane_of(summary: Summary, span: Any) -> Pane:
+    return span.end.micros, span.start.micros, coders.encode(summary)
+
+
+def _as_pane(element: Any, span: Any = beam.DoFn.WindowParam) -> tuple[Any, Pane]:
+    return element[0][0], pane_of(element[1], span)
 
 
 def _as_late(element: tuple[Any, Pane], per_key: bool) -> Any:

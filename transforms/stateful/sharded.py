@@ -1,9 +1,11 @@
 """Splits a group's items by hash, steps each shard on its own, and unites their results."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.transforms.core import Windowing
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.typehints import typehints
@@ -16,7 +18,7 @@ from .. import coders, counters
 from ..combine import SketchCombineFn, unpair
 from ..rewindow import WithWindowing
 from .backlog import Pane
-from .ordered import Ordered, Rejoin, as_pane
+from .ordered import Ordered, Rejoin, pane_of
 from .ordered_fn import LATE
 from .step import Step
 
@@ -41,25 +43,26 @@ class Sharded(Ordered):
         self._shards, self._unite = int(shards), unite
         self._empty, self._weighted = coders.encode(combine_fn.prototype), combine_fn.weighted
 
-    def _run(self, elements: Any) -> tuple[Any, Any]:
+    def _run(self, elements: Any, windowing: Windowing) -> tuple[Any, Any]:
         if self._shards == 1:
-            return super()._run(elements)
-        if elements.windowing.windowfn.is_merging():
+            return super()._run(elements, windowing)
+        if windowing.windowfn.is_merging():
             raise ValueError(
                 "each shard would have sessions of its own; use shards=1 with merging windows"
             )
         group = self._key_type(elements)
         key = typehints.KV[group, int]
-        sharded = elements | "Shard" >> beam.Map(
-            _by_shard, self._per_key, self._weighted, self._shards
-        ).with_output_types(typehints.KV[key, Any])
-        timely = self._with(_per_key=True)._summaries(sharded) | "NameWindows" >> beam.FlatMap(
-            _by_timing
-        ).with_outputs(LATE, main="panes")
+        shard_of = partial(_shard_of, weighted=self._weighted, shards=self._shards)
+        timely = self._window_summaries(
+            elements, windowing, shard_of
+        ) | "NameWindows" >> beam.FlatMap(_by_timing).with_outputs(LATE, main="panes")
         timely.panes.element_type = typehints.KV[key, Pane]
         empties = (
             timely.panes
-            | "Groups" >> beam.Map(lambda pane: pane[0][0]).with_output_types(group)
+            | "Groups"
+            >> beam.Map(lambda pane: (pane[0][0], pane[1][0])).with_output_types(
+                typehints.KV[group, int]
+            )
             | "OncePerGroup" >> beam.Distinct()
             | "ForEachShard"
             >> beam.FlatMap(_empty_panes, self._shards, self._empty).with_output_types(
@@ -75,7 +78,7 @@ class Sharded(Ordered):
             )
             | "Unite" >> beam.ParDo(_Unite(self._shards, self._result, self._unite))
             | "RejoinWindows"
-            >> WithWindowing(elements.windowing, Rejoin(self._per_key)).with_output_types(
+            >> WithWindowing(windowing, Rejoin(self._per_key)).with_output_types(
                 self._result_type(elements, self._result)
             )
         )
@@ -89,16 +92,14 @@ class Sharded(Ordered):
         return results, (late, overtaken) | "AllLate" >> beam.Flatten()
 
 
-def _by_shard(element: Any, per_key: bool, weighted: bool, shards: int) -> tuple[Any, Any]:
-    group, value = element if per_key else ("", element)
-    item = unpair([value])[0][0] if weighted else value
-    return (group, name_of_key(item) % shards), value
+def _shard_of(value: Any, weighted: bool, shards: int) -> int:
+    return name_of_key(unpair([value])[0][0] if weighted else value) % shards
 
 
 def _by_timing(
     element: Any, span: Any = beam.DoFn.WindowParam, info: Any = beam.DoFn.PaneInfoParam
 ) -> Iterator[Any]:
-    key, pane = as_pane(element, True, span)
+    key, pane = element[0][:2], pane_of(element[1], span)
     if info.timing == PaneInfoTiming.LATE:
         counters.late_panes.inc()
         yield beam.pvalue.TaggedOutput(LATE, (key[0], pane))
@@ -107,10 +108,10 @@ def _by_timing(
 
 
 def _empty_panes(
-    group: Any, shards: int, empty: bytes, span: Any = beam.DoFn.WindowParam
+    key: tuple[Any, int], shards: int, empty: bytes, span: Any = beam.DoFn.WindowParam
 ) -> Iterator[tuple[Any, Pane]]:
     for shard in range(shards):
-        yield (group, shard), (span.end.micros, span.start.micros, empty)
+        yield (key[0], shard), (span.end.micros, span.start.micros, empty)
 
 
 def _by_group(element: tuple[tuple[Any, int], Any]) -> tuple[Any, Any]:
