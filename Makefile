@@ -4,7 +4,10 @@ BIN := $(abspath $(VENV))/bin
 LAYERS := core transforms pipelines
 KERNELS := $(shell find $(LAYERS) -name '*.pyx' -o -name '*.pxd')
 
-.PHONY: setup demo test lint bench clean
+SERVICES := $(abspath build/services)
+ISOLATED := tests/runners/isolated
+
+.PHONY: setup services demo demo-stream test test-runners lint bench bench-runners clean
 
 setup: $(VENV)/.installed
 
@@ -14,13 +17,37 @@ $(VENV)/.installed: pyproject.toml setup.py $(KERNELS)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
+$(VENV)/.services: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[dev,services]'
+	touch $@
+
+$(SERVICES)/prism:
+	@echo "Building Prism with Go, which takes a few minutes the first time."
+	GOBIN=$(SERVICES) go install github.com/apache/beam/sdks/v2/go/cmd/prism@v2.78.0
+
+$(SERVICES)/pubsub: $(wildcard tests/runners/services/pubsub/*)
+	cd tests/runners/services/pubsub && go build -o $@ .
+
+$(SERVICES)/kafka: tests/runners/services/kafka/pom.xml
+	mvn --quiet --batch-mode -f $< dependency:copy-dependencies -DoutputDirectory=$@.part
+	rm -rf $@ && mv $@.part $@
+
+services: $(VENV)/.services $(SERVICES)/prism $(SERVICES)/pubsub $(SERVICES)/kafka
+
 demo: setup
 	$(BIN)/beamsketch summarize --input examples/flights/flights.csv.gz --output build/demo \
 		--overwrite --time_column time_hour --window 1d --group_column origin \
 		--key_column dest --weight_column distance --value_column dep_delay --top 5
 
+# It builds Prism if there is Go and no prism. With neither, Beam downloads one.
+demo-stream: setup $(if $(shell command -v prism),,$(if $(shell command -v go),$(SERVICES)/prism))
+	PATH="$(SERVICES):$$PATH" $(BIN)/python examples/stream.py
+
 test: setup
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/runners
+
+test-runners: services
+	$(ISOLATED) $(BIN)/pytest -n 3 --dist loadfile tests/runners
 
 # mypy does not follow an editable install, so it gets a folder that spells the package's name.
 lint: setup
@@ -34,6 +61,9 @@ bench: setup
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.summarize
 	$(BIN)/python -m benchmarks.flights
+	$(BIN)/python -m benchmarks.stable_speed
+	$(BIN)/python -m benchmarks.stable_backfill
+	$(BIN)/python -m benchmarks.stable_tradeoff
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

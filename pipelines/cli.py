@@ -3,7 +3,9 @@
 import argparse
 import importlib
 import io
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 from dataclasses import fields
 from importlib.metadata import version
@@ -46,6 +48,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     filter_logs()
+    if threading.current_thread() is threading.main_thread():
+        # Unlike the default, this runs the handlers that stop a local Prism.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         print(_run(COMMANDS[command], given, beam_flags))
     except (UsageError, DataError) as error:
@@ -85,4 +90,4 @@ def _run(command: Command, given: dict[str, Any], beam_flags: list[str]) -> str:
 
     our_flags = [f"--{field.name}" for field in fields(options)]
     run = importlib.import_module(command.module, __package__).run
-    return str(run(options, beam_options(beam_flags, our_flags)))
+    return str(run(options, beam_options(beam_flags, our_flags, options.is_live)))

@@ -13,6 +13,7 @@ from .terminal import printable
 _GROUPS_SHOWN = 3
 _KEYS_SHOWN = 5
 _TAIL_SIZE = 2**20
+_PANES = {None: "The last window", "early": "Still open", "on_time": "Closed", "late": "Corrected"}
 
 
 def digest(folder: OutputFolder, options: Options) -> str:
@@ -22,17 +23,21 @@ def digest(folder: OutputFolder, options: Options) -> str:
     lines = what_was_read(run)
     rows = [row for path in folder.published("summaries") for row in _last_rows(path)]
     if rows:
-        start, end = max((row["window_start"] or "", row["window_end"] or "") for row in rows)
-        rows = [row for row in rows if (row["window_start"] or "") == start]
-        rows.sort(key=lambda row: -row["events"])
-        lines += ["", f"The last window, {start} to {end}" if start else "All rows"]
-        for row in rows[:_GROUPS_SHOWN]:
-            lines += _describe(row, options)
-        if len(rows) > _GROUPS_SHOWN:
-            lines.append("  and more groups")
+        lines += ["", *last_window(rows, options)]
     summaries = "1 summary" if run["summaries"] == 1 else f"{run['summaries']:,} summaries"
     lines += ["", f"Wrote {summaries} to {options.output}"]
     return "\n".join(map(printable, lines))
+
+
+def last_window(rows: list[Any], options: Options) -> list[str]:
+    start, end = max((row["window_start"] or "", row["window_end"] or "") for row in rows)
+    rows = [row for row in rows if (row["window_start"] or "") == start]
+    rows.sort(key=lambda row: -row["events"])
+    name = _PANES[rows[0].get("pane")]
+    lines = [f"{name}, {start} to {end}" if start else "All rows"]
+    for row in rows[:_GROUPS_SHOWN]:
+        lines += _describe(row, options)
+    return [*lines, "  and more groups"] if len(rows) > _GROUPS_SHOWN else lines
 
 
 def what_was_read(run: dict[str, Any]) -> list[str]:

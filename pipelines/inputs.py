@@ -14,7 +14,7 @@ from .options import DEFAULT_SPLIT_SIZE, InputOptions
 from .sinks.folder import OutputFolder
 from .sources.find import check_columns, find_sources
 from .sources.source import Source
-from .sources.splits import Splits
+from .sources.splits import Splits, ranges_of
 
 MAX_SPLITS = 1_000_000
 
@@ -44,21 +44,27 @@ class Inputs:
     def paths(self) -> list[str]:
         return [source.path for source in self.sources]
 
+    @property
+    def splits(self) -> int:
+        return sum(len(ranges_of(source, self.split_size)) for source in self.sources)
+
     def summaries(
         self, pipeline: beam.Pipeline, sketches: dict[str, Any], folder: OutputFolder
     ) -> Any:
-        options = self.options
-        sketch = SketchBatches(
-            sketches,
-            time_column=options.time_column and clean.TIME,
-            window=options.window_length,
-            slide=options.slide,
-            group_column=options.group_column and clean.GROUP,
-            weight_column=options.weight_column and clean.WEIGHT,
-        )
         return (
             pipeline
             | "Split" >> Splits(self.sources, self.split_size)
-            | "Read" >> beam.FlatMap(read_split, options, folder)
-            | "Sketch" >> sketch
+            | "Read" >> beam.FlatMap(read_split, self.options, folder)
+            | "Sketch" >> sketch_batches(self.options, sketches)
         )
+
+
+def sketch_batches(options: InputOptions, sketches: dict[str, Any]) -> SketchBatches:
+    return SketchBatches(
+        sketches,
+        time_column=options.time_column and clean.TIME,
+        window=options.window_length,
+        slide=options.slide,
+        group_column=options.group_column and clean.GROUP,
+        weight_column=options.weight_column and clean.WEIGHT,
+    )

@@ -2,17 +2,34 @@
 
 import argparse
 import difflib
+import os
+import shutil
+import sys
 from collections.abc import Callable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
+from apache_beam.options.pipeline_options import (
+    GoogleCloudOptions,
+    PipelineOptions,
+    PortableOptions,
+    PrismRunnerOptions,
+    StandardOptions,
+)
 from apache_beam.runners import create_runner
 
 from .errors import OUR_ERROR, DataError, UsageError
 
 # Beam's DirectRunner would try to download Prism first.
 IN_PROCESS = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
+DASK = "apache_beam.runners.dask.dask_runner.DaskRunner"
+
+_MAX_DASK_PARTITIONS = 1024
+_NOT_LIVE = {
+    "FnApiRunner": "Beam's in-process engine gives no result until its input ends",
+    "BundleBasedDirectRunner": "it cannot run a source that never ends",
+    "DaskRunner": "Dask takes only bounded input",
+}
 
 
 class _BeamFlags(argparse.ArgumentParser):
@@ -23,16 +40,24 @@ class _BeamFlags(argparse.ArgumentParser):
         raise UsageError(message)
 
 
-def beam_options(flags: list[str], our_flags: list[str]) -> PipelineOptions:
+def beam_options(flags: list[str], our_flags: list[str], live: bool = False) -> PipelineOptions:
     """Beam passes over a flag that it does not know, so a mistyped one is caught here."""
     parser = _BeamFlags(add_help=False, allow_abbrev=False, conflict_handler="resolve")
     runner = _BeamFlags(add_help=False, allow_abbrev=False)
-    runner.add_argument("--runner", default=IN_PROCESS)
+    runner.add_argument("--runner", default="PrismRunner" if live else IN_PROCESS)
     runner_name = runner.parse_known_args(flags)[0].runner
+    short_name = runner_name.lower().removesuffix("runner")
+    # The DirectRunner would fall back from Prism to an engine that cannot run a stream.
+    runner_name = {"dask": DASK, "direct": "PrismRunner" if live else None}.get(
+        short_name
+    ) or runner_name
     try:
-        create_runner(runner_name)  # Importing a runner registers its flags.
+        kind = type(create_runner(runner_name)).__name__  # Importing a runner registers its flags.
     except (ImportError, ValueError) as error:
-        raise UsageError(f"cannot use --runner {runner_name}: {error}") from error
+        hint = "; install beamsketch[dask]" if runner_name == DASK else ""
+        raise UsageError(f"cannot use --runner {runner_name}: {error}{hint}") from error
+    if live and kind in _NOT_LIVE:
+        raise UsageError(f"live input cannot run on {kind}: {_NOT_LIVE[kind]}; leave out --runner")
     for subclass in PipelineOptions.__subclasses__():
         subclass._add_argparse_args(parser)  # type: ignore[arg-type]
     if unknown := parser.parse_known_args(flags)[1]:
@@ -42,20 +67,75 @@ def beam_options(flags: list[str], our_flags: list[str]) -> PipelineOptions:
         raise UsageError(f"neither beamsketch nor Beam knows {name}{hint}")
     options = PipelineOptions(flags)
     options.view_as(StandardOptions).runner = runner_name
+    if kind == "PrismRunner":
+        _prepare_prism(options)
     return options
+
+
+def _prepare_prism(options: PipelineOptions) -> None:
+    prism = options.view_as(PrismRunnerOptions)
+    if options.view_as(PortableOptions).job_endpoint:
+        return
+    place = prism.prism_location = prism.prism_location or shutil.which("prism")
+    if place is None:
+        _say("No prism is on the PATH or at --prism_location, so Beam downloads it if it has none.")
+    elif "://" not in place and not os.path.isfile(place):
+        raise UsageError(f"--prism_location {place} is not a file")
+    _say(
+        "Prism listens on every interface with no authentication; "
+        "on a shared host, use a firewall or a network namespace."
+    )
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def waits(options: PipelineOptions) -> bool:
+    """False if the job is only submitted, or only written out as a template's graph is."""
+    return not (
+        options.view_as(StandardOptions).no_wait_until_finish
+        or options.view_as(GoogleCloudOptions).template_location
+    )
 
 
 def run_job(
     build: Callable[[beam.Pipeline], None],
     options: PipelineOptions,
-    on_failure: Callable[[], None],
+    on_failure: Callable[[], None] | None = None,
+    tasks: int = 1,
 ) -> None:
+    """`tasks` is how many parts of the input can be read at once."""
     try:
-        with beam.Pipeline(options=options) as pipeline:
-            build(pipeline)
+        pipeline = beam.Pipeline(options=options)
+        build(pipeline)
+        if type(pipeline.runner).__name__ == "DaskRunner":
+            _run_on_dask(pipeline, options, tasks)
+        elif waits(options):
+            pipeline.run().wait_until_finish()
+        else:
+            pipeline.run()
     except BaseException as error:
-        on_failure()
+        if on_failure:
+            on_failure()
         # A runner reports an error as its own type or, from another process, as text.
-        if found := OUR_ERROR.findall(f"{type(error).__name__}: {error}"):
+        found = OUR_ERROR.findall(f"{type(error).__name__}: {error}")
+        if found and not isinstance(error, UsageError):
             raise DataError(found[-1]) from error
         raise
+
+
+def _run_on_dask(pipeline: beam.Pipeline, options: PipelineOptions, tasks: int) -> None:
+    """The job lives only as long as this client, so it is always waited for."""
+    from apache_beam.runners.dask.dask_runner import DaskOptions
+
+    dask = options.view_as(DaskOptions)
+    if not (dask.npartitions or dask.partition_size):
+        dask.npartitions = min(tasks, _MAX_DASK_PARTITIONS)
+    dask.timeout = dask.timeout or 10
+    try:
+        result: Any = pipeline.run()
+    except OSError as error:
+        raise UsageError(f"cannot reach the Dask scheduler: {error}") from error
+    with result.client:
+        result.wait_until_finish()

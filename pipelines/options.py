@@ -1,19 +1,23 @@
 """The one definition of each command's flags. It feeds the parser and the reference page."""
 
+import re
 import zoneinfo
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 from ..core.stable.pps.draws import METHODS
-from ..core.windows import Windows
+from ..core.windows import Windows, microseconds
 from .errors import UsageError
 from .flags import Ranks, byte_size, flag, not_empty, not_negative, whole
+from .live.address import KafkaTopic, is_kafka, is_pubsub
 
 DEFAULT_WINDOW = "1h"
 DEFAULT_SPLIT_SIZE = 2**26
 
 _COLUMN: dict[str, Any] = {"metavar": "NAME", "type": not_empty}
+_DURATION: dict[str, Any] = {"metavar": "DURATION"}
+_SPANS = ("max_delay", "allowed_lateness", "idle_partition", "early_every", "stop_when_idle")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +25,8 @@ class InputOptions:
     """How rows are read and put in windows."""
 
     input: list[str] = flag(
-        "Files or globs of CSV, JSON Lines, Avro or Parquet, plain or gzipped",
+        "Files or globs of CSV, JSON Lines, Avro or Parquet, plain or gzipped; or, for summarize, "
+        "kafka://HOST:PORT/TOPIC or a Pub/Sub topic or subscription",
         nargs="+",
         action="extend",
         type=not_empty,
@@ -84,6 +89,10 @@ class InputOptions:
         return self.time_column and (DEFAULT_WINDOW if self.window is None else self.window)
 
     @property
+    def is_live(self) -> bool:
+        return any(is_kafka(address) or is_pubsub(address) for address in self.input)
+
+    @property
     def keeps_rows(self) -> bool:
         return False
 
@@ -120,8 +129,8 @@ class StableOptions(InputOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(StableOptions):
-    """The flags of `summarize`."""
+class BatchOptions(StableOptions):
+    """The flags of `summarize` for any input."""
 
     output: str = flag("The folder for the results", type=not_empty, metavar="FOLDER")
     overwrite: bool = flag(
@@ -195,11 +204,121 @@ class Options(StableOptions):
         own = self.stable_sample_price, self.stable_sample_max_changes
         return (self.price, self.max_changes) if own == (None, None) else own
 
+
+@dataclass(frozen=True, kw_only=True)
+class Options(BatchOptions):
+    """All the flags of `summarize`. Those defined here are for live input."""
+
+    watch: bool = flag("Keep reading new files that match --input", False, action="store_true")
+    max_delay: str = flag(
+        "How far out of order events come; the watermark trails the slowest active partition "
+        "by this",
+        "1m",
+        **_DURATION,
+    )
+    allowed_lateness: str = flag(
+        "How long a closed window still takes corrections", "0s", **_DURATION
+    )
+    idle_partition: str = flag(
+        "A partition with nothing to read for this long no longer holds the watermark",
+        "10s",
+        **_DURATION,
+    )
+    early_every: str | None = flag(
+        "Also write the open windows that have changed, this often", None, **_DURATION
+    )
+    stop_when_idle: str | None = flag(
+        "After this long with no message, write the open windows as early, and exit",
+        None,
+        **_DURATION,
+    )
+    start_from: str = flag(
+        "Where a first run starts in a Kafka topic or a watched folder",
+        "earliest",
+        choices=["earliest", "latest"],
+    )
+    readers: int = flag(
+        "How many readers share a Kafka topic's partitions", 1, type=whole(1, 256), metavar="N"
+    )
+    kafka_config: str | None = flag(
+        "A file of name=value settings for the Kafka client, as for TLS and SASL",
+        None,
+        metavar="FILE",
+    )
+    avro_schema: str | None = flag(
+        "The schema of messages that are single Avro records", None, metavar="FILE"
+    )
+    avro_header_size: int = flag(
+        "The bytes to skip before each such record; 5 for Confluent's framing",
+        0,
+        type=whole(0, 1000),
+        metavar="N",
+    )
+    output_topic: str | None = flag(
+        "Also send each row to this Kafka or Pub/Sub topic", None, metavar="TOPIC"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if is_kafka(self.output) or is_pubsub(self.output):
+            raise UsageError("--output is a folder, which also holds the state; add --output_topic")
+        if not self.is_live:
+            for field in fields(self)[len(fields(BatchOptions)) :]:
+                if getattr(self, field.name) != field.default:
+                    raise UsageError(f"--{field.name} is for live input: a topic, or --watch")
+            return
+        if not self.time_column:
+            raise UsageError(
+                "live input needs --time_column, since its windows close by event time"
+            )
+        for name in _SPANS:
+            self.span(name)
+        self._check_source()
+        if (topic := self.output_topic) and is_kafka(topic):
+            KafkaTopic.of(topic)
+        elif topic is not None and not (is_pubsub(topic) and "/topics/" in topic):
+            raise UsageError(
+                "--output_topic must be kafka://HOST:PORT/TOPIC or projects/P/topics/T"
+            )
+        if topic in self.input:
+            raise UsageError("--output_topic is also the input, so the job would read its own rows")
+
+    def _check_source(self) -> None:
+        is_topic, address = super().is_live, self.input[0]
+        if is_topic and (self.watch or len(self.input) > 1):
+            raise UsageError("a topic must be the only --input, with no --watch")
+        if is_kafka(address):
+            KafkaTopic.of(address)
+        elif self.readers > 1:
+            raise UsageError("--readers is for Kafka")
+        if is_pubsub(address) and self.start_from == "latest":
+            raise UsageError("Pub/Sub has no --start_from; seek the subscription instead")
+        if is_topic and self.input_format not in (None, "jsonl", "avro"):
+            raise UsageError(f"messages are JSON or Avro, not {self.input_format}")
+        if self.watch and self.avro_schema:
+            raise UsageError("--avro_schema is for messages; an Avro file has its own")
+
+    @property
+    def is_live(self) -> bool:
+        return self.watch or super().is_live
+
+    def span(self, name: str) -> int:
+        """A flag's duration in microseconds, or 0 if it is not given."""
+        text = getattr(self, name)
+        if text is None or (name in _SPANS[:2] and re.fullmatch(r"0+(ms|[smhdw])?", text)):
+            return 0
+        try:
+            return microseconds(f"--{name}", text)
+        except ValueError as error:
+            raise UsageError(str(error)) from None
+
     def settings(self) -> dict[str, Any]:
         """The flags that shape the answers, as they are recorded beside them."""
         unrecorded = {"input", "output", "overwrite", "input_format", "split_size", "num_shards"}
-        settings = {name: value for name, value in asdict(self).items() if name not in unrecorded}
-        return settings | {"window": self.window_length}
+        names = [field.name for field in fields(BatchOptions) if field.name not in unrecorded]
+        if self.is_live:
+            names += ["input", "max_delay", "allowed_lateness"]
+        return {name: getattr(self, name) for name in names} | {"window": self.window_length}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -232,5 +351,7 @@ class TradeoffOptions(StableOptions):
         if not (self.key_column and self.time_column):
             raise UsageError("give --key_column and --time_column, to follow keys through time")
         super().__post_init__()
+        if self.is_live:
+            raise UsageError("a sweep needs files, since it goes over its input many times")
         if not (self.top or self.stable_sample):
             raise UsageError("there is nothing to sweep; give --top, --stable_sample or both")

@@ -4,15 +4,23 @@ import logging
 
 from .errors import OUR_ERROR
 
+_NOISE = (
+    "bigquery client libraries",
+    "Really starting service",
+    "Really destroying service",
+    "empty transform, with payload",
+)
+
 
 def filter_logs() -> None:
-    """Beam warns about BigQuery as it is imported, and logs each of our errors with a traceback."""
+    """Beam warns of much that is normal, and logs each of our errors with a traceback."""
     handler = logging.StreamHandler()
 
     def is_news(record: logging.LogRecord) -> bool:
         text = handler.format(record)
-        return "bigquery client libraries" not in text and not OUR_ERROR.search(text)
+        return not any(noise in text for noise in _NOISE) and not OUR_ERROR.search(text)
 
+    handler.setLevel(logging.WARNING)
     handler.addFilter(is_news)
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
 

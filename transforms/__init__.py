@@ -14,6 +14,7 @@ from .stateful.per_event import (
     StableSamplePerEvent,
     StableTopPerEvent,
 )
+from .stateful.running import Running
 from .stateful.stable_sample import StableSample, WindowSample
 from .stateful.stable_solution import StableSolution
 from .stateful.stable_top import StableTop, WindowSelection
@@ -27,6 +28,7 @@ __all__ = [
     "LatePane",
     "MergeSketches",
     "Quantiles",
+    "Running",
     "Sample",
     "Sketch",
     "SketchBatches",

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import apache_beam as beam
 from apache_beam.transforms import trigger
+from apache_beam.transforms.window import GlobalWindows
 from apache_beam.typehints import typehints
 
 from ..core.parameters import whole_number
@@ -49,7 +50,10 @@ class Aggregate(Keyed):
     def _summaries(self, elements: Any) -> Any:
         """A summary for each window, or `(group, summary)` for each group and window."""
         combine_fn = self._combine_fn
+        if elements.windowing.windowfn != GlobalWindows():
+            self._refuse_on_dask(elements, "windows")
         if self._fanout is not None:
+            self._refuse_on_dask(elements, "a change of trigger for its fanout")
             elements = self._partial_summaries(elements, self._fanout)
             combine_fn = MergeCombineFn(getattr(combine_fn, "prototype", None))
         if self._per_key:

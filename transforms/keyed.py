@@ -40,6 +40,13 @@ class Keyed(beam.PTransform[Any, Any]):
         hints = beam.typehints.decorators.IOTypeHints.empty()
         return hints.with_input_types(typehints.KV[Any, Any]) if self._per_key else hints
 
+    def _refuse_on_dask(self, elements: Any, need: str) -> None:
+        if type(elements.pipeline.runner).__name__ == "DaskRunner":
+            raise ValueError(
+                f"{self.default_label()} cannot run on Dask here: it needs {need}, and Beam's "
+                "DaskRunner gets that wrong or lacks it; SketchBatches takes windows from a column"
+            )
+
     def _group_type(self, elements: Any) -> Any:
         if not self._per_key:
             return None

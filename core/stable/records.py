@@ -32,7 +32,7 @@ class Events(Stored, kind=9):
 
 
 class Record(Stored, kind=10):
-    """Plain values by key: the last solution of a problem, or the fields of a shard's result."""
+    """Plain values by key: the state of a step that is not itself a stored class."""
 
     def __init__(self, entries: dict[Any, Any] | None = None) -> None:
         self.entries = entries or {}

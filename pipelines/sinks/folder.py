@@ -20,7 +20,9 @@ from ..sources.source import is_local, open_bytes
 MANIFEST = "run.json"
 SUFFIXES = {"summaries": ".jsonl", "sketches": ".avro", "rejects": ".jsonl"}
 
-_SUMMARIZE = "|".join([MANIFEST, *(rf"{kind}.*\{end}" for kind, end in SUFFIXES.items())])
+_SUMMARIZE = "|".join(
+    [MANIFEST, r"checkpoint-\d+\.bin", *(rf"{kind}.*\{end}" for kind, end in SUFFIXES.items())]
+)
 
 
 @dataclass(frozen=True)
@@ -34,23 +36,24 @@ class OutputFolder:
         cls, path: str, overwrite: bool, inputs: list[str], names: str = _SUMMARIZE
     ) -> "OutputFolder":
         """Checks that the run may write here, and can."""
-        if is_local(path):
-            path = os.path.abspath(os.path.expanduser(path))
-        folder = cls(path.rstrip("/") or "/", names)
+        folder = cls(folder_path(path), names)
+        folder.check_free(overwrite, inputs)
+        return folder
+
+    def check_free(self, overwrite: bool, inputs: list[str]) -> None:
         try:
-            results = folder.results()
+            results = self.results()
             if results and not overwrite:
                 raise UsageError(
-                    f"{path} already holds results, such as {_name(results[0])}; "
+                    f"{self.path} already holds results, such as {_name(results[0])}; "
                     "choose another --output, or add --overwrite"
                 )
             if clash := set(results) & set(inputs):
                 raise UsageError(f"--overwrite would delete the input file {min(clash)}")
-            with folder.stage("probe", "0"):
+            with self.stage("probe", "0"):
                 pass
         except (BeamIOError, OSError, ValueError) as error:
-            raise UsageError(f"cannot write to --output {path}: {error}") from error
-        return folder
+            raise UsageError(f"cannot write to --output {self.path}: {error}") from error
 
     def results(self) -> list[str]:
         """The published files, of this run or an earlier one."""
@@ -68,6 +71,9 @@ class OutputFolder:
         draft = FileSystems.join(self._staging, f"draft-{uuid.uuid4().hex}")
         with FileSystems.create(draft, compression_type=CompressionTypes.UNCOMPRESSED) as file:
             yield file
+            if is_local(draft):
+                file.flush()
+                os.fsync(file.fileno())
         FileSystems.rename([draft], [FileSystems.join(self._staging, f"{kind}-{part}")])
 
     def publish(self, overwrite: bool) -> None:
@@ -79,19 +85,22 @@ class OutputFolder:
             if old := self.results():
                 if not overwrite:
                     raise UsageError(f"another run has written to {self.path} since this one began")
-                _delete(sorted(old, key=lambda path: _name(path) != MANIFEST))
+                delete(sorted(old, key=lambda path: _name(path) != MANIFEST))
             with self.stage("moves", "0") as file:
                 file.write(json.dumps(self._moves()).encode())
         for source, name in read_json(self.staged("moves")[0]):
             if FileSystems.exists(source):
-                FileSystems.rename([source], [FileSystems.join(self.path, name)])
+                self.move(source, name)
         self.discard_staging()
 
     def put(self, name: str, content: bytes) -> None:
         """Publishes one whole file."""
         with self.stage("file", name) as file:
             file.write(content)
-        FileSystems.rename(self.staged("file"), [FileSystems.join(self.path, name)])
+        self.move(FileSystems.join(self._staging, f"file-{name}"), name)
+
+    def move(self, staged: str, name: str) -> None:
+        FileSystems.rename([staged], [FileSystems.join(self.path, name)])
 
     def manifest(self) -> Any:
         path = FileSystems.join(self.path, MANIFEST)
@@ -101,7 +110,7 @@ class OutputFolder:
         if is_local(self.path):
             shutil.rmtree(self._staging, ignore_errors=True)
         else:
-            _delete(_list(self._staging, ""))
+            delete(_list(self._staging, ""))
 
     @property
     def _staging(self) -> str:
@@ -116,6 +125,10 @@ class OutputFolder:
         return [*moves, (self.staged("manifest")[0], MANIFEST)]
 
 
+def folder_path(path: str) -> str:
+    return os.path.abspath(os.path.expanduser(path)) if is_local(path) else path.rstrip("/")
+
+
 def read_json(path: str) -> Any:
     with open_bytes(path) as file:
         return json.load(file)
@@ -128,7 +141,7 @@ def _list(folder: str, prefix: str) -> list[str]:
     return sorted(file.path for file in FileSystems.match([pattern])[0].metadata_list)
 
 
-def _delete(paths: list[str]) -> None:
+def delete(paths: list[str]) -> None:
     for path in paths:
         if is_local(path):  # Beam would read the path as a glob.
             os.remove(path)

@@ -25,6 +25,7 @@ _SCHEMA = fastavro.parse_schema(
             {"name": "events", "type": "long"},
             {"name": "total_weight", "type": ["long", "double"]},
             *({"name": name, "type": ["null", "bytes"], "default": None} for name in _STORED),
+            {"name": "pane", "type": ["null", "string"], "default": None},
         ],
     }
 )
@@ -38,8 +39,10 @@ class SketchFile:
         }
         self._writer = Writer(file, _SCHEMA, metadata=metadata)
 
-    def write(self, summary: WindowSummary, states: dict[str, Stored]) -> None:
-        record: dict[str, Any] = {**vars(summary)}
+    def write(
+        self, summary: WindowSummary, states: dict[str, Stored], pane: str | None = None
+    ) -> None:
+        record: dict[str, Any] = {**vars(summary), "pane": pane}
         for name, stored in {**record.pop("sketches"), **states}.items():
             if name in _STORED:
                 record[name] = stored.to_bytes()

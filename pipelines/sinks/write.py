@@ -2,7 +2,7 @@
 
 import pickle
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,7 +13,7 @@ from ...transforms import WindowSummary
 from ..events.read import account
 from ..json_text import json_line
 from ..options import Options
-from ..steps import GroupSteps
+from ..steps import Steps
 from .folder import OutputFolder
 from .rows import summary_row
 from .sketch_file import SketchFile
@@ -58,7 +58,8 @@ def _write_shard(
 ) -> tuple[int, _Written]:
     shard, entries = element
     entries = sorted(entries)
-    waiting, steps = Counter(entry[1] for entry in entries), GroupSteps(options)
+    waiting, steps = Counter(entry[1] for entry in entries), Steps(options)
+    by_group: defaultdict[str, dict[str, Any]] = defaultdict(steps.start)
     rows = events = 0
     with (
         folder.stage("summaries", f"{shard:08}") as lines,
@@ -67,9 +68,12 @@ def _write_shard(
         sketch_file = SketchFile(avro, options)
         for _, group, data in entries:
             summary = pickle.loads(data)
-            lines.write(json_line(summary_row(summary, steps.apply(summary), options)))
+            states = by_group[group]
+            lines.write(json_line(summary_row(summary, steps.apply(states, summary), options)))
             waiting[group] -= 1
-            sketch_file.write(summary, steps.to_store(summary.group, last=not waiting[group]))
+            sketch_file.write(summary, steps.to_store(states, last=not waiting[group]))
+            if not waiting[group]:
+                del by_group[group]
             rows, events = rows + 1, events + summary.events
         sketch_file.flush()
     return 0, (rows, events)
@@ -79,7 +83,8 @@ def _publish(
     element: tuple[int, Iterable[_Written]], options: Options, folder: OutputFolder
 ) -> None:
     if not folder.staged("probe") and (folder.manifest() or {}).get("run_id") == folder.run_id:
-        return  # A retry of a step that had finished.
+        folder.discard_staging()  # This step had finished, and a retry may have staged files again.
+        return
     if not folder.staged("moves"):
         rows, events = map(sum, zip(*element[1], strict=True))
         manifest = {"run_id": folder.run_id, **account(folder, events)}

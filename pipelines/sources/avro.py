@@ -43,7 +43,7 @@ class AvroSource(Source):
         with self.open() as file:
             stream = (record for block in self._blocks(file, start, stop) for record in block)
             while records := list(islice(stream, _BATCH_ROWS)):
-                yield _raw_batch(records, skipped, wanted, whole_rows)
+                yield records_batch(records, skipped, wanted, whole_rows)
                 skipped += len(records)
 
     @staticmethod
@@ -66,7 +66,9 @@ class AvroSource(Source):
         return self.size
 
 
-def _raw_batch(records: list[Any], skipped: int, wanted: list[str], whole_rows: bool) -> RawBatch:
+def records_batch(
+    records: list[Any], skipped: int, wanted: list[str], whole_rows: bool
+) -> RawBatch:
     rows = None
     if whole_rows:
         texts = pa.array([to_json(record) for record in records], pa.binary())
@@ -74,7 +76,7 @@ def _raw_batch(records: list[Any], skipped: int, wanted: list[str], whole_rows: 
     positions = np.arange(len(records)) + skipped + 1
     batch = RawBatch({}, positions, lambda row: to_json(records[row]), rows)
     for name in wanted:
-        values = [record[name] for record in records]
+        values = [record.get(name) for record in records]
         batch.columns[name] = _typed(values)
         if batch.columns[name] is None:
             nested = np.array([isinstance(value, (dict, list)) for value in values])

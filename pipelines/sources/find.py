@@ -5,6 +5,7 @@ import difflib
 import glob
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from apache_beam.io.filesystem import BeamIOError
@@ -37,10 +38,10 @@ _UNREADABLE = {
 def find_sources(patterns: list[str], file_format: str | None) -> list[Source]:
     sizes: dict[str, int] = {}
     for pattern in patterns:
-        if not (matched := _match(pattern)):
+        if not (matched := matching_files(pattern)):
             raise UsageError(f"no file matches --input {pattern}")
         sizes.update(matched)
-    return [_source(path, size, file_format) for path, size in sorted(sizes.items())]
+    return [source_of(path, size, file_format) for path, size in sorted(sizes.items())]
 
 
 def check_columns(sources: list[Source], wanted: list[str]) -> None:
@@ -49,14 +50,14 @@ def check_columns(sources: list[Source], wanted: list[str]) -> None:
     for source in sources:
         if source.has_schema:
             if (names := source.columns(wanted)) is not None:
-                _require(wanted, names, source.path)
+                require_columns(wanted, names, source.path)
         elif unseen := [name for name in wanted if name not in seen]:
             seen.update(dict.fromkeys(source.columns(unseen) or []))
     if seen:
-        _require(wanted, list(seen), "the JSON input")
+        require_columns(wanted, list(seen), "the JSON input")
 
 
-def _require(wanted: list[str], names: list[str], place: str) -> None:
+def require_columns(wanted: list[str], names: list[str], place: str) -> None:
     for name in wanted:
         if names.count(name) > 1:
             raise UsageError(f"{place} has {names.count(name)} columns named {name!r}")
@@ -67,7 +68,7 @@ def _require(wanted: list[str], names: list[str], place: str) -> None:
             raise UsageError(f"{place} has no column {name!r}. Its columns are {listed}{hint}")
 
 
-def _match(pattern: str) -> dict[str, int]:
+def matching_files(pattern: str) -> dict[str, int]:
     if is_local(pattern):
         pattern = os.path.abspath(os.path.expanduser(pattern))
         if os.path.isdir(pattern):
@@ -76,7 +77,11 @@ def _match(pattern: str) -> dict[str, int]:
             return {pattern: os.path.getsize(pattern)}
         # Beam would walk every folder under the pattern's fixed part, whatever the pattern.
         paths = filter(os.path.isfile, glob.glob(pattern, recursive=True))
-        return {path: os.path.getsize(path) for path in paths}
+        sizes = {}
+        for path in paths:
+            with suppress(FileNotFoundError):  # In a watched folder, files come and go.
+                sizes[path] = os.path.getsize(path)
+        return sizes
     try:
         found = FileSystems.match([pattern])[0].metadata_list
     except (BeamIOError, ValueError) as error:
@@ -84,7 +89,7 @@ def _match(pattern: str) -> dict[str, int]:
     return {file.path: file.size_in_bytes for file in found}
 
 
-def _source(path: str, size: int, file_format: str | None) -> Source:
+def source_of(path: str, size: int, file_format: str | None) -> Source:
     with open_bytes(path) as file:
         gzipped = file.read(2) == b"\x1f\x8b"
     with open_bytes(path, gzipped) as file:

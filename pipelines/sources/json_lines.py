@@ -10,7 +10,7 @@ from ..errors import DataError
 from ._fields import split_json
 from .raw_rows import RawRows
 from .source import RawBatch
-from .text import TextSource, raw_batch
+from .text import Block, TextSource, raw_batch
 
 SEARCHED_FOR_FIELDS = 2**24  # Bytes.
 
@@ -39,13 +39,19 @@ class JsonLinesSource(TextSource):
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
-        row_type = RawRows() if whole_rows else None
         with self.open() as file:
             for block in self._blocks(file, start, stop):
-                buffers, statuses = split_json(block.data, block.starts, wanted)
-                batch = raw_batch(block, skipped, dict(zip(wanted, buffers, strict=True)), row_type)
-                batch.reject(statuses == -1, "the line is not valid JSON")
-                batch.reject(statuses == -2, "the line is not a JSON object")
-                for number, name in enumerate(wanted, 1):
-                    batch.reject(statuses == number, f"{name} holds several values")
-                yield batch
+                yield json_batch(block, skipped, wanted, whole_rows, "line")
+
+
+def json_batch(
+    block: Block, skipped: int, wanted: list[str], whole_rows: bool, unit: str
+) -> RawBatch:
+    buffers, statuses = split_json(block.data, block.starts, wanted)
+    row_type = RawRows() if whole_rows else None
+    batch = raw_batch(block, skipped, dict(zip(wanted, buffers, strict=True)), row_type)
+    batch.reject(statuses == -1, f"the {unit} is not valid JSON")
+    batch.reject(statuses == -2, f"the {unit} is not a JSON object")
+    for number, name in enumerate(wanted, 1):
+        batch.reject(statuses == number, f"{name} holds several values")
+    return batch

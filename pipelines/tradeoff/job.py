@@ -16,12 +16,12 @@ from ...core.windows import as_microseconds
 from ...transforms import WindowSummary
 from ...transforms.stateful.stable_sample import exact_weights
 from ..digest import what_was_read
-from ..errors import DataError
+from ..errors import DataError, UsageError
 from ..events import clean
 from ..events.read import account
 from ..inputs import Inputs
 from ..json_text import json_line
-from ..launch import run_job
+from ..launch import run_job, waits
 from ..options import TradeoffOptions
 from ..sinks.folder import OutputFolder
 from ..sources.source import open_bytes
@@ -36,6 +36,8 @@ _Window = tuple[str, int, int, bytes]  # Its group, start, events and weights.
 
 
 def run(options: TradeoffOptions, beam_options: PipelineOptions) -> str:
+    if not waits(beam_options):
+        raise UsageError("the sweep follows the job in this process, so it must wait for the job")
     inputs = Inputs.find(options)
     with tempfile.TemporaryDirectory() as scratch:
         path, names = options.output or scratch, r"tradeoff\.(png|json)"
@@ -57,7 +59,7 @@ def _run(
             | "Choose" >> beam.Map(_stage_windows, options.max_windows, folder)
         )
 
-    run_job(build, beam_options, on_failure=folder.discard_staging)
+    run_job(build, beam_options, folder.discard_staging, inputs.splits)
     events, windows, encoded = 0, 0, []
     for path in folder.staged("windows"):
         with open_bytes(path) as file:

@@ -43,22 +43,22 @@ class MergeCells(beam.CombineFn):
         return accumulator if len(accumulator) < 8 else self.compact(accumulator)
 
     def merge_accumulators(self, accumulators: Iterable[list[bytes]]) -> list[bytes]:
-        return _merged([cell for cells in accumulators for cell in cells])
+        return self.compact([cell for cells in accumulators for cell in cells])
 
     def compact(self, accumulator: list[bytes]) -> list[bytes]:
-        return _merged(accumulator)
+        return [merged(accumulator)] if accumulator else []
 
     def extract_output(self, accumulator: list[bytes]) -> bytes:
-        return _merged(accumulator)[0]
+        return merged(accumulator)
 
     def get_accumulator_coder(self) -> beam.coders.Coder:
         return beam.coders.ListCoder(beam.coders.BytesCoder())
 
 
-def _merged(cells: list[bytes]) -> list[bytes]:
-    if len(cells) < 2:
-        return cells
+def merged(cells: list[bytes]) -> bytes:
+    if len(cells) == 1:
+        return cells[0]
     whole = Cell.decode(cells[0])
     for cell in cells[1:]:
         whole.merge(Cell.decode(cell))
-    return [whole.encode()]
+    return whole.encode()

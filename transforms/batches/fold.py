@@ -44,8 +44,11 @@ class Fold(beam.DoFn):
                 yield from self._gather(part.slice(start, _CHUNK_ROWS[1]))
 
     def finish_bundle(self) -> Iterator[Any]:
-        yield from map(GlobalWindows.windowed_value, self._fold())
-        yield from map(GlobalWindows.windowed_value, self._release(list(self._cells)))
+        yield from map(GlobalWindows.windowed_value, self.drain())
+
+    def drain(self) -> Iterator[tuple[bytes, bytes]]:
+        yield from self._fold()
+        yield from self._release(list(self._cells))
 
     def _gather(self, batch: pa.RecordBatch) -> Iterator[tuple[bytes, bytes]]:
         if self._waiting and self._waiting[0].schema != batch.schema:

@@ -67,7 +67,7 @@ class SketchBatches(beam.PTransform[Any, Any]):
                 | "Overlap" >> beam.FlatMap(_in_each_window)
                 | "MergeOverlaps" >> beam.CombinePerKey(MergeCells())
             )
-        return cells | "Decode" >> beam.Map(_window_summary, self._names, windows)
+        return cells | "Decode" >> beam.Map(_decoded, self._names, windows)
 
     def display_data(self) -> dict[str, Any]:
         plan = self._plan
@@ -90,11 +90,17 @@ def _in_each_window(element: tuple[bytes, bytes]) -> Iterator[tuple[bytes, bytes
         yield pack((group, number, number)), element[1]
 
 
-def _window_summary(
+def _decoded(
     element: tuple[bytes, bytes], names: list[str], windows: Windows | None
 ) -> WindowSummary:
     group, number, _ = unpack(element[0])
-    cell = Cell.decode(element[1])
+    return window_summary(group, number, element[1], names, windows)
+
+
+def window_summary(
+    group: Any, number: int, encoded: bytes, names: list[str], windows: Windows | None
+) -> WindowSummary:
+    cell = Cell.decode(encoded)
     start = end = None
     if windows:
         start = as_datetime(number * windows.slide)

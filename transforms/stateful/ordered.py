@@ -54,6 +54,7 @@ class Ordered(Aggregate):
         )
 
     def expand(self, elements: Any) -> Any:
+        self._refuse_on_dask(elements, "state and timers")
         if not elements.is_bounded and elements.windowing.windowfn == window.GlobalWindows():
             raise ValueError(
                 f"{self.default_label()} steps from window to window, and the global window of a "

@@ -100,6 +100,7 @@ class _PerEvent(Keyed):
             self._timeout = microseconds("idle_timeout", idle_timeout)
 
     def expand(self, elements: Any) -> Any:
+        self._refuse_on_dask(elements, "state and timers")
         # Each span loads and stores the whole state, and bounded input has nobody waiting.
         usual = min(_HOUR if elements.is_bounded else _SECOND, self._timeout // 10)
         span = self._every or max(1, usual // _MILLISECOND) * _MILLISECOND

@@ -1,0 +1,1 @@
+"""`summarize` on an endless stream."""

@@ -1,0 +1,44 @@
+"""What a reader hands to the writer, and what it must remember."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from ...core.stable.records import Record
+from .watermark import DAWN
+
+_Self = TypeVar("_Self", bound="Plain")
+
+
+class Plain:
+    """A dataclass of plain values, stored in the versioned byte format."""
+
+    def to_bytes(self) -> bytes:
+        return Record(vars(self)).to_bytes()
+
+    @classmethod
+    def from_bytes(cls: type[_Self], data: bytes) -> _Self:
+        return cls(**Record.from_bytes(data).entries)
+
+
+@dataclass
+class Cursor(Plain):
+    """Where reading stands after a round."""
+
+    round: int = 0
+    position: dict[Any, Any] = field(default_factory=dict)
+    latest: dict[int, int] = field(default_factory=dict)
+    watermark: int = DAWN
+
+
+@dataclass
+class Part(Plain):
+    """One reader's share of a round. It is applied whole, or not at all."""
+
+    reader: int
+    cursor: bytes = b""
+    cells: list[tuple[bytes, bytes]] = field(default_factory=list)
+    rejects: list[bytes] = field(default_factory=list)  # Lines of JSON.
+    reasons: dict[str, int] = field(default_factory=dict)
+    rows: int = 0
+    is_idle: bool = False  # It has no active partition.
+    would_stop: bool = False  # It has had no message for --stop_when_idle.

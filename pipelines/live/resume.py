@@ -1,0 +1,89 @@
+"""Takes the output folder for a live job: starts a run there, or goes on with the one it holds."""
+
+import fcntl
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from ..errors import DataError, UsageError
+from ..json_text import plain
+from ..options import Options
+from ..sinks.folder import delete, folder_path
+from ..sources.source import is_local
+from .feeds.choose import feed_for
+from .folder import Checkpoint, LiveFolder
+from .part import Cursor
+from .topics import connect
+
+
+@contextmanager
+def exclusive(output: str) -> Iterator[None]:
+    """Keeps a second command off a local folder. The lock ends when the process does."""
+    path = folder_path(output)
+    if not (is_local(path) and os.path.isdir(path)):
+        yield
+        return
+    handle = os.open(path, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UsageError(f"another job is writing to {output}; stop it first") from None
+        except OSError:
+            pass  # Some network file systems have no locks. The later job then takes over.
+        yield
+    finally:
+        os.close(handle)
+
+
+def claim(options: Options) -> tuple[LiveFolder, Checkpoint]:
+    """Nothing in the folder changes until the source and the topic are known to be there."""
+    folder = LiveFolder(folder_path(options.output), job_id=uuid.uuid4().hex)
+    try:
+        last = None if options.overwrite else folder.last_checkpoint()
+    except DataError as error:
+        raise UsageError(str(error)) from error
+    settings = plain(options.settings())
+    if last is not None:
+        _check_settings(last.settings, settings, options)
+        folder = replace(folder, run_id=last.run_id)
+    else:
+        folder.check_free(options.overwrite, [])
+    cursor = Cursor.from_bytes(last.cursor) if last else Cursor()
+    if options.output_topic:
+        connect(options)
+    position = feed_for(options).prepare(options, cursor.position if last else None, folder.run_id)
+    if last is not None:
+        folder.finish(last, options)
+    else:
+        delete(folder.results())
+    folder.discard_staging()
+    checkpoint = replace(
+        last or Checkpoint(folder.run_id, settings),
+        job_id=folder.job_id,
+        cursor=replace(cursor, round=cursor.round + 1, position=position).to_bytes(),
+        files=[],
+        stopped=False,
+        crashed=last is not None and not last.stopped,
+    )
+    folder.commit(checkpoint)
+    folder.finish(checkpoint, options)
+    return folder, checkpoint
+
+
+def _check_settings(before: dict[str, Any], now: dict[str, Any], options: Options) -> None:
+    """A flag that an earlier release did not have must be at its default."""
+    defaults = {name: plain(options.__dataclass_fields__[name].default) for name in now}
+    for name, value in now.items():
+        if value != (old := before.get(name, defaults[name])):
+            raise UsageError(
+                f"{options.output} holds a run with --{name} {_shown(old)}, not {_shown(value)}; "
+                "give the same settings to go on with it, or choose another --output"
+            )
+
+
+def _shown(value: Any) -> str:
+    return "unset" if value is None else " ".join(value) if isinstance(value, list) else str(value)

@@ -1,0 +1,216 @@
+"""Every transform against the core, on each engine. With --job_endpoint, on that one alone."""
+
+import shlex
+from collections import Counter, defaultdict
+
+import apache_beam as beam
+import pyarrow as pa
+import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.testing.util import assert_that, equal_to
+from apache_beam.transforms import window
+
+from beamsketch import core, transforms
+from tests.runners import servers
+from tests.transforms.beam_support import IN_PROCESS, create_timed
+from tests.transforms.stable_support import shuffled
+
+# No two events of a group are just a session's gap apart, since Prism merges sessions that touch.
+EVENTS = [
+    (n // 2 * 2 + 15 * (n // 20), ("ab"[n % 2], (f"k{n * n % 7}", 1 + n * 5 % 11)))
+    for n in range(120)
+]
+WINDOWS = {
+    "fixed": window.FixedWindows(10),
+    "sliding": window.SlidingWindows(20, 10),
+    "sessions": window.Sessions(5),
+}
+
+
+def pytest_generate_tests(metafunc):
+    own = metafunc.config.getoption("job_endpoint")
+    engines = [own] if own else ["in-process", "two processes", "prism"]
+    if "options" in metafunc.fixturenames:
+        metafunc.parametrize("options", engines, indirect=True, scope="module")
+
+
+@pytest.fixture(scope="module")
+def options(request, tmp_path_factory):
+    def portable(endpoint):
+        flags = ["--runner=PortableRunner", f"--job_endpoint={endpoint}"]
+        return [*flags, *shlex.split(request.config.getoption("beam_flags"))]
+
+    if request.param == "prism":
+        with servers.prism(tmp_path_factory.mktemp("prism")) as prism:
+            yield portable(prism.address)
+    elif request.param == "two processes":
+        flags = ["--direct_num_workers=2", "--direct_running_mode=multi_processing"]
+        yield [f"--runner={IN_PROCESS}", *flags]
+    else:
+        yield (
+            [f"--runner={IN_PROCESS}"] if request.param == "in-process" else portable(request.param)
+        )
+
+
+def windows_of(kind):
+    """Each group's windows in order, as `(start, elements)`, worked out without Beam."""
+    found = defaultdict(lambda: defaultdict(list))
+    last = {}
+    for at, (group, element) in EVENTS:
+        if kind == "sessions":
+            start, before = last.get(group, (at, at))
+            starts = [at if at - before > 5 else start]
+            last[group] = starts[0], at
+        else:
+            starts = [at // 10 * 10 - 10 * back for back in range(1 + (kind == "sliding"))]
+        for start in starts:
+            found[group][start].append(element)
+    return {group: sorted(own.items()) for group, own in found.items()}
+
+
+def totals(elements):
+    weights = Counter()
+    for key, weight in elements:
+        weights[key] += weight
+    return dict(weights)
+
+
+def check(name, results, view, expected):
+    """The functions here go to the workers by value, which need nothing but the package."""
+
+    def labelled(result, span=beam.DoFn.WindowParam):
+        return result[0], span.start.micros // 10**6, view(result[1])
+
+    found = results | f"View {name}" >> beam.Map(labelled)
+    assert_that(found, equal_to(expected), label=name)
+
+
+@pytest.mark.parametrize("kind", WINDOWS)
+def test_the_combining_transforms(options, kind):
+    def expected(answer):
+        return [(g, at, answer(own)) for g, spans in windows_of(kind).items() for at, own in spans]
+
+    def heaviest(elements):
+        return sorted(totals(elements).items(), key=lambda pair: (-pair[1], pair[0]))[:2]
+
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        events = pipeline | create_timed(shuffled(EVENTS)) | beam.WindowInto(WINDOWS[kind])
+        weights = events | beam.MapTuple(lambda group, element: (group, element[1]))
+        top = transforms.HeavyHitters.PerKey(2)
+        if kind != "sessions":
+            top = top.with_hot_key_fanout(3)
+        sketches = events | transforms.Sketch.PerKey(core.CountMin(64, 3))
+        for name, results, view, answer in [
+            ("Distinct", events | transforms.DistinctCount.PerKey(), float, lambda x: len(set(x))),
+            ("Top", events | top, lambda found: [(key, x.value) for key, x in found], heaviest),
+            (
+                "Median",
+                weights | transforms.Quantiles.PerKey([0.5]),
+                lambda found: found[0.5].value,
+                lambda own: sorted(weight for _, weight in own)[(len(own) - 1) // 2],
+            ),
+            ("Sample", events | transforms.Sample.PerKey(99), sorted, sorted),
+            (
+                "Merged",
+                sketches | transforms.MergeSketches.PerKey(),
+                lambda sketch: sketch.total_weight,
+                lambda own: sum(totals(own).values()),
+            ),
+        ]:
+            check(f"Check{name}", results, view, expected(answer))
+
+
+def two_heaviest():
+    return core.StableChoice(lambda weights: sorted(weights, key=weights.get)[-2:], price=3)
+
+
+@pytest.mark.parametrize("kind", WINDOWS)
+def test_the_transforms_that_step_from_window_to_window(options, kind):
+    def expected(make, view):
+        return [
+            (group, start, view(stepper.step(totals(own))))
+            for group, spans in windows_of(kind).items()
+            for stepper in [make()]
+            for start, own in spans
+        ]
+
+    view = lambda chosen: (chosen.members, chosen.entered, chosen.left, chosen.fit)  # noqa: E731
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        events = pipeline | create_timed(shuffled(EVENTS)) | beam.WindowInto(WINDOWS[kind])
+        for name, transform, make in [
+            ("Top", transforms.StableTop.PerKey(2, 3), lambda: core.StableTopK(2, 3)),
+            ("Sample", transforms.StableSample.PerKey(2, 90), lambda: core.StablePPS(2, 90)),
+            ("Solution", transforms.StableSolution.PerKey(two_heaviest()), two_heaviest),
+        ]:
+            check(f"Check{name}", events | transform, view, expected(make, view))
+        sums = {
+            g: [(at, sum(totals(x).values())) for at, x in own]
+            for g, own in windows_of(kind).items()
+        }
+        weigh = lambda result: result.total_weight  # noqa: E731
+        if kind != "sessions":
+            sharded = events | "Sharded" >> transforms.StableSample.PerKey(4, shards=3)
+            check("CheckShards", sharded, weigh, [(g, *x) for g in sums for x in sums[g]])
+        if kind != "sliding":
+            running = events | transforms.Running.PerKey(core.FrequentItems())
+            so_far = [
+                (g, at, sum(x for t, x in sums[g] if t <= at)) for g in sums for at, _ in sums[g]
+            ]
+            check("CheckRunning", running, weigh, so_far)
+
+
+def test_the_per_event_transforms(options):
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        events = pipeline | create_timed(shuffled(EVENTS))
+        for transform, kind in [
+            (transforms.StableTopPerEvent, core.StableTopK),
+            (transforms.StableSamplePerEvent, core.StablePPS),
+        ]:
+            steppers = {group: kind(2, 3) for group in "ab"}
+            expected = [(g, at, steppers[g].update(*pair).members) for at, (g, pair) in EVENTS]
+            found = (
+                events
+                | transform.PerKey(2, 3, every="20s")
+                | f"View {kind}"
+                >> beam.MapTuple(
+                    lambda group, chosen: (group, chosen.event_time.timestamp(), chosen.members)
+                )
+            )
+            assert_that(found, equal_to(expected), label=f"Check{kind.__name__}")
+
+
+def test_arrow_batches(options):
+    rows = [{"at": at, "group": group, "key": key} for at, (group, (key, _)) in EVENTS]
+    schema = pa.schema({"at": pa.timestamp("s"), "group": pa.string(), "key": pa.string()})
+    sketch = transforms.SketchBatches(
+        {"keys": (core.HyperLogLog(), "key")},
+        time_column="at",
+        window=20,
+        slide=10,
+        group_column="group",
+    )
+    expected = [
+        (group, start, len(totals(own)))
+        for group, spans in windows_of("sliding").items()
+        for start, own in spans
+    ]
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        tables = pipeline | beam.Create(
+            [pa.Table.from_pylist(rows[n::3], schema) for n in range(3)]
+        )
+        found = (
+            tables
+            | sketch
+            | beam.Map(
+                lambda x: (x.group, x.window_start.timestamp(), x.sketches["keys"].estimate().value)
+            )
+        )
+        assert_that(found, equal_to(expected))
+
+
+def test_no_transform_is_left_out():
+    with open(__file__) as file:
+        text = file.read()
+    kinds = [getattr(transforms, name) for name in transforms.__all__]
+    used = [kind for kind in kinds if issubclass(kind, beam.PTransform)]
+    assert [kind for kind in used if f"transforms.{kind.__name__}" not in text] == []

@@ -1,0 +1,126 @@
+import socket
+
+import apache_beam as beam
+import numpy as np
+import pandas as pd
+import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
+from distributed import Client
+
+from beamsketch import core, transforms
+from beamsketch.pipelines.launch import DASK
+from tests.runners import servers
+from tests.runners.jobs import START, answers
+
+ROWS = 1_500_000
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with (
+        servers.dask_scheduler(tmp_path) as scheduler,
+        servers.dask_worker(tmp_path, scheduler) as first,
+        servers.dask_worker(tmp_path, scheduler, threads=2),
+        Client(scheduler.address, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(2, 60)
+        yield f"--runner=DaskRunner --dask_client_address=tcp://{scheduler.address}", first, client
+
+
+@pytest.fixture(scope="module")
+def events(tmp_path_factory):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(1, 2000, (ROWS, 3)), columns=["k", "w", "v"])
+    table["t"], table["g"] = START + rng.integers(0, 600, ROWS), rng.integers(3, size=ROWS)
+    table.loc[::100_000, "w"] = -1
+    path = tmp_path_factory.mktemp("events") / "events.csv"
+    table.to_csv(path, index=False)
+    return path, table[table["w"] > 0]
+
+
+def assert_right(job, local, table):
+    """Quantiles of windows this large depend on the order of merging, so they keep their bounds."""
+    ours, theirs = answers(job.rows), answers(local.rows)
+    assert len(job.rows) == len(ours) == 30
+    cells = dict(list(table.groupby([(table["t"] - START) // 60, "g"])["v"]))
+    held = []
+    for key, values in zip(sorted(ours), cells.values(), strict=True):
+        theirs[key].pop("quantiles")
+        for rank, bounds in ours[key].pop("quantiles").items():
+            truth = np.quantile(values, float(rank), method="inverted_cdf")
+            held.append(bounds["lower"] <= truth <= bounds["upper"])
+    assert ours == theirs
+    assert np.mean(held) > 0.8
+    assert job.lines("rejects") == local.lines("rejects") != []
+    assert not list(job.folder.glob(".*"))
+
+
+def test_a_cluster_gives_the_local_answers_even_if_a_worker_is_killed(cluster, events, start):
+    (flags, worker, client), (path, table) = cluster, events
+    local = start(path, "", "local").ended()
+    flags += " --split_size 1MB --num_shards 2"
+    assert_right(start(path, flags, "whole").ended(), local, table)
+    job = start(path, flags, "disturbed")
+    servers.wait_for(lambda: len(list(job.folder.glob(".staging*/tally*"))) >= 8, "some splits")
+    worker.process.kill()
+    assert job.manifest is None
+    assert_right(job.ended(), local, table)
+    assert len(client.nthreads()) == 1
+
+
+def test_a_scheduler_that_is_not_there_and_live_input_are_refused(start, events):
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        flags = f"--runner=DaskRunner --dask_client_address=127.0.0.1:{unheard.getsockname()[1]}"
+        job = start(events[0], f"{flags} --dask_connection_timeout 1").ended(2)
+    assert "cannot reach the Dask scheduler" in job.text
+    assert "Dask takes only bounded input" in start(events[0], f"{flags} --watch").ended(2).text
+
+
+def test_transforms_in_the_global_window_are_right(cluster, tmp_path):
+    options = PipelineOptions([cluster[0].split()[1], "--dask_npartitions=3"])
+    pipeline = beam.Pipeline(DASK, options)
+    pairs = pipeline | beam.Create([(n % 2, n % 10) for n in range(100)])
+    found = [
+        pairs | transforms.DistinctCount.PerKey(),
+        pairs | transforms.HeavyHitters.PerKey(1),
+        pairs | transforms.Quantiles.PerKey([1]),
+        pairs | transforms.Sample.PerKey(3) | beam.MapTuple(lambda group, x: (group, len(x))),
+        pairs
+        | beam.Values()
+        | transforms.Sketch.Globally(core.KLL())
+        | beam.Map(lambda x: x.count),
+    ]
+    _ = (
+        found
+        | beam.Flatten()
+        | beam.Map(lambda x: (0, repr(x)))
+        | beam.GroupByKey()
+        | beam.MapTuple(lambda _, lines: (tmp_path / "found").write_text("\n".join(sorted(lines))))
+    )
+    result = pipeline.run()
+    with result.client:
+        result.wait_until_finish()
+    exact = core.Estimate.exact
+    expected = [
+        (group, answer)
+        for group in (0, 1)
+        for answer in (exact(5), [(group, exact(10))], {1.0: exact(8.0 + group)}, 3)
+    ]
+    assert (tmp_path / "found").read_text().splitlines() == sorted(map(repr, [*expected, 100]))
+
+
+@pytest.mark.parametrize(
+    ("transform", "need"),
+    [
+        (beam.WindowInto(beam.window.FixedWindows(1)) | transforms.Sample.Globally(1), "windows"),
+        (transforms.DistinctCount.Globally().with_fanout(2), "a change of trigger"),
+        (transforms.StableTop.Globally(1), "state and timers"),
+        (transforms.Running.Globally(core.KLL()), "state and timers"),
+        (transforms.StableSamplePerEvent.Globally(1), "state and timers"),
+    ],
+    ids=["windows", "fanout", "StableTop", "Running", "per event"],
+)
+def test_a_transform_that_dask_would_get_wrong_refuses(transform, need):
+    with pytest.raises(ValueError, match=f"cannot run on Dask here: it needs {need}"):
+        _ = beam.Pipeline(DASK, PipelineOptions([])) | beam.Create([1]) | transform
