@@ -34,6 +34,15 @@ $(SERVICES)/kafka: tests/runners/services/kafka/pom.xml
 
 services: $(VENV)/.services $(SERVICES)/prism $(SERVICES)/pubsub $(SERVICES)/kafka
 
+# The install steps of the templates' image, in a clean environment and on a copy of the sources.
+$(SERVICES)/image/.installed: $(shell find $(LAYERS) -name '*.py') $(KERNELS) $(wildcard templates/*.*)
+	test -d $(@D) || $(PYTHON) -m venv $(@D)
+	rm -rf $(@D)/sources && mkdir $(@D)/sources
+	tar -c --exclude '*.so' $(LAYERS) templates README.md MANIFEST.in setup.py pyproject.toml \
+		| tar -x -C $(@D)/sources
+	cd $(@D)/sources && PATH="$(@D)/bin:$$PATH" PIP_QUIET=1 sh templates/install.sh
+	touch $@
+
 demo: setup
 	$(BIN)/beamsketch summarize --input examples/flights/flights.csv.gz --output build/demo \
 		--overwrite --time_column time_hour --window 1d --group_column origin \
@@ -46,7 +55,7 @@ demo-stream: setup $(if $(shell command -v prism),,$(if $(shell command -v go),$
 test: setup
 	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/runners
 
-test-runners: services
+test-runners: services $(SERVICES)/image/.installed
 	$(ISOLATED) $(BIN)/pytest -n 3 --dist loadfile tests/runners
 
 # mypy does not follow an editable install, so it gets a folder that spells the package's name.
@@ -64,6 +73,12 @@ bench: setup
 	$(BIN)/python -m benchmarks.stable_speed
 	$(BIN)/python -m benchmarks.stable_backfill
 	$(BIN)/python -m benchmarks.stable_tradeoff
+
+bench-runners: services
+	$(ISOLATED) $(BIN)/python -m benchmarks.kafka
+	$(ISOLATED) $(BIN)/python -m benchmarks.dask_scaling
+	$(BIN)/python -m benchmarks.shuffle
+	$(ISOLATED) $(BIN)/python -m benchmarks.soak
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

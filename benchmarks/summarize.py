@@ -75,6 +75,32 @@ def labelled(answer: Any, name: str, span: Any = beam.DoFn.WindowParam) -> str:
     return json.dumps([int(span.start), name, answer])
 
 
+def write_built_in_answers(events: Any, prefix: Path) -> None:
+    """From windowed `(url, latency, line)`."""
+    # The global forms of the first two refuse windows, so everything goes under one key.
+    urls = events | "Urls" >> beam.Map(lambda event: (0, event[0]))
+    answers = {
+        "distinct": urls | "Unique" >> stats.ApproximateUnique.PerKey(size=16384),
+        "quantiles": events
+        | "Latencies" >> beam.Map(lambda event: (0, event[1]))
+        | "Quantiles" >> stats.ApproximateQuantiles.PerKey(101),
+        "top": urls
+        | beam.Values()
+        | combiners.Count.PerElement()
+        | beam.MapTuple(lambda url, count: (0, (count, url)))
+        | combiners.Top.PerKey(10),
+        "sample": events
+        | "Lines" >> beam.Map(lambda event: (0, event[2]))
+        | combiners.Sample.FixedSizePerKey(10),
+    }
+    _ = (
+        [found | f"Label {name}" >> beam.Map(labelled, name) for name, found in answers.items()]
+        | beam.Flatten()
+        | "Unwindow" >> beam.WindowInto(window.GlobalWindows())
+        | beam.io.WriteToText(str(prefix))
+    )
+
+
 def built_ins(path: Path) -> dict[int, dict[str, Any]]:
     with beam.Pipeline(launch.IN_PROCESS, PipelineOptions([])) as pipeline:
         events = (
@@ -83,28 +109,7 @@ def built_ins(path: Path) -> dict[int, dict[str, Any]]:
             | beam.Map(parse)
             | beam.WindowInto(window.FixedWindows(3600))
         )
-        # The global forms of the first two refuse windows, so everything goes under one key.
-        urls = events | "Urls" >> beam.Map(lambda event: (0, event[0]))
-        answers = {
-            "distinct": urls | "Unique" >> stats.ApproximateUnique.PerKey(size=16384),
-            "quantiles": events
-            | "Latencies" >> beam.Map(lambda event: (0, event[1]))
-            | "Quantiles" >> stats.ApproximateQuantiles.PerKey(101),
-            "top": urls
-            | beam.Values()
-            | combiners.Count.PerElement()
-            | beam.MapTuple(lambda url, count: (0, (count, url)))
-            | combiners.Top.PerKey(10),
-            "sample": events
-            | "Lines" >> beam.Map(lambda event: (0, event[2]))
-            | combiners.Sample.FixedSizePerKey(10),
-        }
-        _ = (
-            [found | f"Label {name}" >> beam.Map(labelled, name) for name, found in answers.items()]
-            | beam.Flatten()
-            | "Unwindow" >> beam.WindowInto(window.GlobalWindows())
-            | beam.io.WriteToText(str(path.with_name("theirs")))
-        )
+        write_built_in_answers(events, path.with_name("theirs"))
     hours: dict[int, dict[str, Any]] = {}
     for hour, name, (_, answer) in read_lines(path.parent, "theirs*"):
         hours.setdefault(hour, {})[name] = answer

@@ -1,21 +1,32 @@
-"""Rewrites the tables of flags in command-line.md from the options. Run it with no arguments."""
+"""Rewrites the manual's tables of flags, and the templates' metadata, from the options.
+
+Run it with no arguments.
+"""
 
 import dataclasses
+import json
 import re
 from pathlib import Path
 
-from beamsketch.pipelines.cli import COMMANDS
+from beamsketch.pipelines import options
 from beamsketch.pipelines.flags import default_text
-from beamsketch.pipelines.options import StableOptions
+from beamsketch.pipelines.templates.metadata import metadata
+from beamsketch.pipelines.templates.options import KINDS, TemplateOptions
 
-PAGE = Path(__file__).with_name("command-line.md")
-SHARED = dataclasses.fields(StableOptions)
+ROOT = Path(__file__).parent.parent
+# The flags of the first class that the second does not have.
+TABLES = {
+    "shared": (options.StableOptions, None),
+    "summarize": (options.BatchOptions, options.StableOptions),
+    "live": (options.Options, options.BatchOptions),
+    "tradeoff": (options.TradeoffOptions, options.StableOptions),
+    "template": (TemplateOptions, None),
+}
 
 
 def table(name: str) -> str:
-    fields = (
-        SHARED if name == "shared" else dataclasses.fields(COMMANDS[name].options)[len(SHARED) :]
-    )
+    own, inherited = TABLES[name]
+    fields = dataclasses.fields(own)[len(dataclasses.fields(inherited)) if inherited else 0 :]
     lines = ["| Flag | Meaning | Default |", "| --- | --- | --- |"]
     for field in fields:
         value = field.metadata.get("metavar") or ", ".join(field.metadata.get("choices", []))
@@ -24,13 +35,22 @@ def table(name: str) -> str:
     return "\n".join(lines)
 
 
-def current_page() -> str:
-    return re.sub(
-        r"(?s)<!-- flags: (\w+) -->.*?<!-- end -->",
-        lambda found: f"<!-- flags: {found[1]} -->\n{table(found[1])}\n<!-- end -->",
-        PAGE.read_text(encoding="utf-8"),
-    )
+def current_files() -> dict[Path, str]:
+    files = {
+        page: re.sub(
+            r"(?s)<!-- flags: (\w+) -->.*?<!-- end -->",
+            lambda found: f"<!-- flags: {found[1]} -->\n{table(found[1])}\n<!-- end -->",
+            page.read_text(encoding="utf-8"),
+        )
+        for page in ROOT.glob("docs/*.md")
+    }
+    for kind in KINDS:
+        files[ROOT / "templates" / kind / "metadata.json"] = (
+            json.dumps(metadata(kind), indent=2) + "\n"
+        )
+    return files
 
 
 if __name__ == "__main__":
-    PAGE.write_text(current_page(), encoding="utf-8")
+    for path, text in current_files().items():
+        path.write_text(text, encoding="utf-8")

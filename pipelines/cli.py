@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 from .errors import DataError, UsageError
 from .flags import add_flags
-from .options import Options, TradeoffOptions
+from .options import InputOptions, Options, TradeoffOptions
+from .templates.options import TemplateOptions
 from .terminal import filter_logs, printable
 
 
 class Command(NamedTuple):
     options: type
-    module: str  # Its `run` takes our options and Beam's, and returns the text to print.
+    module: str  # Its `run` returns the text to print.
     purpose: str
     needs: str
 
@@ -28,20 +29,30 @@ COMMANDS = {
     "summarize": Command(
         Options,
         ".summarize",
-        "summarize each window and group of some event files",
-        "--output FOLDER --key_column NAME",
+        "summarize each window and group of some event files, or of a stream",
+        "--input GLOB --output FOLDER --key_column NAME",
     ),
     "tradeoff": Command(
         TradeoffOptions,
         ".tradeoff.job",
         "show what steadiness costs on your data, and recommend a price",
-        "--time_column NAME --key_column NAME",
+        "--input GLOB --time_column NAME --key_column NAME",
+    ),
+    "template": Command(
+        TemplateOptions,
+        ".templates.spec",
+        "build the spec of a Dataflow Flex Template, and upload it",
+        "--kind batch --image URI --spec gs://BUCKET/NAME.json",
     ),
 }
+_PASSED_ON = "Beam's own flags, such as --runner and --direct_num_workers, pass through."
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0, or 1 if the job failed, or 2 for a usage error."""
+def main(arguments: Sequence[str] | None = None, strict: bool = True) -> int:
+    """Returns 0, or 1 if the job failed, or 2 for a usage error.
+
+    Unless `strict`, flags that nobody knows are left for the runner.
+    """
     known, beam_flags = _parser().parse_known_args(arguments)
     given = vars(known)
     command = given.pop("command")
@@ -52,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Unlike the default, this runs the handlers that stop a local Prism.
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        print(_run(COMMANDS[command], given, beam_flags))
+        print(_run(COMMANDS[command], given, beam_flags, strict))
     except (UsageError, DataError) as error:
         print(f"beamsketch {command}: error: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
@@ -74,20 +85,24 @@ def _parser() -> argparse.ArgumentParser:
         subparser = commands.add_parser(
             name,
             help=command.purpose,
-            usage=f"%(prog)s --input GLOB {command.needs} [flags]",
-            description=f"{command.purpose.capitalize()}.",
-            epilog="Beam's own flags, such as --runner and --direct_num_workers, pass through.",
+            usage=f"%(prog)s {command.needs} [flags]",
+            description=f"{command.purpose[0].upper()}{command.purpose[1:]}.",
+            epilog=_PASSED_ON if issubclass(command.options, InputOptions) else None,
             allow_abbrev=False,
         )
         add_flags(subparser, command.options)
     return parser
 
 
-def _run(command: Command, given: dict[str, Any], beam_flags: list[str]) -> str:
+def _run(command: Command, given: dict[str, Any], beam_flags: list[str], strict: bool) -> str:
     options = command.options(**given)
+    if not isinstance(options, InputOptions):
+        if beam_flags:
+            raise UsageError(f"there is no flag {beam_flags[0]}")
+        return str(importlib.import_module(command.module, __package__).run(options))
     # Beam takes a second to import, which help and most usage errors should not wait for.
     from .launch import beam_options
 
     our_flags = [f"--{field.name}" for field in fields(options)]
     run = importlib.import_module(command.module, __package__).run
-    return str(run(options, beam_options(beam_flags, our_flags, options.is_live)))
+    return str(run(options, beam_options(beam_flags, our_flags, options.is_live, strict)))

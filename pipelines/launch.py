@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import apache_beam as beam
+from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import (
     GoogleCloudOptions,
     PipelineOptions,
@@ -40,7 +41,9 @@ class _BeamFlags(argparse.ArgumentParser):
         raise UsageError(message)
 
 
-def beam_options(flags: list[str], our_flags: list[str], live: bool = False) -> PipelineOptions:
+def beam_options(
+    flags: list[str], our_flags: list[str], live: bool = False, strict: bool = True
+) -> PipelineOptions:
     """Beam passes over a flag that it does not know, so a mistyped one is caught here."""
     parser = _BeamFlags(add_help=False, allow_abbrev=False, conflict_handler="resolve")
     runner = _BeamFlags(add_help=False, allow_abbrev=False)
@@ -60,13 +63,14 @@ def beam_options(flags: list[str], our_flags: list[str], live: bool = False) -> 
         raise UsageError(f"live input cannot run on {kind}: {_NOT_LIVE[kind]}; leave out --runner")
     for subclass in PipelineOptions.__subclasses__():
         subclass._add_argparse_args(parser)  # type: ignore[arg-type]
-    if unknown := parser.parse_known_args(flags)[1]:
+    if (unknown := parser.parse_known_args(flags)[1]) and strict:
         name = unknown[0].partition("=")[0]
         close = difflib.get_close_matches(name, [*our_flags, *parser._option_string_actions], 1)
         hint = f"; did you mean {close[0]}?" if close else ""
         raise UsageError(f"neither beamsketch nor Beam knows {name}{hint}")
     options = PipelineOptions(flags)
     options.view_as(StandardOptions).runner = runner_name
+    FileSystems.set_options(options)
     if kind == "PrismRunner":
         _prepare_prism(options)
     return options

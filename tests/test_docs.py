@@ -30,8 +30,9 @@ def test_the_examples_in_docstrings_run():
     assert not any(result.failed for result in results)
 
 
-def test_the_tables_of_flags_are_current():
-    assert flag_tables.PAGE.read_text(encoding="utf-8") == flag_tables.current_page()
+def test_what_is_made_from_the_options_is_current():
+    for path, text in flag_tables.current_files().items():
+        assert path.read_text(encoding="utf-8") == text, "run docs/flag_tables.py"
 
 
 def test_links_lead_somewhere():

@@ -28,6 +28,7 @@ class Cursor(Plain):
     position: dict[Any, Any] = field(default_factory=dict)
     latest: dict[int, int] = field(default_factory=dict)
     watermark: int = DAWN
+    job_id: str = ""  # A runner may restore the state of an earlier job, which no longer counts.
 
 
 @dataclass

@@ -38,7 +38,9 @@ class Reader:
         safe = folder.checkpoint()
         # A runner that goes back to an older snapshot is behind the results.
         cursors = [safe.cursor] if is_first else [safe.cursor, stored]
-        cursor = max(map(Cursor.from_bytes, cursors), key=lambda cursor: cursor.round)
+        cursor = max(
+            map(Cursor.from_bytes, cursors), key=lambda x: (x.job_id == folder.job_id, x.round)
+        )
         crashed = safe.crashed or not is_first
         self._feed = feed_for(options)(options, cursor.position, number, crashed)
         delay, patience = options.span("max_delay"), options.span("idle_partition") / 1e6
@@ -67,7 +69,9 @@ class Reader:
             return None
         self._round, self._reported = self._round + 1, self._watermark.value
         position = self._feed.end_round(self._round)
-        cursor = Cursor(self._round, position, self._watermark.latest, self._reported)
+        cursor = Cursor(
+            self._round, position, self._watermark.latest, self._reported, self._folder.job_id
+        )
         part.cursor = self.cursor = cursor.to_bytes()
         part.is_idle = self._watermark.is_idle
         return part

@@ -64,7 +64,9 @@ def claim(options: Options) -> tuple[LiveFolder, Checkpoint]:
     checkpoint = replace(
         last or Checkpoint(folder.run_id, settings),
         job_id=folder.job_id,
-        cursor=replace(cursor, round=cursor.round + 1, position=position).to_bytes(),
+        cursor=replace(
+            cursor, round=cursor.round + 1, position=position, job_id=folder.job_id
+        ).to_bytes(),
         files=[],
         stopped=False,
         crashed=last is not None and not last.stopped,

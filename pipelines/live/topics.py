@@ -5,10 +5,10 @@ from contextlib import suppress
 from typing import Any
 
 from ..errors import DataError
+from ..libraries import google_errors, google_exceptions
 from ..options import Options
 from .address import KafkaTopic, is_kafka
 from .feeds import kafka, pubsub
-from .feeds.feed import client_library
 
 _CLIENTS: dict[str | None, Any] = {}
 _PATIENCE = 300  # Seconds to wait for a broker that is down.
@@ -24,10 +24,10 @@ def connect(options: Options) -> Any:
         settings = {"enable.idempotence": True} | kafka.client_settings(options, topic)
         client, _ = kafka.connected(kafka.kafka().Producer, settings, topic)
     else:
-        denied = client_library("google.api_core.exceptions", "gcp").PermissionDenied
-        with pubsub.explained(address):
+        with google_errors(address):
             client = pubsub.pubsub().PublisherClient()
-            with suppress(denied):  # The publisher's role allows publishing alone.
+            # The publisher's role allows publishing alone.
+            with suppress(google_exceptions().PermissionDenied):
                 client.get_topic({"topic": address}, retry=None, timeout=6)
     return _CLIENTS.setdefault(address, client)
 

@@ -25,7 +25,8 @@ class Writer:
         """Takes parts in any order, some perhaps again, and returns those whose turn is to come."""
         rounds: defaultdict[int, dict[int, Part]] = defaultdict(dict)
         for part in map(Part.from_bytes, waiting):
-            rounds[Cursor.from_bytes(part.cursor).round][part.reader] = part
+            if (cursor := Cursor.from_bytes(part.cursor)).job_id == self._folder.job_id:
+                rounds[cursor.round][part.reader] = part
         while not self.checkpoint.stopped:
             if len(parts := rounds[self.checkpoint.round + 1]) < self._options.readers:
                 later = (rounds[number] for number in rounds if number > self.checkpoint.round)
@@ -62,6 +63,7 @@ class Writer:
             {key: value for cursor in cursors for key, value in cursor.position.items()},
             {key: value for cursor in cursors for key, value in cursor.latest.items()},
             max(marks) if self.checkpoint.stopped else min(marks),
+            self._folder.job_id,
         )
 
     def _early(self) -> list[Result]:

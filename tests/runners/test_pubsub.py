@@ -58,7 +58,7 @@ def test_kills_neither_lose_nor_repeat_a_message_with_an_old_event_time(clients,
 def test_a_topic_is_read_through_a_lasting_subscription_and_rows_go_to_another(
     clients, start, bounded
 ):
-    events, topic, results = random_events(400, 70), Topic(clients), Topic(clients)
+    events, topic, results = random_events(400, 50), Topic(clients), Topic(clients)
     flags = f"{SCRAMBLED} --stop_when_idle 1s --output_topic {results.name}"
     assert "subscriptions/beamsketch-" in start(topic.name, flags).ended().text
     topic.send(events)

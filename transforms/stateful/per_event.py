@@ -107,14 +107,17 @@ class _PerEvent(Keyed):
         windows = elements.windowing.windowfn
         period = windows.period.micros if isinstance(windows, window.SlidingWindows) else None
         as_panes = _AsPanes(self._step, self._per_key, self._weighted, span, period)
-        stepped = (
+        panes = (
             elements
             | "NameSpans"
             >> beam.ParDo(as_panes).with_output_types(typehints.KV[self._key_type(elements), Pane])
             | "LeaveWindows" >> beam.WindowInto(window.GlobalWindows())
-            | "Step"
-            >> beam.ParDo(OrderedFn(self._step, self._timeout)).with_outputs(LATE, main="results")
         )
+        if elements.is_bounded:
+            # Beam's in-process engine loses timers if two copies of a DoFn are fused in one stage.
+            panes |= "BreakFusion" >> beam.Reshuffle()
+        ordered = beam.ParDo(OrderedFn(self._step, self._timeout))
+        stepped = panes | "Step" >> ordered.with_outputs(LATE, main="results")
         results = stepped.results | "Results" >> beam.FlatMap(
             _each_result, self._per_key
         ).with_output_types(self._result_type(elements, self._step.result))
@@ -138,7 +141,8 @@ class _AsPanes(beam.DoFn):
         self, element: Any, at: Any = beam.DoFn.TimestampParam, within: Any = beam.DoFn.WindowParam
     ) -> Iterator[tuple[Any, Pane]]:
         if self._period and at.micros >= within.start.micros + self._period:
-            return  # Of an event's sliding windows, only the last one passes it on.
+            # Of an event's sliding windows, only the last one passes it on.
+            return
         group, value = element if self._per_key else ("", element)
         (item,), weights = unpair([value]) if self._weighted else ([value], None)
         counters.elements.inc()

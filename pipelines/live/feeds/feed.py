@@ -1,6 +1,5 @@
 """What every live source provides."""
 
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import UsageError
 from ...options import Options
 from ...sources.source import RawBatch
 
@@ -63,10 +61,3 @@ class Feed(ABC):
 
     def close(self) -> None:  # noqa: B027
         pass
-
-
-def client_library(module: str, extra: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise UsageError(f"this needs {module}; install beamsketch[{extra}]") from error

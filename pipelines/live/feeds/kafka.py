@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import DataError, UsageError
+from ...libraries import client_library
 from ...options import Options
 from ...sources.source import open_bytes
 from ..address import KafkaTopic
-from .feed import Chunk, Feed, Position, client_library
+from .feed import Chunk, Feed, Position
 from .messages import Decoder
 
 _BATCH = 20_000

@@ -5,15 +5,15 @@ Beam's own source takes the wall clock for the watermark off Dataflow, and ackno
 
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ...errors import DataError, UsageError
+from ...errors import DataError
+from ...libraries import client_library, google_errors, google_exceptions
 from ...options import Options
-from .feed import Chunk, Feed, Position, client_library
+from .feed import Chunk, Feed, Position
 from .messages import Decoder
 
 _BATCH = 1000
@@ -25,22 +25,6 @@ _LOG = logging.getLogger(__name__)
 
 def pubsub() -> Any:
     return client_library("google.cloud.pubsub_v1", "gcp")
-
-
-def _errors() -> Any:
-    return client_library("google.api_core.exceptions", "gcp")
-
-
-@contextmanager
-def explained(address: str) -> Iterator[None]:
-    refusals = (
-        _errors().GoogleAPIError,
-        client_library("google.auth.exceptions", "gcp").GoogleAuthError,
-    )
-    try:
-        yield
-    except refusals as error:
-        raise UsageError(f"cannot use {address}: {error}") from error
 
 
 class PubSubFeed(Feed):
@@ -65,7 +49,7 @@ class PubSubFeed(Feed):
     def prepare(options: Options, position: Position | None, run_id: str) -> Position:
         address = name = options.input[0]
         Decoder(options)
-        with explained(address), pubsub().SubscriberClient() as client:
+        with google_errors(address), pubsub().SubscriberClient() as client:
             if "/topics/" in address:
                 name = f"projects/{address.split('/')[1]}/subscriptions/beamsketch-{run_id}"
             if name != address and position is None:
@@ -76,7 +60,9 @@ class PubSubFeed(Feed):
                     {"subscription": name}, retry=None, timeout=_PATIENCE
                 )
                 deadline = max(found.ack_deadline_seconds, _LEASE)
-            except _errors().PermissionDenied:  # The subscriber's role allows pulling alone.
+            except (
+                google_exceptions().PermissionDenied
+            ):  # The subscriber's role allows pulling alone.
                 deadline = 600
         return {"counted": [], **(position or {}), "subscription": name, "deadline": deadline}
 
@@ -86,11 +72,11 @@ class PubSubFeed(Feed):
         try:
             pulled = self._client.pull(request, retry=None, timeout=5)
             received = type(pulled).pb(pulled).received_messages
-        except _errors().DeadlineExceeded:
+        except google_exceptions().DeadlineExceeded:
             received = []
-        except (_errors().NotFound, _errors().PermissionDenied) as error:
+        except (google_exceptions().NotFound, google_exceptions().PermissionDenied) as error:
             raise DataError(f"cannot read {self._subscription}: {error}") from error
-        except _errors().GoogleAPIError as error:
+        except google_exceptions().GoogleAPIError as error:
             _LOG.warning("Pub/Sub: %s", error)
             self._drained = None
             time.sleep(1)
@@ -134,7 +120,7 @@ class PubSubFeed(Feed):
 
     def acknowledge(self, number: int) -> None:
         now = time.monotonic()
-        with suppress(_errors().GoogleAPIError):  # It is tried again soon.
+        with suppress(google_exceptions().GoogleAPIError):  # It is tried again soon.
             for safe in [n for n in self._rounds if n <= number]:
                 self._send(self._client.acknowledge, self._rounds[safe])
                 if not self._recent or now > self._recent[-1][0] + _MEMORY / 2:

@@ -1,0 +1,105 @@
+"""JSON events a second from a Kafka backlog: a bare consume loop, ours, and Beam's built-ins."""
+
+import json
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.transforms import window
+from confluent_kafka import Consumer, TopicPartition
+
+from benchmarks.measure import print_table
+from benchmarks.summarize import make_events, parse_time, read_lines, write_built_in_answers
+from tests.runners import servers
+from tests.runners.jobs import Job, Topic
+
+EVENTS, PARTITIONS = 8_000_000, 4
+FEW = 200_000  # For the built-ins.
+FLAGS = "--time_column ts --window 1h --key_column url --value_column latency --sample 10"
+
+
+def messages(count: int) -> list[bytes]:
+    table = make_events(count).drop(columns="hour")
+    return table.to_json(orient="records", lines=True).encode().splitlines()
+
+
+def batches(address: str, topic: str, count: int) -> Iterator[list[Any]]:
+    """With the same settings for fetching as ours."""
+    fetching = {"fetch.queue.backoff.ms": 10, "queued.min.messages": 200_000}
+    consumer = Consumer({"bootstrap.servers": address, "group.id": "benchmark", **fetching})
+    consumer.assign([TopicPartition(topic, partition, 0) for partition in range(PARTITIONS)])
+    while count:
+        batch = consumer.consume(min(count, 20_000), 0.1)
+        count -= len(batch)
+        yield batch
+    consumer.close()
+
+
+def bare(address: str, topic: str) -> float:
+    stream = batches(address, topic, EVENTS)
+    first = next(batch for batch in stream if batch)
+    start = end = time.perf_counter()
+    for _ in stream:
+        end = time.perf_counter()
+    return (EVENTS - len(first)) / (end - start)
+
+
+def ours(topic: Topic, folder: Path) -> float:
+    """From the first commit to the one that has the last event."""
+    job = Job(topic.address, folder, f"{FLAGS} --stop_when_idle 1s", folder.with_suffix(".log"))
+    try:
+        first, start = job.has_read(1).manifest["rows_read"], time.perf_counter()
+        job.has_read(EVENTS)
+        seconds = time.perf_counter() - start
+        np.testing.assert_equal(sum(row["events"] for row in job.ended().rows), EVENTS)
+    finally:
+        job.kill()
+    return (EVENTS - first) / seconds
+
+
+def parsed(count: int, address: str, topic: str) -> Iterator[Any]:
+    for batch in batches(address, topic, count):
+        for message in batch:
+            event = json.loads(line := message.value())
+            row = event["url"], event["latency"], line.decode()
+            yield window.TimestampedValue(row, parse_time(event["ts"]))
+
+
+def built_ins(address: str, topic: str, folder: Path) -> float:
+    """On Prism, less the time of a job that reads one message."""
+    seconds = []
+    with servers.prism(folder) as prism:
+        flags = [f"--job_endpoint={prism.address}", "--environment_type=LOOPBACK"]
+        for count in (1, FEW):
+            start = time.perf_counter()
+            with beam.Pipeline("PortableRunner", PipelineOptions(flags)) as pipeline:
+                events = pipeline | beam.Create([count]) | beam.FlatMap(parsed, address, topic)
+                hours = events | beam.WindowInto(window.FixedWindows(3600))
+                write_built_in_answers(hours, folder / f"theirs{count}-")
+            seconds.append(time.perf_counter() - start)
+    np.testing.assert_equal(len({name for _, name, _ in read_lines(folder, f"theirs{FEW}-*")}), 4)
+    return FEW / (seconds[1] - seconds[0])
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name, servers.kafka(name) as broker:
+        folder, topic = Path(name), Topic(broker, PARTITIONS)
+        topic.send(messages(EVENTS))
+        turns = [(bare(broker.address, topic.name), ours(topic, folder / f"{n}")) for n in range(3)]
+        loop, rate = map(statistics.median, zip(*turns, strict=True))
+        theirs = built_ins(broker.address, topic.name, folder)
+    ways = {"A bare `consume` loop": loop, "`summarize`": rate, "Beam's built-ins": theirs}
+    print_table(
+        ["Way", "Events a second", "Ours over this"],
+        [[way, f"{speed:,.0f}", f"{rate / speed:.2f}x"] for way, speed in ways.items()],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+"""The memory of a live job over ten minutes of a Kafka stream whose keys never repeat."""
+
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.measure import print_table
+from tests.runners import servers
+from tests.runners.jobs import Job, Topic
+
+MINUTES, RATE = 10, 20_000
+FLAGS = (
+    "--time_column t --window 5s --max_delay 2s --key_column k --value_column v --group_column g "
+    "--stable_sample 50 --early_every 2s --stop_when_idle 10s"
+)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name, servers.kafka(name) as broker:
+        topic, sent, usage = Topic(broker, 4), 0, []
+        job = Job(topic.address, Path(name, "out"), FLAGS, Path(name, "job.log"))
+        try:
+            worker = psutil.Process(job.process.pid)
+            (prism,) = servers.wait_for(worker.children, "Prism")
+            start = time.time()
+            for second in range(60 * MINUTES):
+                time.sleep(max(0, start + second - time.time()))
+                form = b'{"t": %d, "k": "key-%d", "v": %d, "g": "group-%d"}'
+                numbers = range(sent, sent := sent + RATE)
+                topic.send(form % (start + second, n, n % 997, n % 5) for n in numbers)
+                usage.append([process.memory_info().rss / 2**20 for process in (worker, prism)])
+            run = job.ended().manifest
+            np.testing.assert_equal((run["rows_read"], run["rejects"]), (sent, 0))
+        finally:
+            job.kill()
+    minutes = (zip(*usage[60 * n : 60 * n + 60], strict=True) for n in range(MINUTES))
+    print_table(
+        ["Minute", "Worker, MB", "Prism, MB"],
+        [[n, *(f"{statistics.median(x):.0f}" for x in own)] for n, own in enumerate(minutes, 1)],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The Dataflow Flex Templates: their parameters, their spec and their launcher."""

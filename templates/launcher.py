@@ -1,0 +1,8 @@
+"""What Dataflow runs to launch either template."""
+
+import sys
+
+from beamsketch.pipelines.templates.launcher import main
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,47 @@
+import json
+
+import pytest
+
+from beamsketch.pipelines.errors import UsageError
+from beamsketch.pipelines.live.feeds.messages import Decoder
+from beamsketch.pipelines.options import Options
+
+
+def decoder(**settings):
+    columns = {"time_column": "t", "key_column": "k"}
+    return Decoder(Options(input=["kafka://broker/topic"], output="out", **columns, **settings))
+
+
+def test_each_message_is_one_row_whatever_its_line_breaks():
+    pretty = json.dumps({"t": 1, "k": "é"}, indent=2).encode()
+    messages = [pretty, b'{"k": "a"}\n{"k": "b"}', b'{"k": "c', b'"}', b"[1]", b"", None]
+    ((batch, numbers),) = decoder().decode(messages)
+    assert numbers.tolist() == list(range(7))
+    assert (batch.columns["k"][0].as_py(), batch.whole_rows[0].as_py()["t"]) == ("é", 1)
+    assert {row: batch.raw_text(row).encode() for row in batch.reasons} == {
+        row: messages[row] or b"" for row in range(1, 7)
+    }
+
+
+def test_a_damaged_avro_container_among_json_costs_only_itself():
+    batches = list(decoder().decode([b"{}", b"Obj\x01\xff", b"{}"]))
+    assert [(numbers.tolist(), list(batch.reasons)) for batch, numbers in batches] == [
+        ([0, 2], []),
+        ([1], [0]),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("schema", "message"),
+    [
+        ('"long"', "is not the schema of a record"),
+        (
+            '{"type": "record", "name": "E", "fields": [{"name": "t", "type": "long"}]}',
+            "column 'k'",
+        ),
+    ],
+)
+def test_a_schema_that_cannot_serve_is_refused(schema, message, tmp_path):
+    (tmp_path / "e.avsc").write_text(schema)
+    with pytest.raises(UsageError, match=message):
+        decoder(avro_schema=str(tmp_path / "e.avsc"))

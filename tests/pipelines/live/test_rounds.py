@@ -1,0 +1,281 @@
+"""The readers and the writer, driven by hand over a scripted feed, through every kind of fault."""
+
+import io
+import json
+import shutil
+from pathlib import Path
+
+import fastavro
+import numpy as np
+import pytest
+from apache_beam.io.filesystems import FileSystems
+
+from beamsketch.pipelines.errors import DataError, UsageError
+from beamsketch.pipelines.live import reader, resume
+from beamsketch.pipelines.live.feeds.feed import Chunk, Feed
+from beamsketch.pipelines.live.feeds.messages import Decoder
+from beamsketch.pipelines.live.writer import Writer
+from beamsketch.pipelines.options import Options
+
+FIXTURE = Path(__file__).parent / "fixtures" / "v1"
+SETTINGS = {
+    "time_column": "t",
+    "key_column": "k",
+    "group_column": "g",
+    "window": "10s",
+    "top": 2,
+    "stable_sample": 2,
+    "sample": 0,
+}
+AS_FLAGS = " ".join(f"--{name} {value}" for name, value in SETTINGS.items())
+
+
+class Clock:
+    """Each look at it takes a tenth of a second, so rounds are short and the same each time."""
+
+    now = 1e9
+
+    def monotonic(self):
+        self.now += 0.1
+        return self.now
+
+    time = monotonic
+
+    def sleep(self, seconds):
+        pass
+
+
+class Rig:
+    def __init__(self, folder):
+        self.folder, self.partitions = folder, {}
+
+    def send(self, events, partition=0):
+        self.partitions.setdefault(partition, []).extend(json.dumps(x).encode() for x in events)
+
+    def start(self, **settings):
+        given = {"max_delay": "5s", "stop_when_idle": "3s"} | SETTINGS | settings
+        self.options = Options(input=["kafka://broker/topic"], output=str(self.folder), **given)
+        self.live, _ = resume.claim(self.options)
+        self.writer, self.waiting = Writer(self.options, self.live), []
+        self.readers = [self.reader(number) for number in range(self.options.readers)]
+        return self
+
+    def reader(self, number, cursor=None):
+        return reader.Reader(self.options, self.live, number, cursor, cursor is None)
+
+    def read(self):
+        return [part.to_bytes() for own in self.readers if (part := own.next_part())]
+
+    def write(self, parts):
+        self.waiting = self.writer.write([*self.waiting, *parts])
+
+    def run(self, rounds=500):
+        for _ in range(rounds):
+            if self.writer.checkpoint.stopped:
+                break
+            self.write(self.read())
+        return self
+
+    def lines(self, kind):
+        paths = sorted(self.folder.glob(f"{kind}*.jsonl"))
+        return [json.loads(line) for path in paths for line in path.read_text().splitlines()]
+
+    def answers(self):
+        rows = self.lines("summaries")
+        closed = [(x["window_start"], x["group"]) for x in rows if x.pop("pane") == "on_time"]
+        assert len(closed) == len(set(closed))
+        return sorted({(x["window_start"], x["group"]): x for x in rows}.items())
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    made = Rig(tmp_path / "live")
+
+    class Scripted(Feed):
+        def __init__(self, options, position, number, crashed):
+            super().__init__(options, position, number, crashed)
+            self._next = {p: n for p, n in position.items() if p % options.readers == number}
+
+        @staticmethod
+        def prepare(options, position, run_id):
+            return position or dict.fromkeys(made.partitions, 0)
+
+        def partitions(self):
+            return list(self._next)
+
+        def poll(self):
+            chunks = []
+            for partition, first in self._next.items():
+                if messages := made.partitions[partition][first : first + 7]:
+                    ((raw, rows),) = Decoder(self._options).decode(messages)
+                    place = lambda row, first=first: {"position": first + row}  # noqa: E731
+                    chunks.append(Chunk(raw, np.full(len(rows), partition), place))
+                    self._next[partition] += len(messages)
+            return chunks
+
+        def caught_up(self, partitions):
+            return [p for p in partitions if self._next[p] == len(made.partitions[p])]
+
+        def end_round(self, number):
+            return dict(self._next)
+
+    for module in (reader, resume):
+        monkeypatch.setattr(module, "feed_for", lambda options: Scripted)
+    clock = Clock()
+    monkeypatch.setattr(reader, "time", clock)
+    monkeypatch.setattr("beamsketch.pipelines.live.writer.time", clock)
+    return made
+
+
+def event(seconds, key="a", group="a"):
+    return {"t": seconds, "k": key, "g": group}
+
+
+def jumbled_events(count):
+    """Up to 4 s out of order, and a few have no key."""
+    return [
+        event(n // 2 + n * 7 % 5, f"k{n * n % 11 % 5}" if n % 13 else None, "ab"[n % 3 % 2])
+        for n in range(count)
+    ]
+
+
+@pytest.fixture
+def bounded(summarize):
+    def answers(events, flags=""):
+        rows = summarize("\n".join(map(json.dumps, events)), f"{AS_FLAGS} {flags}", "a.jsonl").rows
+        return [((row["window_start"], row["group"]), row) for row in rows]
+
+    return answers
+
+
+@pytest.mark.parametrize("slide", [None, "4s"])
+@pytest.mark.parametrize("readers", [1, 2, 4])
+def test_parts_out_of_order_and_repeated_give_the_bounded_answers(rig, bounded, slide, readers):
+    events, rng = jumbled_events(300), np.random.default_rng(0)
+    rig.send(events[:200], 0)
+    rig.send(events[200::2], 1)
+    rig.send(events[201::2], 2)
+    rig.start(readers=readers, slide=slide, early_every="1s")
+    while not rig.writer.checkpoint.stopped:
+        parts = 2 * (rig.read() + rig.read())
+        for number in rng.permutation(len(parts)):
+            rig.write([parts[number]])
+    assert rig.answers() == bounded(events, f"--slide {slide}" if slide else "")
+    assert len(rig.lines("rejects")) == 24
+    panes = [row["pane"] for row in rig.lines("summaries")]
+    assert panes.index("early") < len(panes) - panes[::-1].index("on_time")
+
+
+def test_a_crash_at_any_rename_changes_nothing(rig, bounded, monkeypatch):
+    events, rename = jumbled_events(60), FileSystems.rename
+    expected = bounded(events)
+    rig.send(events)
+    for fatal in range(1000):
+        turns = iter(range(10**6))
+
+        def failing(*paths, turns=turns, fatal=fatal):
+            if next(turns) == fatal:
+                raise KeyboardInterrupt
+            rename(*paths)
+
+        shutil.rmtree(rig.folder, ignore_errors=True)
+        monkeypatch.setattr(FileSystems, "rename", failing)
+        try:
+            rig.start().run()
+            break
+        except KeyboardInterrupt:
+            rig.start().run()
+        assert rig.answers() == expected
+        assert [reject["position"] for reject in rig.lines("rejects")] == [0, 13, 26, 39, 52]
+        files = [io.BytesIO(path.read_bytes()) for path in rig.folder.glob("sketches*")]
+        assert sum(len(list(fastavro.reader(file))) for file in files) == len(
+            rig.lines("summaries")
+        )
+    assert 30 < fatal < 999
+
+
+def test_a_runner_may_retry_a_round_or_go_back_to_an_old_snapshot(rig, bounded):
+    rig.send(events := jumbled_events(400))
+    old = rig.start().run(2).readers[0].cursor
+    rig.read()  # Its bundle fails.
+    rig.readers = [rig.reader(0, old)]
+    rig.run(5)
+    rig.readers, rig.writer = [rig.reader(0, old)], Writer(rig.options, rig.live)
+    assert rig.run().answers() == bounded(events)
+
+
+def test_a_later_job_takes_over_and_ignores_the_state_of_the_earlier_one(rig, bounded):
+    rig.send(events := jumbled_events(400))
+    (earlier,) = rig.start().run(2).readers
+    pending = rig.read() + rig.read()
+    rig.start().write(pending)
+    rig.readers = [rig.reader(0, earlier.cursor)]
+    with pytest.raises(DataError, match="a later job has taken over"):
+        earlier.next_part()
+    assert rig.run().answers() == bounded(events)
+
+
+def test_lateness_is_judged_as_each_event_comes_even_inside_one_batch(rig):
+    rig.send([event(1), event(14), event(2), event(15), event(3), event(10)])
+    rig.start().run()
+    assert [(x["pane"], x["events"]) for x in rig.lines("summaries")] == [
+        ("on_time", 2),
+        ("early", 3),
+    ]
+    assert [(x["position"], x["raw"]) for x in rig.lines("rejects")] == [(4, json.dumps(event(3)))]
+
+
+def test_corrections_hold_the_whole_answer_and_take_no_second_step(rig):
+    rig.send([event(1), event(21), event(36)])
+    rig.start(allowed_lateness="25s").run()
+    rig.send([event(2, "b"), event(12, "c"), event(13, "d", "b")])
+    rig.start(allowed_lateness="25s").run()
+    rows = rig.lines("summaries")
+    assert [(x["stable_top"] or {}).get("members") for x in rows] == [*4 * [["a"]], None, ["d"]]
+    assert [(x["window_start"][17:19], x["group"], x["pane"], x["events"]) for x in rows] == [
+        ("00", "a", "on_time", 1),
+        ("20", "a", "on_time", 1),
+        ("30", "a", "early", 1),
+        ("00", "a", "late", 2),
+        ("10", "a", "on_time", 1),
+        ("10", "b", "on_time", 1),
+    ]
+
+
+def test_a_partition_of_nothing_but_bad_messages_does_not_hold_the_watermark(rig):
+    rig.send([event(1), event(99)], 0)
+    rig.send(["bad"] * 5000, 1)
+    rig.start(idle_partition="2s").run(30)
+    assert len(rig.lines("rejects")) < 5000
+    assert [row["pane"] for row in rig.lines("summaries")] == ["on_time"]
+
+
+def test_state_does_not_grow_with_windows_or_with_groups_long_gone(rig):
+    rig.send([event(86_400 * day, f"k{day}", f"g{day}") for day in range(600)])
+    rig.start()
+    sizes = [len(rig.run(1).writer.checkpoint.windows) for _ in range(30)]
+    assert len(rig.lines("summaries")) > 200
+    assert max(sizes[15:]) < 1.1 * max(sizes[5:15])
+
+
+def test_a_version_1_checkpoint_goes_on_to_the_right_answers(rig, bounded):
+    """The fixture is the folder after four rounds of these events."""
+    rig.send(events := jumbled_events(200))
+    shutil.copytree(FIXTURE, rig.folder)
+    assert 0 < rig.start().writer.checkpoint.rows_read < 200
+    assert rig.run().answers() == bounded(events)
+
+
+def test_a_folder_with_other_settings_other_results_or_damage_is_refused(rig, summarize):
+    rig.send([event(1)])
+    rig.start().run()
+    with pytest.raises(UsageError, match="holds a run with --top 2, not 3"):
+        rig.start(top=3)
+    (checkpoint,) = rig.folder.glob("checkpoint*")
+    checkpoint.write_bytes(checkpoint.read_bytes()[:-1])
+    with pytest.raises(UsageError, match=r"cannot go on from .* damaged"):
+        rig.start()
+    assert rig.start(top=3, overwrite=True).writer.checkpoint.rows_read == 0
+    assert summarize("k\na\n", "--key_column k --overwrite", output=rig.folder).status == 0
+    with pytest.raises(UsageError, match="already holds results"):
+        rig.start()
