@@ -17,8 +17,8 @@ $(VENV)/.installed: pyproject.toml setup.py $(KERNELS)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
-$(VENV)/.services: $(VENV)/.installed
-	$(BIN)/pip install --quiet --editable '.[dev,services]'
+$(VENV)/.services: tests/runners/requirements.txt | setup
+	$(BIN)/pip install --quiet --requirement $<
 	touch $@
 
 $(SERVICES)/prism:

@@ -21,11 +21,13 @@ FLAGS = (
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, servers.kafka(name) as broker:
-        topic, sent, usage = Topic(broker, 4), 0, []
+        topic, usage = Topic(broker, 4), []
         job = Job(topic.address, Path(name, "out"), FLAGS, Path(name, "job.log"))
         try:
+            topic.send([b'{"t": 0, "k": "first"}'])
+            job.has_read(sent := 1)
             worker = psutil.Process(job.process.pid)
-            (prism,) = servers.wait_for(worker.children, "Prism")
+            (prism,) = [child for child in worker.children() if child.name() == "prism"]
             start = time.time()
             for second in range(60 * MINUTES):
                 time.sleep(max(0, start + second - time.time()))

@@ -3,9 +3,7 @@
 import argparse
 import importlib
 import io
-import signal
 import sys
-import threading
 from collections.abc import Sequence
 from dataclasses import fields
 from importlib.metadata import version
@@ -15,7 +13,7 @@ from .errors import DataError, UsageError
 from .flags import add_flags
 from .options import InputOptions, Options, TradeoffOptions
 from .templates.options import TemplateOptions
-from .terminal import filter_logs, printable
+from .terminal import filter_logs, printable, quiet_signals
 
 
 class Command(NamedTuple):
@@ -59,11 +57,9 @@ def main(arguments: Sequence[str] | None = None, strict: bool = True) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     filter_logs()
-    if threading.current_thread() is threading.main_thread():
-        # Unlike the default, this runs the handlers that stop a local Prism.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        print(_run(COMMANDS[command], given, beam_flags, strict))
+        with quiet_signals():
+            print(_run(COMMANDS[command], given, beam_flags, strict))
     except (UsageError, DataError) as error:
         print(f"beamsketch {command}: error: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1

@@ -2,23 +2,21 @@
 
 import argparse
 import difflib
-import os
-import shutil
-import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import (
+    DebugOptions,
     GoogleCloudOptions,
     PipelineOptions,
     PortableOptions,
-    PrismRunnerOptions,
     StandardOptions,
 )
 from apache_beam.runners import create_runner
 
+from . import prism
 from .errors import OUR_ERROR, DataError, UsageError
 
 # Beam's DirectRunner would try to download Prism first.
@@ -26,6 +24,7 @@ IN_PROCESS = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
 DASK = "apache_beam.runners.dask.dask_runner.DaskRunner"
 
 _MAX_DASK_PARTITIONS = 1024
+_HAVE_OWN_FLAGS = ("FlinkRunner", "PortableRunner", "SparkRunner")
 _NOT_LIVE = {
     "FnApiRunner": "Beam's in-process engine gives no result until its input ends",
     "BundleBasedDirectRunner": "it cannot run a source that never ends",
@@ -63,36 +62,27 @@ def beam_options(
         raise UsageError(f"live input cannot run on {kind}: {_NOT_LIVE[kind]}; leave out --runner")
     for subclass in PipelineOptions.__subclasses__():
         subclass._add_argparse_args(parser)  # type: ignore[arg-type]
-    if (unknown := parser.parse_known_args(flags)[1]) and strict:
+    unknown = parser.parse_known_args(flags)[1] if strict else []
+    if kind in _HAVE_OWN_FLAGS:
+        # Only the job server knows its flags, so just those that look like ours are caught.
+        names = (flag.partition("=")[0] for flag in unknown)
+        unknown = [name for name in names if difflib.get_close_matches(name, our_flags, 1, 0.8)]
+    if unknown:
         name = unknown[0].partition("=")[0]
         close = difflib.get_close_matches(name, [*our_flags, *parser._option_string_actions], 1)
         hint = f"; did you mean {close[0]}?" if close else ""
         raise UsageError(f"neither beamsketch nor Beam knows {name}{hint}")
     options = PipelineOptions(flags)
     options.view_as(StandardOptions).runner = runner_name
+    if live and kind == "DataflowRunner":
+        # A reader keeps its connection and its timers only while it stays in one process.
+        options.view_as(DebugOptions).add_experiment("no_use_multiple_sdk_containers")
     FileSystems.set_options(options)
-    if kind == "PrismRunner":
-        _prepare_prism(options)
+    if kind == "PrismRunner" and not options.view_as(PortableOptions).job_endpoint:
+        prism.announce(options)
+        options.view_as(StandardOptions).runner = f"{prism.__name__}.LocalPrismRunner"
+        options.view_as(StandardOptions).no_wait_until_finish = False
     return options
-
-
-def _prepare_prism(options: PipelineOptions) -> None:
-    prism = options.view_as(PrismRunnerOptions)
-    if options.view_as(PortableOptions).job_endpoint:
-        return
-    place = prism.prism_location = prism.prism_location or shutil.which("prism")
-    if place is None:
-        _say("No prism is on the PATH or at --prism_location, so Beam downloads it if it has none.")
-    elif "://" not in place and not os.path.isfile(place):
-        raise UsageError(f"--prism_location {place} is not a file")
-    _say(
-        "Prism listens on every interface with no authentication; "
-        "on a shared host, use a firewall or a network namespace."
-    )
-
-
-def _say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
 
 
 def waits(options: PipelineOptions) -> bool:
@@ -110,6 +100,7 @@ def run_job(
     tasks: int = 1,
 ) -> None:
     """`tasks` is how many parts of the input can be read at once."""
+    pipeline = None
     try:
         pipeline = beam.Pipeline(options=options)
         build(pipeline)
@@ -127,6 +118,9 @@ def run_job(
         if found and not isinstance(error, UsageError):
             raise DataError(found[-1]) from error
         raise
+    finally:
+        if pipeline is not None and isinstance(pipeline.runner, prism.LocalPrismRunner):
+            pipeline.runner.stop()
 
 
 def _run_on_dask(pipeline: beam.Pipeline, options: PipelineOptions, tasks: int) -> None:

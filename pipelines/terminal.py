@@ -1,6 +1,11 @@
 """What reaches the terminal."""
 
 import logging
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from .errors import OUR_ERROR
 
@@ -23,6 +28,27 @@ def filter_logs() -> None:
     handler.setLevel(logging.WARNING)
     handler.addFilter(is_news)
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
+
+
+@contextmanager
+def quiet_signals() -> Iterator[None]:
+    """Ends by an exception, so that a local Prism is stopped, and hides what Beam says of that."""
+
+    def stop(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)  # A second one ends the process at once.
+        logging.disable()
+        threading.excepthook = lambda failure: None
+        if number == signal.SIGINT:
+            raise KeyboardInterrupt
+        sys.exit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {x: signal.signal(x, stop) for x in (signal.SIGINT, signal.SIGTERM) if is_main}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def printable(text: str) -> str:

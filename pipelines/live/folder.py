@@ -4,6 +4,7 @@ A round's files are staged, and then its checkpoint is renamed into place, which
 Whoever loads a checkpoint first finishes publishing its files.
 """
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -76,6 +77,13 @@ class LiveFolder(OutputFolder):
     def is_latest(self, checkpoint: Checkpoint) -> bool:
         name = _checkpoint_name(checkpoint.round)
         return any(path.endswith(name) for path in self.published("checkpoint")[-1:])
+
+    def manifest(self) -> Any:
+        """An object store fails a read if the writer replaces the object meanwhile."""
+        for _ in range(3):
+            with suppress(Exception):
+                return super().manifest()
+        return super().manifest()
 
     def progress(self) -> Progress:
         if (manifest := self.manifest()) is None:

@@ -59,6 +59,10 @@ class OutputFolder:
         """The published files, of this run or an earlier one."""
         return [path for path in _list(self.path, "") if re.fullmatch(self.names, _name(path))]
 
+    def owns(self, path: str) -> bool:
+        inside = path.removeprefix(self.path + "/")
+        return inside != path and bool(re.fullmatch(rf"{self.names}|\.staging-.*", inside))
+
     def published(self, kind: str) -> list[str]:
         return _list(self.path, kind + "-")
 

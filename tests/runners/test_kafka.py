@@ -100,6 +100,7 @@ def test_windows_close_live_past_bad_messages_and_idle_or_new_partitions(broker,
     assert "another job is writing" in start(topic.address, flags).ended(2).text
     job.process.terminate()
     job.ended(143)
+    assert "Traceback" not in job.text
     assert "Closed, 2023-11-14T22:14:00Z" in job.text
     assert "--max_delay 10s, not 1m" in start(topic.address).ended(2).text
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import DataError, UsageError
 from ...options import Options
+from ...sinks.folder import OutputFolder, folder_path
 from ...sources.find import check_columns, matching_files, source_of
 from ...sources.source import END, RawBatch
 from .feed import Chunk, Feed, Position
@@ -15,7 +16,9 @@ _SETTLING = 1  # Seconds between listings. A file is read once two of them agree
 
 
 def _listing(options: Options) -> dict[str, int]:
-    return {path: size for glob in options.input for path, size in matching_files(glob).items()}
+    output = OutputFolder(folder_path(options.output))
+    files = (file for glob in options.input for file in matching_files(glob).items())
+    return {path: size for path, size in files if not output.owns(path)}
 
 
 class WatchFeed(Feed):

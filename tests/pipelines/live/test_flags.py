@@ -20,6 +20,7 @@ KAFKA = "--input kafka://127.0.0.1:1/events --time_column t"
         (f"{KAFKA} --output kafka://127.0.0.1:1/rows", "add --output_topic"),
         (f"{KAFKA} --runner BundleBasedDirectRunner", "cannot run a source that never ends"),
         (f"{KAFKA} --prism_location nowhere", "nowhere is not a file"),
+        (f"{KAFKA} --runner FlinkRunner --checkpointing_interval=9 --max_dealy 1s", "--max_delay?"),
         ("--input *.csv --time_column t --watch --readers 2", "--readers is for Kafka"),
         ("--input projects/testing/topics/events --time_column t --start_from latest", "seek"),
     ],

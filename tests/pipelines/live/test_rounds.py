@@ -84,7 +84,7 @@ class Rig:
         rows = self.lines("summaries")
         closed = [(x["window_start"], x["group"]) for x in rows if x.pop("pane") == "on_time"]
         assert len(closed) == len(set(closed))
-        return sorted({(x["window_start"], x["group"]): x for x in rows}.items())
+        return sorted({(x["window_start"], x["group"]): x for x in rows}.items(), key=str)
 
 
 @pytest.fixture
@@ -279,3 +279,25 @@ def test_a_folder_with_other_settings_other_results_or_damage_is_refused(rig, su
     assert summarize("k\na\n", "--key_column k --overwrite", output=rig.folder).status == 0
     with pytest.raises(UsageError, match="already holds results"):
         rig.start()
+
+
+def test_no_message_that_passes_for_json_stops_the_job(rig):
+    values = [
+        "9" * 5000,
+        "1e999",
+        "-1e999",
+        "NaN",
+        '"\\ud800"',
+        '"\\u0000"',
+        "true",
+        "[[]]",
+        "-0.0",
+    ]
+    messages = [
+        f'{{"t": 1, "k": "a", "g": "a", "{name}": {value}}}'.encode()
+        for name in ("t", "k", "g", "x")
+        for value in values
+    ]
+    rig.partitions[0] = messages
+    rig.start(sample=50, value_column="x").run()
+    assert sum(row["events"] for _, row in rig.answers()) + len(rig.lines("rejects")) == 36

@@ -43,3 +43,9 @@ def test_the_demo_shows_windows_closing(tmp_path):
     assert shown.returncode == 0, shown.stderr
     assert shown.stdout.count("Closed, 2013-01-") >= 2
     assert "0 rejects" in shown.stdout
+
+
+def test_bounded_input_on_prism_gives_the_in_process_answers(start, bounded, tmp_path):
+    expected = bounded(random_events(3000, 10))
+    job = start(tmp_path / "events0.jsonl", "--runner PrismRunner --split_size 20KB").ended()
+    assert answers(job.rows) == expected
