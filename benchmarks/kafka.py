@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import apache_beam as beam
+import confluent_kafka
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import window
-from confluent_kafka import Consumer, TopicPartition
 
+from beamsketch.pipelines.live.feeds.kafka import collector_paused
 from benchmarks.measure import print_table
 from benchmarks.summarize import make_events, parse_time, read_lines, write_built_in_answers
 from tests.runners import servers
@@ -32,8 +33,12 @@ def messages(count: int) -> list[bytes]:
 def batches(address: str, topic: str, count: int) -> Iterator[list[Any]]:
     """With the same settings for fetching as ours."""
     fetching = {"fetch.queue.backoff.ms": 10, "queued.min.messages": 200_000}
-    consumer = Consumer({"bootstrap.servers": address, "group.id": "benchmark", **fetching})
-    consumer.assign([TopicPartition(topic, partition, 0) for partition in range(PARTITIONS)])
+    consumer = confluent_kafka.Consumer(
+        {"bootstrap.servers": address, "group.id": "benchmark", **fetching}
+    )
+    consumer.assign(
+        [confluent_kafka.TopicPartition(topic, partition, 0) for partition in range(PARTITIONS)]
+    )
     while count:
         batch = consumer.consume(min(count, 20_000), 0.1)
         count -= len(batch)
@@ -45,8 +50,9 @@ def bare(address: str, topic: str) -> float:
     stream = batches(address, topic, EVENTS)
     first = next(batch for batch in stream if batch)
     start = end = time.perf_counter()
-    for _ in stream:
-        end = time.perf_counter()
+    with collector_paused():  # As in ours. It more than doubles the speed.
+        for _ in stream:
+            end = time.perf_counter()
     return (EVENTS - len(first)) / (end - start)
 
 

@@ -105,7 +105,7 @@ def run_job(
         pipeline = beam.Pipeline(options=options)
         build(pipeline)
         if type(pipeline.runner).__name__ == "DaskRunner":
-            _run_on_dask(pipeline, options, tasks)
+            _run_on_dask(pipeline, tasks)
         elif waits(options):
             pipeline.run().wait_until_finish()
         else:
@@ -123,11 +123,11 @@ def run_job(
             pipeline.runner.stop()
 
 
-def _run_on_dask(pipeline: beam.Pipeline, options: PipelineOptions, tasks: int) -> None:
+def _run_on_dask(pipeline: beam.Pipeline, tasks: int) -> None:
     """The job lives only as long as this client, so it is always waited for."""
     from apache_beam.runners.dask.dask_runner import DaskOptions
 
-    dask = options.view_as(DaskOptions)
+    dask = pipeline.options.view_as(DaskOptions)
     if not (dask.npartitions or dask.partition_size):
         dask.npartitions = min(tasks, _MAX_DASK_PARTITIONS)
     dask.timeout = dask.timeout or 10

@@ -1,11 +1,12 @@
 import socket
+from collections import Counter
 
 import apache_beam as beam
 import numpy as np
 import pandas as pd
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
-from distributed import Client
+from distributed import Client, get_task_stream
 
 from beamsketch import core, transforms
 from beamsketch.pipelines.launch import DASK
@@ -59,7 +60,10 @@ def test_a_cluster_gives_the_local_answers_even_if_a_worker_is_killed(cluster, e
     (flags, worker, client), (path, table) = cluster, events
     local = start(path, "", "local").ended()
     flags += " --split_size 1MB --num_shards 2"
-    assert_right(start(path, flags, "whole").ended(), local, table)
+    with get_task_stream(client) as tasks:
+        assert_right(start(path, flags, "whole").ended(), local, table)
+    shares = Counter(task["worker"] for task in tasks.data)
+    assert len(shares) == 2 and min(shares.values()) > 20
     job = start(path, flags, "disturbed")
     servers.wait_for(lambda: len(list(job.folder.glob(".staging*/tally*"))) >= 8, "some splits")
     worker.process.kill()

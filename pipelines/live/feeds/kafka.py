@@ -1,8 +1,12 @@
 """Reads a Kafka topic from offsets of our own, with no consumer group to rebalance."""
 
+import gc
 import logging
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -137,32 +141,30 @@ class KafkaFeed(Feed):
                 found = self._consumer.list_topics(self._topic.name, timeout=1).topics
                 self._assign(dict.fromkeys(found[self._topic.name].partitions, 0))
             self._discovered = time.monotonic()
-        message = kafka().Message
-        messages = self._consumer.consume(_BATCH, 0.1)
-        if any(faults := list(map(message.error, messages))):
-            notices = [entry for entry, fault in zip(messages, faults, strict=True) if fault]
+        with collector_paused():
+            return self._consume()
+
+    def _consume(self) -> list[Chunk]:
+        messages, notices = self._consumer.consume(_BATCH, 0.1), []
+        if any(faults := list(map(kafka().Message.error, messages))):
+            notices = list(compress(messages, faults))
             messages = [entry for entry, fault in zip(messages, faults, strict=True) if not fault]
-        else:
-            notices = []
-        chunks = self._decoded(messages) if messages else []
+        chunks = list(self._decoded(messages)) if messages else []
         for notice in notices:
             self._notice(notice)
         return chunks
 
-    def _decoded(self, messages: list[Any]) -> list[Chunk]:
+    def _decoded(self, messages: list[Any]) -> Iterator[Chunk]:
         message = kafka().Message
-        partitions = np.fromiter(map(message.partition, messages), np.int64, len(messages))
-        for row in np.flatnonzero(np.diff(partitions, append=-1)).tolist():
-            self._next[messages[row].partition()] = messages[row].offset() + 1
-
-        def place(found: Any) -> dict[str, Any]:
-            address = self._options.input[0]
-            return {"file": address, "partition": found.partition(), "position": found.offset()}
-
-        return [
-            Chunk(raw, partitions[rows], lambda row, rows=rows: place(messages[rows[row]]))  # type: ignore[misc]
-            for raw, rows in self._decoder.decode(list(map(message.value, messages)))
-        ]
+        partitions, offsets = (
+            np.fromiter(map(read, messages), np.int64, len(messages))
+            for read in (message.partition, message.offset)
+        )
+        ends = np.flatnonzero(np.diff(partitions, append=-1))
+        self._next.update(zip(partitions[ends].tolist(), (offsets[ends] + 1).tolist(), strict=True))
+        for raw, rows in self._decoder.decode(list(map(message.value, messages))):
+            place = partial(_place, self._options.input[0], partitions[rows], offsets[rows])
+            yield Chunk(raw, partitions[rows], place)
 
     def _notice(self, notice: Any) -> None:
         error, partition, codes = notice.error(), notice.partition(), kafka().KafkaError
@@ -214,6 +216,22 @@ class KafkaFeed(Feed):
 
     def close(self) -> None:
         self._consumer.close()
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A batch is many objects that die together. Collecting among them would halve the speed."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _place(address: str, partitions: Any, offsets: Any, row: int) -> dict[str, Any]:
+    return {"file": address, "partition": int(partitions[row]), "position": int(offsets[row])}
 
 
 def _made_anew(topic: KafkaTopic) -> str:

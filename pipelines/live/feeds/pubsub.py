@@ -6,6 +6,7 @@ Beam's own source takes the wall clock for the watermark off Dataflow, and ackno
 import logging
 import time
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -91,12 +92,9 @@ class PubSubFeed(Feed):
         if not messages:
             time.sleep(0.1 * self._drained)
             return []
-
-        def place(found: Any) -> dict[str, Any]:
-            return {"file": self._options.input[0], "position": found.message_id}
-
+        names = np.array([message.message_id for message in messages], object)
         return [
-            Chunk(raw, np.zeros_like(rows), lambda row, rows=rows: place(messages[rows[row]]))  # type: ignore[misc]
+            Chunk(raw, np.zeros_like(rows), partial(_place, self._options.input[0], names[rows]))
             for raw, rows in self._decoder.decode([message.data for message in messages])
         ]
 
@@ -139,3 +137,7 @@ class PubSubFeed(Feed):
 
     def close(self) -> None:
         self._client.close()
+
+
+def _place(address: str, names: Any, row: int) -> dict[str, Any]:
+    return {"file": address, "position": names[row]}
