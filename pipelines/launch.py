@@ -129,7 +129,8 @@ def _run_on_dask(pipeline: beam.Pipeline, tasks: int) -> None:
 
     dask = pipeline.options.view_as(DaskOptions)
     if not (dask.npartitions or dask.partition_size):
-        dask.npartitions = min(tasks, _MAX_DASK_PARTITIONS)
+        # Dask's shuffle takes a task for each pair of partitions, so a few splits share one.
+        dask.npartitions = min(tasks, max(16, tasks // 4), _MAX_DASK_PARTITIONS)
     dask.timeout = dask.timeout or 10
     try:
         result: Any = pipeline.run()
