@@ -78,6 +78,7 @@ bench-runners: services
 	$(ISOLATED) $(BIN)/python -m benchmarks.kafka
 	$(ISOLATED) $(BIN)/python -m benchmarks.dask_scaling
 	$(BIN)/python -m benchmarks.shuffle
+	$(BIN)/python -m benchmarks.rounds
 	$(ISOLATED) $(BIN)/python -m benchmarks.soak
 
 clean:

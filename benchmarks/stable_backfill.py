@@ -12,7 +12,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import window
 
 from beamsketch import transforms
-from beamsketch.pipelines.launch import IN_PROCESS
+from beamsketch.pipelines.beam_flags import IN_PROCESS
 from beamsketch.transforms.stateful.step import Step
 from benchmarks.measure import print_table, race
 

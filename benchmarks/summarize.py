@@ -15,7 +15,7 @@ import pandas as pd
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import combiners, stats, window
 
-from beamsketch.pipelines import cli, launch, summarize  # noqa: F401  Import time aside.
+from beamsketch.pipelines import beam_flags, cli, summarize  # noqa: F401  Import time aside.
 from benchmarks.measure import print_table, race
 
 RANKS = (0.5, 0.9, 0.99)
@@ -102,7 +102,7 @@ def write_built_in_answers(events: Any, prefix: Path) -> None:
 
 
 def built_ins(path: Path) -> dict[int, dict[str, Any]]:
-    with beam.Pipeline(launch.IN_PROCESS, PipelineOptions([])) as pipeline:
+    with beam.Pipeline(beam_flags.IN_PROCESS, PipelineOptions([])) as pipeline:
         events = (
             pipeline
             | beam.io.ReadFromText(str(path), skip_header_lines=1)

@@ -11,7 +11,6 @@ from pathlib import Path
 from beamsketch.pipelines import options
 from beamsketch.pipelines.flags import default_text
 from beamsketch.pipelines.templates.metadata import metadata
-from beamsketch.pipelines.templates.options import KINDS, TemplateOptions
 
 ROOT = Path(__file__).parent.parent
 # The flags of the first class that the second does not have.
@@ -20,7 +19,7 @@ TABLES = {
     "summarize": (options.BatchOptions, options.StableOptions),
     "live": (options.Options, options.BatchOptions),
     "tradeoff": (options.TradeoffOptions, options.StableOptions),
-    "template": (TemplateOptions, None),
+    "template": (options.TemplateOptions, None),
 }
 
 
@@ -44,7 +43,7 @@ def current_files() -> dict[Path, str]:
         )
         for page in ROOT.glob("docs/*.md")
     }
-    for kind in KINDS:
+    for kind in options.KINDS:
         files[ROOT / "templates" / kind / "metadata.json"] = (
             json.dumps(metadata(kind), indent=2) + "\n"
         )

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 from .errors import DataError, UsageError
 from .flags import add_flags
-from .options import InputOptions, Options, TradeoffOptions
-from .templates.options import TemplateOptions
+from .options import InputOptions, Options, TemplateOptions, TradeoffOptions
 from .terminal import filter_logs, printable, quiet_signals
 
 
@@ -97,7 +96,7 @@ def _run(command: Command, given: dict[str, Any], beam_flags: list[str], strict:
             raise UsageError(f"there is no flag {beam_flags[0]}")
         return str(importlib.import_module(command.module, __package__).run(options))
     # Beam takes a second to import, which help and most usage errors should not wait for.
-    from .launch import beam_options
+    from .beam_flags import beam_options
 
     our_flags = [f"--{field.name}" for field in fields(options)]
     run = importlib.import_module(command.module, __package__).run

@@ -28,9 +28,13 @@ with beam.Pipeline(runner, PipelineOptions(["--direct_running_mode=multi_process
         numbers | t.Quantiles.Globally([0.5]),
         numbers | t.Sample.Globally(1),
         numbers | t.StableTop.Globally(1),
+        numbers | t.StableSample.Globally(1),
+        numbers | t.StableSolution.Globally(core.StableChoice(list)),
+        numbers | t.Running.Globally(core.KLL()),
     ]
     named = [r | f"Name {n}" >> beam.Map(lambda x: type(x).__name__) for n, r in enumerate(results)]
     expected = ["KLL", "Estimate", "list", "dict", "list", "WindowSelection"]
+    expected += ["WindowSample", "WindowSelection", "KLL"]
     assert_that(named | beam.Flatten(), equal_to(expected))
 """
 

@@ -67,6 +67,11 @@ class Splits(beam.PTransform[Any, Any]):
         ]
 
     def expand(self, begin: Any) -> Any:
+        if all(part.start == 0 for _, part in self._ranges):
+            # No file is cut, so there is nothing to survey, and a runner can deal them evenly.
+            return begin | "Files" >> beam.Create(
+                [split for number, part in self._ranges for split in chain(number, [part])]
+            )
         # Grouping by name deals the splits to the workers, on runners with no Reshuffle too.
         return (
             begin

@@ -5,8 +5,8 @@ import os
 
 from ..errors import UsageError
 from ..libraries import client_library, google_errors
+from ..options import TemplateOptions
 from .metadata import metadata
-from .options import TemplateOptions
 
 
 def run(options: TemplateOptions) -> str:

@@ -1,0 +1,18 @@
+"""The one definition of each command's flags. It feeds the parser, the manual and the templates."""
+
+from .batch import BatchOptions
+from .live import Options
+from .shared import DEFAULT_SPLIT_SIZE, InputOptions, StableOptions
+from .template import KINDS, TemplateOptions
+from .tradeoff import TradeoffOptions
+
+__all__ = [
+    "DEFAULT_SPLIT_SIZE",
+    "KINDS",
+    "BatchOptions",
+    "InputOptions",
+    "Options",
+    "StableOptions",
+    "TemplateOptions",
+    "TradeoffOptions",
+]
