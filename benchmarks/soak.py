@@ -34,6 +34,8 @@ def main() -> None:
                 form = b'{"t": %d, "k": "key-%d", "v": %d, "g": "group-%d"}'
                 numbers = range(sent, sent := sent + RATE)
                 topic.send(form % (start + second, n, n % 997, n % 5) for n in numbers)
+                if job.process.poll() is not None or not prism.is_running():
+                    raise RuntimeError(f"the job ended after {second} s:\n{job.text[-3000:]}")
                 usage.append([process.memory_info().rss / 2**20 for process in (worker, prism)])
             run = job.ended().manifest
             np.testing.assert_equal((run["rows_read"], run["rejects"]), (sent, 0))

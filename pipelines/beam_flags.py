@@ -4,6 +4,7 @@ import argparse
 import difflib
 from typing import NoReturn
 
+import grpc
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import (
     DebugOptions,
@@ -21,6 +22,7 @@ IN_PROCESS = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
 DASK = "apache_beam.runners.dask.dask_runner.DaskRunner"
 
 _HAVE_OWN_FLAGS = ("FlinkRunner", "PortableRunner", "SparkRunner")
+_TEN_YEARS = 3650 * 86_400
 _NOT_LIVE = {
     "FnApiRunner": "Beam's in-process engine gives no result until its input ends",
     "BundleBasedDirectRunner": "it cannot run a source that never ends",
@@ -52,8 +54,23 @@ def beam_options(
     if kind == "PrismRunner" and not options.view_as(PortableOptions).job_endpoint:
         prism.announce(options)
         standard.runner, standard.no_wait_until_finish = f"{prism.__name__}.LocalPrismRunner", False
+    if kind in ("PrismRunner", *_HAVE_OWN_FLAGS):
+        _wait_without_limit(options.view_as(PortableOptions), flags)
     FileSystems.set_options(options)
     return options
+
+
+def _wait_without_limit(portable: PortableOptions, flags: list[str]) -> None:
+    """Beam's limit for reaching a job server also ends its wait for the job, after five minutes."""
+    if any(flag.startswith("--job_server_timeout") for flag in flags):
+        return
+    portable.job_server_timeout = _TEN_YEARS
+    if (endpoint := portable.job_endpoint) and endpoint != "embed":
+        with grpc.insecure_channel(endpoint) as channel:
+            try:
+                grpc.channel_ready_future(channel).result(timeout=10)
+            except grpc.FutureTimeoutError:
+                raise UsageError(f"no job server answers at --job_endpoint {endpoint}") from None
 
 
 def _runner(flags: list[str], live: bool) -> tuple[str, str]:

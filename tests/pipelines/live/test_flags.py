@@ -1,6 +1,8 @@
 import pytest
+from apache_beam.options.pipeline_options import PortableOptions
 
 from beamsketch.pipelines import cli
+from beamsketch.pipelines.beam_flags import beam_options
 
 KAFKA = "--input kafka://127.0.0.1:1/events --time_column t"
 
@@ -30,3 +32,8 @@ def test_what_cannot_work_is_refused_before_anything_starts(flags, message, tmp_
     assert cli.main(["summarize", "--key_column", "k", *output, *flags.split()]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_wait_for_a_job_outlasts_beams_five_minutes():
+    options = beam_options(["--runner=FlinkRunner"], [], live=True)
+    assert options.view_as(PortableOptions).job_server_timeout > 365 * 86_400
