@@ -142,14 +142,15 @@ class Reader:
             bool(limit) and now - self._last_message >= self._options.span("stop_when_idle") / 1e6
         )
         quiet = self._feed.partitions() if is_over else self._watermark.quiet(now)
-        if self._feed.holding or not (quiet or is_over):
+        if self._feed.holding or (self._reachable and not (quiet or is_over)):
             return False
-        done = self._feed.caught_up(quiet)
-        if done is None:
+        done = self._feed.caught_up(quiet if self._reachable else self._feed.partitions())
+        if done is None or not self._reachable:
+            # The wait starts again when the source is back, since its producers were cut off too.
             if self._reachable:
                 _LOG.warning("Cannot reach %s; waiting for it.", self._options.input[0])
+            self._reachable, self._last_message = done is not None, now
             self._watermark.wait_again(now)
-            self._last_message = now
-        self._reachable = done is not None
-        self._watermark.rest(done or [])
+            return False
+        self._watermark.rest(done)
         return is_over and done == quiet

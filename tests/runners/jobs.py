@@ -108,7 +108,8 @@ class Topic:
         self.address = f"kafka://{broker.address}/{self.name}"
         self.admin = AdminClient(self.settings | {"log_level": 0})
         self.admin.create_topics([NewTopic(self.name, partitions)])[self.name].result(60)
-        self._producer = Producer(self.settings | {"enable.idempotence": True, "log_level": 0})
+        patient = {"enable.idempotence": True, "reconnect.backoff.max.ms": 200, "log_level": 0}
+        self._producer = Producer(self.settings | patient)
         self._partitions = partitions
 
     def send(self, events, partition=None):

@@ -109,9 +109,9 @@ def test_the_job_goes_on_when_the_broker_restarts(broker, start, bounded):
     events, topic = random_events(4000, 20), Topic(broker, 2)
     topic.send(events[:1000], 0)
     topic.send(events[2000:3000], 1)
-    job = start(topic.address, "--idle_partition 4s").has_read(2000)
+    job = start(topic.address, "--idle_partition 8s").has_read(2000)
     broker.__exit__()
-    time.sleep(6)  # Long enough for the slower partition to seem idle.
+    job.until(lambda job: "Cannot reach" in job.text)  # The slower partition now seems idle.
     broker.__enter__()
     topic.send(events[1000:2000], 0)
     topic.send(events[3000:], 1)

@@ -46,6 +46,8 @@ class Clock:
 
 
 class Rig:
+    is_down = False
+
     def __init__(self, folder):
         self.folder, self.partitions = folder, {}
 
@@ -114,6 +116,8 @@ def rig(tmp_path, monkeypatch):
             return chunks
 
         def caught_up(self, partitions):
+            if made.is_down:
+                return None
             return [p for p in partitions if self._next[p] == len(made.partitions[p])]
 
         def end_round(self, number):
@@ -248,6 +252,16 @@ def test_a_partition_of_nothing_but_bad_messages_does_not_hold_the_watermark(rig
     rig.start(idle_partition="2s").run(30)
     assert len(rig.lines("rejects")) < 5000
     assert [row["pane"] for row in rig.lines("summaries")] == ["on_time"]
+
+
+@pytest.mark.parametrize("outage", range(20, 30))
+def test_producers_get_a_whole_wait_after_the_source_comes_back(rig, outage):
+    rig.send([event(1)], 0)
+    rig.send([event(99)], 1)
+    rig.start(stop_when_idle=None).run(1).is_down = True
+    rig.run(outage).is_down = False
+    rig.run(5).send([event(2)], 0)
+    assert [(x["pane"], x["events"]) for x in rig.run(40).lines("summaries")] == [("on_time", 2)]
 
 
 def test_state_does_not_grow_with_windows_or_with_groups_long_gone(rig):
