@@ -10,7 +10,7 @@ from ...core._values import unpack
 from ...transforms import WindowSummary
 from ...transforms.batches.cells import merged
 from ...transforms.batches.sketch_batches import window_summary
-from ...transforms.stateful.ordered import DEFAULT_IDLE_TIMEOUT
+from ...transforms.stateful.ordered import usual_idle_timeout
 from ..options import Options
 from ..sinks.rows import summary_row
 from ..steps import Steps, sketches_for
@@ -47,7 +47,7 @@ class OpenWindows:
         assert options.windows is not None
         self._options, self._windows, self.held = options, options.windows, held
         self._steps, self._names = Steps(options), list(sketches_for(options))
-        self._memory = max(DEFAULT_IDLE_TIMEOUT, 10 * self._windows.size) // self._windows.slide
+        self._memory = usual_idle_timeout(self._windows.size) // self._windows.slide
         self._corrected: defaultdict[Any, set[int]] = defaultdict(set)
 
     def add(self, cells: list[tuple[bytes, bytes]]) -> None:

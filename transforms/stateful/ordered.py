@@ -22,7 +22,12 @@ from .backlog import Pane
 from .ordered_fn import END_OF_TIME, LATE, OrderedFn, bounds
 from .step import Step
 
-DEFAULT_IDLE_TIMEOUT = microseconds("idle_timeout", "30d")
+_DEFAULT_IDLE_TIMEOUT = microseconds("idle_timeout", "30d")
+
+
+def usual_idle_timeout(window_size: int = 0) -> int:
+    """In microseconds: 30 days, or ten windows if that is longer."""
+    return max(_DEFAULT_IDLE_TIMEOUT, 10 * window_size)
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,7 @@ class Ordered(Aggregate):
 
     def _timeout(self, windowing: Windowing) -> int:
         size = getattr(windowing.windowfn, "size", None)
-        usual = max(DEFAULT_IDLE_TIMEOUT, 10 * size.micros if size else 0)
+        usual = usual_idle_timeout(size.micros if size else 0)
         # A group must remember its last window for as long as a late pane can still come.
         lateness: int = windowing.allowed_lateness.micros
         return max(self._idle_timeout or usual, lateness)

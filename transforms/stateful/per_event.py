@@ -19,7 +19,7 @@ from .. import coders, counters
 from ..combine import unpair
 from ..keyed import Keyed
 from .backlog import Pane
-from .ordered import DEFAULT_IDLE_TIMEOUT
+from .ordered import usual_idle_timeout
 from .ordered_fn import LATE, OrderedFn
 from .step import Step
 
@@ -95,7 +95,7 @@ class _PerEvent(Keyed):
         self._every = None if every is None else microseconds("every", every)
         if self._every is not None and self._every % _MILLISECOND:
             raise ValueError(f"every must be a whole number of milliseconds, not {every!r}")
-        self._timeout = DEFAULT_IDLE_TIMEOUT
+        self._timeout = usual_idle_timeout()
         if idle_timeout is not None:
             self._timeout = microseconds("idle_timeout", idle_timeout)
 

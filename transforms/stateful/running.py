@@ -35,13 +35,13 @@ class _Accumulate(Step):
     def apply(
         self, state: Record, summary: Summary, start: datetime | None, end: datetime | None
     ) -> Summary:
-        held = state.entries
+        held, encoded = state.entries, coders.encode(summary)
         held["steps"] += 1
         if self.last is not None:
             number = as_microseconds(end) // self.size if self.size and end else held["steps"]
             self._expire(held, number - self.last)
-            held["newer"].append((number, coders.encode(summary)))
-        held["total"] = _merged(held["total"], coders.encode(summary))
+            held["newer"].append((number, encoded))
+        held["total"] = _merged(held["total"], encoded)
         oldest = held["older"][-1][1] if held["older"] else None
         answer: Summary = coders.decode(_merged(oldest, held["total"]))
         return answer
