@@ -43,8 +43,8 @@ class WatchFeed(Feed):
         if options.start_from == "latest":
             return {path: (size, END) for path, size in files.items()}
         try:
-            sources = [source_of(*file, options.input_format) for file in sorted(files.items())]
-            check_columns(sources[:1], options.columns)
+            first = [source_of(*file, options.input_format) for file in sorted(files.items())[:1]]
+            check_columns(first, options.columns)
         except DataError:
             pass  # A damaged file goes to the rejects.
         return {}
