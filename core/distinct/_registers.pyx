@@ -1,6 +1,6 @@
 """HyperLogLog's state: a set of fingerprints while there are few keys, then registers."""
 
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
@@ -10,10 +10,18 @@ from .._identity cimport MISSING
 from .._kernel cimport Kernel
 from .._keys cimport BLOCK, Key, Keys
 
+import numpy as np
+
 cdef enum:
     RANK_SHIFT = 58  # A fingerprint is a 6-bit rank above the low 58 bits of the hash.
+    COUPON_SHIFT = 26  # Apache DataSketches keeps only so many of those bits.
     MAX_RANK = 63
     ESCAPE = 15
+
+cdef enum:
+    FINGERPRINTS, RANKS, COUPONS
+
+cdef uint64_t COUPON_MASK = 0xFC00000003FFFFFFULL
 
 
 cdef inline uint8_t rank_of(const Key* key) noexcept nogil:
@@ -36,6 +44,7 @@ cdef class Registers(Kernel):
     cdef size_t size
     cdef size_t limit
     cdef size_t held
+    cdef bint coarse  # Whether the fingerprints are cut down to coupons.
     cdef vector[uint64_t] slots  # Open addressing. No fingerprint is zero.
     cdef vector[uint8_t] ranks
 
@@ -49,6 +58,8 @@ cdef class Registers(Kernel):
             at = fingerprint & (self.size - 1)
             self.ranks[at] = max(self.ranks[at], <uint8_t>(fingerprint >> RANK_SHIFT))
             return 0
+        if self.coarse:
+            fingerprint &= COUPON_MASK
         if 2 * self.held >= self.slots.size():
             self.rebuild(False)
         mask = self.slots.size() - 1
@@ -112,6 +123,8 @@ cdef class Registers(Kernel):
         cdef size_t i, size = self.size
         self.wait(other)
         if other.ranks.empty():
+            if other.coarse:
+                self.coarsen()
             for fingerprint in other.slots:
                 if fingerprint != 0:
                     self.insert(fingerprint)
@@ -123,10 +136,48 @@ cdef class Registers(Kernel):
         for i in range(size):
             ours[i] = max(ours[i], theirs[i])
 
-    def exact_count(self):
-        """The number of keys, or None once there are too many to know it."""
+    cdef int coarsen(self) except -1:
+        if self.coarse or not self.ranks.empty():
+            return 0
+        self.coarse = True
+        return self.rebuild(False)
+
+    def add_coupons(self, const uint32_t[::1] coupons not None):
+        cdef uint64_t coupon
         self.wait()
-        return self.held if self.ranks.empty() else None
+        for coupon in coupons:
+            self.coarsen()
+            self.insert((coupon >> COUPON_SHIFT << RANK_SHIFT | coupon) & COUPON_MASK)
+
+    def add_ranks(self, const uint8_t[::1] ranks not None):
+        """Registers, as many as ours or a multiple of that."""
+        cdef Py_ssize_t i
+        self.wait()
+        for i in range(ranks.shape[0]):
+            if ranks[i]:
+                if self.ranks.empty():
+                    self.rebuild(True)
+                self.insert(<uint64_t>ranks[i] << RANK_SHIFT | <uint64_t>i)
+
+    def coupons(self):
+        """In order, or None once there are registers."""
+        self.wait()
+        if not self.ranks.empty():
+            return None
+        cut = np.array(self.slots, np.uint64) & np.uint64(COUPON_MASK)
+        cut = np.unique(cut[cut != 0])
+        return (cut >> np.uint64(RANK_SHIFT - COUPON_SHIFT) | cut).astype(np.uint32)
+
+    def registers(self):
+        cdef Registers dense = Registers(self.size.bit_length() - 1)
+        dense.rebuild(True)
+        dense.merge(self)
+        return np.frombuffer((<char*>dense.ranks.data())[:self.size], np.uint8)
+
+    def listed(self):
+        """How many keys are listed and whether that is exact, or None once there are too many."""
+        self.wait()
+        return (self.held, not self.coarse) if self.ranks.empty() else None
 
     def harmonic_sum(self):
         """The sum of 2^-rank over the registers, corrected for the empty ones."""
@@ -144,7 +195,7 @@ cdef class Registers(Kernel):
 
     def write(self, Writer out not None):
         self.wait()
-        out.count(not self.ranks.empty())
+        out.count(RANKS if not self.ranks.empty() else COUPONS if self.coarse else FINGERPRINTS)
         if self.ranks.empty():
             self.write_fingerprints(out)
         else:
@@ -152,8 +203,9 @@ cdef class Registers(Kernel):
 
     def read(self, Reader source not None):
         cdef uint64_t form = source.count()
-        source.require(form <= 1, "the registers have an unknown form")
-        if form == 0:
+        source.require(form <= COUPONS, "the registers have an unknown form")
+        self.coarse = form == COUPONS
+        if form != RANKS:
             self.read_fingerprints(source)
         else:
             self.read_ranks(source)
@@ -176,6 +228,9 @@ cdef class Registers(Kernel):
         for _ in range(count):
             fingerprint = source.word()
             source.require(fingerprint > last, "the fingerprints are out of order")
+            source.require(
+                not (self.coarse and fingerprint & ~COUPON_MASK), "a coupon has too many bits"
+            )
             self.insert(fingerprint)
             last = fingerprint
         return 0

@@ -16,6 +16,8 @@ from .._codec cimport Reader, Writer
 from .._kernel cimport Kernel
 from ._sorting cimport larger, merge_runs, smaller, sort_values
 
+import numpy as np
+
 cdef enum:
     MIN_WIDTH = 8
     MAX_LEVELS = 63
@@ -164,6 +166,28 @@ cdef class Compactors(Kernel):
         self.variance += other.variance
         self.least = smaller(self.least, other.least)
         self.most = larger(self.most, other.most)
+        self.shrink()
+
+    def values(self):
+        """An array for each level."""
+        self.wait()
+        return [np.array(self.levels[level]) for level in range(self.levels.size())]
+
+    def halve(self, size_t level):
+        self.wait()
+        if level >= self.levels.size() or self.levels[level].size() < 2:
+            raise IndexError("there is nothing to compact at that level")
+        self.ranked.clear()
+        self.compact(level)
+
+    def fill(self, list levels, double least, double most, double variance):
+        """Fills an empty sketch with levels that the caller has checked."""
+        self.grow(len(levels))
+        for level, values in enumerate(levels):
+            self.levels[level] = values.tolist()
+            self.held += len(values)
+            self.seen += len(values) << level
+        self.least, self.most, self.variance = least, most, variance
         self.shrink()
 
     def totals(self):

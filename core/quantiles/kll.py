@@ -8,6 +8,7 @@ from ..columns import numbers_of
 from ..estimate import DEFAULT_CONFIDENCE, Estimate, standard_errors
 from ..parameters import open_fraction, real_number, seed_of, size_for_error, whole_number
 from ..summary import Summary
+from . import datasketches
 from ._compactors import Compactors
 
 _SIZES = (8, 65535)
@@ -39,6 +40,26 @@ class KLL(Summary, kind=5):
         """A sketch in which one rank is off by over epsilon with probability delta."""
         spread = standard_errors(1 - open_fraction("delta", delta))
         return cls(size_for_error("k", 1.5 * spread / open_fraction("epsilon", epsilon), *_SIZES))
+
+    @classmethod
+    def from_datasketches(cls, data: bytes) -> "KLL":
+        """Reads a KLL sketch of doubles of Apache DataSketches."""
+        contents = datasketches.read(data)
+        sketch = cls(contents.k)
+        sketch._kernel.fill(*contents[1:])
+        return sketch
+
+    def to_datasketches(self) -> bytes:
+        """The bytes of a KLL sketch of doubles, which is exact only up to k values."""
+        kernel = self.copy()._kernel
+        while True:
+            levels = kernel.values()
+            widths = datasketches.widths(self._k, len(levels))
+            spare = [width - len(level) for width, level in zip(widths, levels, strict=True)]
+            if sum(spare) >= 0:
+                _, least, most, _ = kernel.totals()
+                return datasketches.write(datasketches.Contents(self._k, levels, least, most))
+            kernel.halve(next(level for level, room in enumerate(spare) if room < 0))
 
     @property
     def k(self) -> int:

@@ -46,6 +46,9 @@ def examples():
     return {
         "hyperloglog-exact": fed(core.HyperLogLog(), KEYS),
         "hyperloglog": fed(core.HyperLogLog(8), many),
+        "hyperloglog-coupons": core.HyperLogLog.from_datasketches(
+            fed(core.HyperLogLog(), KEYS).to_datasketches()
+        ),
         "count-min": fed(core.CountMin(64, 3, seed=5), KEYS, WEIGHTS),
         "count-sketch": fed(core.CountSketch(32, 5), skewed),
         "frequent-items-exact": fed(core.FrequentItems(), KEYS, WEIGHTS),
