@@ -69,6 +69,7 @@ lint: setup
 bench: setup
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.summarize
+	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.flights
 	$(BIN)/python -m benchmarks.stable_speed
 	$(BIN)/python -m benchmarks.stable_backfill

@@ -61,7 +61,7 @@ if sys.byteorder != "little":
 setup(
     packages=[dotted(path.parent) for path in files("__init__.py")],
     package_dir={f"beamsketch.{layer}": layer for layer in LAYERS},
-    package_data={"": ["py.typed", "*.pyi"]},
+    package_data={"": ["py.typed", "*.pyi", "*.html", "*.css", "*.js"]},
     include_package_data=False,
     ext_modules=kernels(),
     options={"build_ext": {"parallel": 2}},

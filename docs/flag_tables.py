@@ -19,6 +19,9 @@ TABLES = {
     "summarize": (options.BatchOptions, options.StableOptions),
     "live": (options.Options, options.BatchOptions),
     "tradeoff": (options.TradeoffOptions, options.StableOptions),
+    "rollup": (options.RollupOptions, None),
+    "query": (options.QueryOptions, None),
+    "report": (options.ReportOptions, None),
     "template": (options.TemplateOptions, None),
 }
 

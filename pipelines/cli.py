@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 
 from .errors import DataError, UsageError
 from .flags import add_flags
-from .options import InputOptions, Options, TemplateOptions, TradeoffOptions
+from .options import (
+    InputOptions,
+    Options,
+    QueryOptions,
+    ReportOptions,
+    RollupOptions,
+    TemplateOptions,
+    TradeoffOptions,
+)
 from .terminal import filter_logs, printable, quiet_signals
 
 
@@ -28,6 +36,24 @@ COMMANDS = {
         ".summarize",
         "summarize each window and group of some event files, or of a stream",
         "--input GLOB --output FOLDER --key_column NAME",
+    ),
+    "rollup": Command(
+        RollupOptions,
+        ".stored.rollup",
+        "merge stored windows, runs or groups, without the events",
+        "--input 'FOLDER/sketches*.avro' --output FOLDER --window 7d",
+    ),
+    "query": Command(
+        QueryOptions,
+        ".stored.query",
+        "ask stored sketches about any range of time",
+        "--input 'FOLDER/sketches*.avro'",
+    ),
+    "report": Command(
+        ReportOptions,
+        ".report.command",
+        "build report.html again from an output folder",
+        "--input FOLDER",
     ),
     "tradeoff": Command(
         TradeoffOptions,

@@ -7,11 +7,12 @@ from typing import Any
 
 from .options import Options
 from .sinks.folder import OutputFolder
-from .sources.source import open_bytes
+from .sources.packing import open_bytes
 from .terminal import printable
 
 _GROUPS_SHOWN = 3
 _KEYS_SHOWN = 5
+_NOTES_SHOWN = 8
 _TAIL_SIZE = 2**20
 _PANES = {None: "The last window", "early": "Still open", "on_time": "Closed", "late": "Corrected"}
 
@@ -46,6 +47,7 @@ def what_was_read(run: dict[str, Any]) -> list[str]:
         f"Read {_count(run['rows_read'], 'row')}: {_count(used, 'event')}, "
         f"{_count(run['rejects'], 'reject')}.",
         *(f"  {n:,} rejected: {why}" for why, n in list(run["rejects_by_reason"].items())[:3]),
+        *(f"  {note}." for note in run.get("notes", [])[:_NOTES_SHOWN]),
     ]
 
 
@@ -64,12 +66,12 @@ def _last_rows(path: str) -> list[Any]:
 def _describe(row: dict[str, Any], options: Options) -> Iterator[str]:
     facts = [_count(row["events"], "event")]
     if "distinct" in row:
-        facts.append(f"{_bounded(row['distinct'])} distinct {options.key_column}")
+        facts.append(f"{bounded_text(row['distinct'])} distinct {options.key_column}")
     group = "(no group)" if row["group"] is None else _clip(row["group"])
     yield f"  {f'{group}: ' if options.group_column else ''}{', '.join(facts)}"
     if row.get("top"):
         by = f" by {options.weight_column}" if options.weight_column else ""
-        leaders = (f"{_clip(top['key'])} {_bounded(top)}" for top in row["top"][:_KEYS_SHOWN])
+        leaders = (f"{_clip(top['key'])} {bounded_text(top)}" for top in row["top"][:_KEYS_SHOWN])
         yield f"    top {options.key_column}{by}: {'; '.join(leaders)}"
     for name in ("stable_top", "stable_sample"):
         if (stable := row.get(name)) and stable["members"]:
@@ -78,16 +80,16 @@ def _describe(row: dict[str, Any], options: Options) -> Iterator[str]:
             members = ", ".join(map(_clip, stable["members"][:_KEYS_SHOWN]))
             yield f"    {name.replace('_', ' ')}: {members}{more} ({changes})"
     if row.get("quantiles"):
-        values = (f"p{100 * float(q):g} {_bounded(x)}" for q, x in row["quantiles"].items())
+        values = (f"p{100 * float(q):g} {bounded_text(x)}" for q, x in row["quantiles"].items())
         yield f"    {options.value_column}: {'; '.join(values)}"
 
 
-def _bounded(estimate: dict[str, float]) -> str:
-    value, lower, upper = (_number(estimate[name]) for name in ("value", "lower", "upper"))
+def bounded_text(estimate: dict[str, float]) -> str:
+    value, lower, upper = (number_text(estimate[name]) for name in ("value", "lower", "upper"))
     return value if estimate["lower"] == estimate["upper"] else f"{value} ({lower} to {upper})"
 
 
-def _number(number: float) -> str:
+def number_text(number: float) -> str:
     return f"{number:,.0f}" if 1e5 <= abs(number) < 1e18 else f"{number:,.6g}"
 
 

@@ -1,10 +1,12 @@
 """Declares a command's flags on the fields of a dataclass, and builds its parser from them."""
 
 import argparse
+import codecs
 import dataclasses
 import math
 import re
 from collections.abc import Callable
+from datetime import datetime, timezone
 from typing import Any
 
 
@@ -18,6 +20,7 @@ def add_flags(parser: argparse.ArgumentParser, options: type) -> None:
         settings = dict(field.metadata)
         if default := default_text(field):
             settings["help"] += f" (default: {default})"
+        settings["help"] = settings["help"].replace("%", "%%")
         parser.add_argument(
             f"--{field.name}",
             required=field.default is dataclasses.MISSING,
@@ -44,14 +47,20 @@ def whole(least: int, most: int) -> Callable[[str], int]:
     return parse
 
 
-def not_negative(text: str) -> float:
+def not_negative(text: str, expected: str = "a number that is 0 or more") -> float:
     try:
         number = float(text)
     except ValueError:
         number = math.nan
     if not 0 <= number < math.inf:
-        raise argparse.ArgumentTypeError(f"expected a number that is 0 or more, not {text!r}")
+        raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
     return number
+
+
+def finite(text: str) -> str:
+    """A number, kept as it was typed."""
+    not_negative(text.removeprefix("-"), "a number")
+    return text
 
 
 def not_empty(text: str) -> str:
@@ -64,6 +73,41 @@ def byte_size(text: str) -> int:
     if not (match := re.fullmatch(r"([1-9]\d{0,14})([kmg]?)(?:i?b)?", text.lower())):
         raise argparse.ArgumentTypeError(f"expected a size such as 500KB or 64MB, not {text!r}")
     return int(match[1]) << {"": 0, "k": 10, "m": 20, "g": 30}[match[2]]
+
+
+def text_encoding(text: str) -> str:
+    try:
+        b"\xff\xfe\0\0".decode(text, "ignore")
+        codecs.getincrementaldecoder(text)
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(
+            f"expected an encoding such as cp1252, latin-1 or shift_jis, not {text!r}"
+        ) from None
+    return text
+
+
+def delimiter(text: str) -> str:
+    text = {"tab": "\t", "\\t": "\t"}.get(text, text)
+    if len(text) != 1 or not text.isascii() or text in '\0"\r\n':
+        raise argparse.ArgumentTypeError(f"expected one ASCII character, or tab, not {text!r}")
+    return text
+
+
+def time_format(text: str) -> str:
+    if text in ("dmy", "mdy", "ymd", "s", "ms", "us", "ns", "excel"):
+        return text
+    try:
+        example = datetime(2001, 2, 3, tzinfo=timezone.utc)
+        if "%Z" in text:
+            raise ValueError("a zone's name can mean several offsets; use %z or --timezone")
+        if datetime.strptime(example.strftime(text), text).year != example.year:
+            raise ValueError("it has no year")
+    except (ValueError, re.error) as error:
+        raise argparse.ArgumentTypeError(
+            "expected dmy, mdy, ymd, s, ms, us, ns, excel or a strptime pattern, "
+            f"not {text!r}: {error}"
+        ) from None
+    return text
 
 
 class Ranks(argparse.Action):

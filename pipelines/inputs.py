@@ -1,22 +1,28 @@
 """The front of every job on bounded input: from files to a summary of each window and group."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.options.pipeline_options import PipelineOptions
 
 from ..transforms import SketchBatches
 from .errors import DataError, UsageError
 from .events import clean
 from .events.read import read_split
+from .events.spelling import spelling_of
+from .launch import run_job
 from .options import DEFAULT_SPLIT_SIZE, InputOptions
+from .progress import is_shown, progress_bar
 from .sinks.folder import OutputFolder
 from .sources.find import check_columns, find_sources
 from .sources.source import Source
 from .sources.splits import Splits, ranges_of
 
 MAX_SPLITS = 1_000_000
+_JUDGED_FIRST = 20  # Files. A doubt about a later one is left to the worker that reads it.
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,10 @@ class Inputs:
     def find(cls, options: InputOptions) -> "Inputs":
         """Refuses, before any job starts, input that could not be read."""
         try:
-            sources = find_sources(options.input, options.input_format)
+            sources = find_sources(options)
             check_columns(sources, options.columns)
+            for source in sources[:_JUDGED_FIRST]:
+                spelling_of(source, options)
         except DataError as error:
             raise UsageError(str(error)) from error
         size = sum(source.size for source in sources)
@@ -45,8 +53,19 @@ class Inputs:
         return [source.path for source in self.sources]
 
     @property
+    def marks(self) -> set[str]:
+        return {source.mark for source in self.sources if source.mark}
+
+    @property
     def splits(self) -> int:
         return sum(len(ranges_of(source, self.split_size)) for source in self.sources)
+
+    def run(
+        self, build: Callable[[beam.Pipeline], None], options: PipelineOptions, folder: OutputFolder
+    ) -> None:
+        """Runs a job that reads these."""
+        with progress_bar(folder, self.size):
+            run_job(build, options, folder.discard_staging, self.splits)
 
     def summaries(
         self, pipeline: beam.Pipeline, sketches: dict[str, Any], folder: OutputFolder
@@ -54,7 +73,7 @@ class Inputs:
         return (
             pipeline
             | "Split" >> Splits(self.sources, self.split_size)
-            | "Read" >> beam.FlatMap(read_split, self.options, folder)
+            | "Read" >> beam.FlatMap(read_split, self.options, folder, is_shown(folder))
             | "Sketch" >> sketch_batches(self.options, sketches)
         )
 
@@ -67,4 +86,5 @@ def sketch_batches(options: InputOptions, sketches: dict[str, Any]) -> SketchBat
         slide=options.slide,
         group_column=options.group_column and clean.GROUP,
         weight_column=options.weight_column and clean.WEIGHT,
+        max_summaries=None if options.is_live else options.max_summaries,
     )

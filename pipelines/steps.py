@@ -43,6 +43,7 @@ class Steps:
             sample = StableSampleStep(options.stable_sample, *options.sample_steadiness, *draws)
             self._steps["stable_sample"] = WEIGHTS, sample
         self.names = list(self._steps)
+        self.sources = [source for source, _ in self._steps.values()]
 
     def start(self) -> dict[str, Stored]:
         return {name: step.start() for name, (_, step) in self._steps.items()}
@@ -55,6 +56,6 @@ class Steps:
         }
 
     @staticmethod
-    def to_store(states: dict[str, Stored], last: bool) -> dict[str, Stored]:
-        """A sample's state has every key, so it is stored only after a group's last window."""
-        return {name: x for name, x in states.items() if last or name != "stable_sample"}
+    def to_store(states: dict[str, Stored]) -> dict[str, Stored]:
+        """A sample's state has every key, so it is not stored with each window."""
+        return {name: x for name, x in states.items() if name != "stable_sample"}

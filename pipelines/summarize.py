@@ -5,10 +5,12 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from .digest import digest
 from .inputs import Inputs
-from .launch import run_job
 from .live import job as live
 from .options import Options
 from .sinks.folder import OutputFolder
+from .sinks.output import Output
+from .sinks.sketch_file import Origin
+from .sinks.state_file import earlier_states
 from .sinks.write import Write
 from .steps import sketches_for
 
@@ -21,11 +23,13 @@ def run(options: Options, beam_options: PipelineOptions) -> str:
         return live.run(options, beam_options)
     inputs = Inputs.find(options)
     shards = options.num_shards or min(inputs.size // _INPUT_PER_SHARD + 1, 1000)
+    earlier = earlier_states(options, inputs.marks) if options.resume_from else []
     folder = OutputFolder.claim(options.output, options.overwrite, inputs.paths)
+    output = Output(options, folder, Origin.of(folder.run_id, options.settings(), inputs.marks))
 
     def build(pipeline: beam.Pipeline) -> None:
         summaries = inputs.summaries(pipeline, sketches_for(options), folder)
-        _ = summaries | "Write" >> Write(options, folder, shards)
+        _ = summaries | "Write" >> Write(output, shards, earlier)
 
-    run_job(build, beam_options, folder.discard_staging, inputs.splits)
+    inputs.run(build, beam_options, folder)
     return digest(folder, options)

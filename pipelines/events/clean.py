@@ -1,13 +1,18 @@
 """Makes one typed Arrow batch of the usable rows, and gives every other row a reason."""
 
+import shlex
+
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...core.windows import Windows
 from ..options import InputOptions
 from ..sources.source import RawBatch
-from .numbers import as_numbers
+from .labels import tidied
+from .numbers import Numbers, as_spelled_numbers
+from .spelling import Spelling
 from .text import as_text, empty_as_null
 from .times import as_times, in_zone
 
@@ -15,24 +20,26 @@ TIME, KEY, WEIGHT, VALUE, GROUP, ROW = "time", "key", "weight", "value", "group"
 MAX_WEIGHT = 1e21  # A billion of these still fit in a summary.
 
 
-def clean(raw: RawBatch, options: InputOptions) -> pa.RecordBatch:
+def clean(raw: RawBatch, options: InputOptions, spelling: Spelling) -> pa.RecordBatch:
     """The reasons go in `raw.reasons`."""
     columns: dict[str, pa.Array] = {}
     nothing = np.ones(len(raw.positions), bool)
+    raw.notes.update(spelling.notes)
+    if options.missing:
+        raw.columns = {name: _blanked(x, options.missing) for name, x in raw.columns.items()}
     if options.time_column and (windows := options.windows):
-        columns[TIME] = _times(raw, options.time_column, options.timezone, windows)
+        columns[TIME] = _times(raw, options.time_column, options.timezone, windows, spelling)
     if options.group_column:
-        columns[GROUP], _ = _labels(raw, options.group_column)
+        columns[GROUP], _ = _labels(raw, options.group_column, options)
     if options.key_column:
-        columns[KEY], missing = _labels(raw, options.key_column)
+        columns[KEY], missing = _labels(raw, options.key_column, options)
         nothing &= missing
     if options.value_column:
-        values, missing, bad = as_numbers(raw.columns[options.value_column])
-        raw.reject(bad, f"{options.value_column} is not a finite number")
+        values, missing, _ = _numbers(raw, options.value_column, spelling)
         columns[VALUE] = pa.array(np.where(missing, np.nan, values))
         nothing &= missing
     if options.weight_column:
-        columns[WEIGHT] = _weights(raw, options.weight_column)
+        columns[WEIGHT] = _weights(raw, options.weight_column, spelling)
     if options.key_column and options.value_column:
         raw.reject(nothing, f"both {options.key_column} and {options.value_column} are missing")
     else:
@@ -47,25 +54,49 @@ def clean(raw: RawBatch, options: InputOptions) -> pa.RecordBatch:
     return batch.filter(usable)
 
 
-def _labels(raw: RawBatch, name: str) -> tuple[pa.Array, NDArray[np.bool_]]:
+def _blanked(column: pa.Array, words: str) -> pa.Array:
+    text = pc.ascii_trim_whitespace(as_text(column)[0])
+    is_missing = pc.is_in(text, pa.array([word.strip() for word in words.split(",")]))
+    if pa.types.is_string(column.type):
+        return pc.if_else(is_missing, "", column)
+    return column.take(pa.array(np.arange(len(column)), mask=np.asarray(is_missing)))
+
+
+def _labels(raw: RawBatch, name: str, options: InputOptions) -> tuple[pa.Array, NDArray[np.bool_]]:
     text, bad = as_text(raw.columns[name])
     raw.reject(bad, f"{name} is not UTF-8 text")
+    text, null_words = tidied(text, options.exact_keys)
+    if options.missing is None:
+        raw.notes.update(
+            f"{name} is at times {word}, which counts as text; if that means missing, "
+            f"add --missing {shlex.quote(word)}"
+            for word in null_words
+        )
     return empty_as_null(text)
 
 
-def _weights(raw: RawBatch, name: str) -> pa.Array:
-    weights, missing, bad = as_numbers(raw.columns[name])
-    raw.reject(bad, f"{name} is not a finite number")
+def _numbers(raw: RawBatch, name: str, spelling: Spelling) -> Numbers:
+    numbers, unsure = as_spelled_numbers(raw.columns[name], spelling.decimal)
+    raw.reject(unsure, f"{name} has a comma or point that is out of place; --decimal sets the mark")
+    raw.reject(numbers.bad, f"{name} is not a finite number")
+    return numbers
+
+
+def _weights(raw: RawBatch, name: str, spelling: Spelling) -> pa.Array:
+    weights, missing, _ = _numbers(raw, name, spelling)
     raw.reject(missing, f"{name} is missing, and a row needs its weight")
     raw.reject(weights < 0, f"{name} is negative, and a weight cannot be")
     raw.reject(weights > MAX_WEIGHT, f"{name} is over the largest weight, {MAX_WEIGHT:g}")
     return pa.array(weights)
 
 
-def _times(raw: RawBatch, name: str, zone: str, windows: Windows) -> pa.Array:
-    times, missing, bad, local = as_times(raw.columns[name])
+def _times(raw: RawBatch, name: str, zone: str, windows: Windows, spelling: Spelling) -> pa.Array:
+    found = as_times(raw.columns[name], spelling.time_format, spelling.usual_unit)
+    times, missing, bad, local, unordered = found
     raw.reject(missing, f"{name} is missing")
-    raw.reject(bad, f"{name} is neither an ISO 8601 time nor a number since 1970")
+    raw.reject(unordered, f"{name} may have day or month first; add --time_format dmy or mdy")
+    how = f"as {spelling.time_format}" if spelling.time_format else "in a known spelling"
+    raw.reject(bad, f"{name} is not a time {how}; --time_format sets the spelling")
     if zone != "UTC" and local.any():
         times, unsure = times.copy(), np.zeros(len(times), bool)
         local = local & ~windows.out_of_range(times)

@@ -48,3 +48,10 @@ def empty_as_null(text: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
         buffers = np.packbits(present, bitorder="little"), ends, data
         text = pa.Array.from_buffers(pa.string(), len(text), list(map(pa.py_buffer, buffers)))
     return text, ~present
+
+
+def distinct_texts(text: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
+    """Each different text, and each row's place among them. A row that is not UTF-8 is marred."""
+    encoded = text.view(pa.binary()).dictionary_encode()
+    texts = [value.decode(errors="replace") for value in encoded.dictionary.to_pylist()]
+    return texts, encoded.indices.to_numpy()

@@ -12,9 +12,10 @@ from ...core import FormatError
 from ..errors import DataError
 from ..json_text import json_line
 from ..options import Options
+from ..plain import Plain
 from ..sinks.folder import MANIFEST, SUFFIXES, OutputFolder, delete
-from ..sources.source import open_bytes
-from .part import Cursor, Plain
+from ..sources.packing import open_bytes
+from .part import Cursor
 from .topics import publish
 from .watermark import DAWN
 

@@ -14,7 +14,8 @@ from ..digest import last_window, what_was_read
 from ..errors import DataError
 from ..launch import run_job, waits
 from ..options import Options
-from ..sources.source import open_bytes
+from ..report.page import rebuild
+from ..sources.packing import open_bytes
 from ..terminal import printable
 from . import graph
 from .folder import LiveFolder, file_name
@@ -45,6 +46,7 @@ def run(options: Options, beam_options: PipelineOptions) -> str:
             follower.join()
         if not folder.progress().stopped:
             raise DataError("the runner ended the job; start the same command to go on")
+        rebuild(folder)
         folder.discard_staging()
     manifest = folder.manifest()
     closing = f"Stopped, as no message came for {options.stop_when_idle}."

@@ -12,9 +12,9 @@ from ...transforms.batches.cells import merged
 from ...transforms.batches.sketch_batches import window_summary
 from ...transforms.stateful.ordered import usual_idle_timeout
 from ..options import Options
+from ..plain import Plain
 from ..sinks.rows import summary_row
 from ..steps import Steps, sketches_for
-from .part import Plain
 from .watermark import DAWN
 
 EARLY, ON_TIME, LATE = "early", "on_time", "late"
@@ -77,7 +77,7 @@ class OpenWindows:
                 else:
                     states = self._states(group, number)
                     result = self._result(summary, ON_TIME, self._steps.apply(states, summary), {})
-                    result.states.update(self._steps.to_store(states, last=False))
+                    result.states.update(self._steps.to_store(states))
                     held.states[group] = number, {x: states[x].to_bytes() for x in states}
                 held.written[group, number] = {x: result.row[x] for x in self._steps.names}
                 results.append(result)

@@ -1,23 +1,10 @@
 """What a reader hands to the writer, and what it must remember."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
-from ...core.stable.records import Record
+from ..plain import Plain
 from .watermark import DAWN
-
-_Self = TypeVar("_Self", bound="Plain")
-
-
-class Plain:
-    """A dataclass of plain values, stored in the versioned byte format."""
-
-    def to_bytes(self) -> bytes:
-        return Record(vars(self)).to_bytes()
-
-    @classmethod
-    def from_bytes(cls: type[_Self], data: bytes) -> _Self:
-        return cls(**Record.from_bytes(data).entries)
 
 
 @dataclass

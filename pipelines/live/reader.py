@@ -9,10 +9,11 @@ import pyarrow as pa
 from ...transforms.batches.fold import Fold
 from ...transforms.batches.plan import epoch_microseconds
 from ..events.clean import TIME, clean
+from ..events.spelling import Spelling
 from ..inputs import sketch_batches
 from ..json_text import json_line
 from ..options import Options
-from ..sources.source import is_local
+from ..sources.packing import is_local
 from ..steps import sketches_for
 from .feeds.choose import feed_for
 from .feeds.feed import Chunk
@@ -49,6 +50,7 @@ class Reader:
         self._round, self._reported = cursor.round, cursor.watermark
         self._fold = Fold(sketch_batches(options, sketches_for(options))._plan)
         self._last_message, self._reachable = time.monotonic(), True
+        self._noted: set[str] = set()
         self.is_finished = False
 
     def next_part(self) -> Part | None:
@@ -112,7 +114,10 @@ class Reader:
     def _events(self, chunk: Chunk) -> pa.RecordBatch:
         """The rows that count. The reasons for the others go in the chunk."""
         raw, now, name = chunk.raw, time.monotonic(), self._options.time_column
-        events = clean(raw, self._options)
+        events = clean(raw, self._options, chunk.spelling or Spelling.given(self._options))
+        for note in sorted(raw.notes - self._noted):
+            _LOG.warning("Note: %s.", note)
+        self._noted |= raw.notes
         rows = np.delete(np.arange(len(chunk.partitions)), list(raw.reasons))
         times, partitions = epoch_microseconds(events.column(TIME)), chunk.partitions[rows]
         # A row counts in all its sliding windows or in none, so the first of them decides.

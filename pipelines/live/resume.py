@@ -6,13 +6,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 from ..errors import DataError, UsageError
 from ..json_text import plain
 from ..options import Options
+from ..settings import difference
 from ..sinks.folder import delete, folder_path
-from ..sources.source import is_local
+from ..sources.packing import is_local
 from .feeds.choose import feed_for
 from .folder import Checkpoint, LiveFolder
 from .part import Cursor
@@ -48,7 +48,11 @@ def claim(options: Options) -> tuple[LiveFolder, Checkpoint]:
         raise UsageError(str(error)) from error
     settings = plain(options.settings())
     if last is not None:
-        _check_settings(last.settings, settings, options)
+        if differs := difference(last.settings, settings, settings):
+            raise UsageError(
+                f"{options.output} holds a run with {differs}; "
+                "give the same settings to go on with it, or choose another --output"
+            )
         folder = replace(folder, run_id=last.run_id)
     else:
         folder.check_free(options.overwrite, [])
@@ -74,18 +78,3 @@ def claim(options: Options) -> tuple[LiveFolder, Checkpoint]:
     folder.commit(checkpoint)
     folder.finish(checkpoint, options)
     return folder, checkpoint
-
-
-def _check_settings(before: dict[str, Any], now: dict[str, Any], options: Options) -> None:
-    """A flag that an earlier release did not have must be at its default."""
-    defaults = {name: plain(options.__dataclass_fields__[name].default) for name in now}
-    for name, value in now.items():
-        if value != (old := before.get(name, defaults[name])):
-            raise UsageError(
-                f"{options.output} holds a run with --{name} {_shown(old)}, not {_shown(value)}; "
-                "give the same settings to go on with it, or choose another --output"
-            )
-
-
-def _shown(value: Any) -> str:
-    return "unset" if value is None else " ".join(value) if isinstance(value, list) else str(value)

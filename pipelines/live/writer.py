@@ -5,7 +5,8 @@ from collections import defaultdict
 
 from ..json_text import json_line
 from ..options import Options
-from ..sinks.sketch_file import SketchFile
+from ..sinks.sketch_file import Origin, SketchFile
+from ..sources.source import mark_of
 from .folder import LiveFolder, part_name
 from .open_windows import Held, OpenWindows, Result
 from .part import Cursor, Part
@@ -16,6 +17,7 @@ class Writer:
 
     def __init__(self, options: Options, folder: LiveFolder) -> None:
         self._options, self._folder = options, folder
+        self._origin = Origin.of(folder.run_id, options.settings(), map(mark_of, options.input))
         self.checkpoint = folder.checkpoint()
         folder.finish(self.checkpoint, options)
         stored = self.checkpoint.windows
@@ -83,7 +85,7 @@ class Writer:
             with self._folder.stage("summaries", name) as file:
                 file.write(b"".join(json_line(result.row) for result in results))
             with self._folder.stage("sketches", name) as file:
-                sketches = SketchFile(file, self._options)
+                sketches = SketchFile(file, self._origin)
                 for result in results:
                     sketches.write(result.summary, result.states, result.row["pane"])
                 sketches.flush()

@@ -3,15 +3,20 @@
 from .batch import BatchOptions
 from .live import Options
 from .shared import DEFAULT_SPLIT_SIZE, InputOptions, StableOptions
+from .stored import CALENDAR, QueryOptions, ReportOptions, RollupOptions
 from .template import KINDS, TemplateOptions
 from .tradeoff import TradeoffOptions
 
 __all__ = [
+    "CALENDAR",
     "DEFAULT_SPLIT_SIZE",
     "KINDS",
     "BatchOptions",
     "InputOptions",
     "Options",
+    "QueryOptions",
+    "ReportOptions",
+    "RollupOptions",
     "StableOptions",
     "TemplateOptions",
     "TradeoffOptions",

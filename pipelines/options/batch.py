@@ -15,6 +15,12 @@ class BatchOptions(StableOptions):
         False,
         action="store_true",
     )
+    resume_from: str | None = flag(
+        "The output folder of the run before, whose stable lists and samples go on in this one",
+        None,
+        type=not_empty,
+        metavar="FOLDER",
+    )
     price: float | None = flag(
         "The weight that a key must gain to replace one in the stable top list; with neither "
         "this nor --max_changes, a tenth of the window's k-th largest weight",
@@ -66,7 +72,7 @@ class BatchOptions(StableOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require("key_column", "price", "max_changes")
+        self._require("key_column", "price", "max_changes", "resume_from")
         self._require("stable_sample", "stable_sample_price", "stable_sample_max_changes")
         if self.top_capacity is not None and self.top_capacity < self.top:
             raise UsageError(f"--top_capacity {self.top_capacity} cannot hold --top {self.top}")

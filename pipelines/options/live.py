@@ -12,6 +12,10 @@ from .batch import BatchOptions
 
 _DURATION: dict[str, Any] = {"metavar": "DURATION"}
 _SPANS = ("max_delay", "allowed_lateness", "idle_partition", "early_every", "stop_when_idle")
+_UNRECORDED = (
+    *("input", "input_format", "encoding", "delimiter", "header_line", "split_size"),
+    *("output", "overwrite", "num_shards", "max_summaries", "resume_from"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +80,8 @@ class Options(BatchOptions):
                 if getattr(self, field.name) != field.default:
                     raise UsageError(f"--{field.name} is for live input: a topic, or --watch")
             return
+        if self.resume_from:
+            raise UsageError("--resume_from is for files; a live job goes on from its own --output")
         if not self.time_column:
             raise UsageError(
                 "live input needs --time_column, since its windows close by event time"
@@ -123,8 +129,7 @@ class Options(BatchOptions):
 
     def settings(self) -> dict[str, Any]:
         """The flags that shape the answers, as they are recorded beside them."""
-        unrecorded = {"input", "output", "overwrite", "input_format", "split_size", "num_shards"}
-        names = [field.name for field in fields(BatchOptions) if field.name not in unrecorded]
+        names = [field.name for field in fields(BatchOptions) if field.name not in _UNRECORDED]
         if self.is_live:
             names += ["input", "max_delay", "allowed_lateness"]
         return {name: getattr(self, name) for name in names} | {"window": self.window_length}

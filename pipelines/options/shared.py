@@ -8,7 +8,7 @@ from typing import Any
 from ...core.stable.pps.draws import METHODS
 from ...core.windows import Windows
 from ..errors import UsageError
-from ..flags import byte_size, flag, not_empty, whole
+from ..flags import byte_size, delimiter, flag, not_empty, text_encoding, time_format, whole
 from ..live.address import is_kafka, is_pubsub
 
 DEFAULT_WINDOW = "1h"
@@ -22,8 +22,8 @@ class InputOptions:
     """How rows are read and put in windows."""
 
     input: list[str] = flag(
-        "Files or globs of CSV, JSON Lines, Avro or Parquet, plain or gzipped; or, for summarize, "
-        "kafka://HOST:PORT/TOPIC or a Pub/Sub topic or subscription",
+        "Files or globs of CSV, JSON, access logs, Avro or Parquet, compressed or not; or, for "
+        "summarize, kafka://HOST:PORT/TOPIC or a Pub/Sub topic or subscription",
         nargs="+",
         action="extend",
         type=not_empty,
@@ -34,9 +34,14 @@ class InputOptions:
     weight_column: str | None = flag("What each row weighs; 1 without it", None, **_COLUMN)
     group_column: str | None = flag("Summarize each value of this column apart", None, **_COLUMN)
     time_column: str | None = flag(
-        "Each row's time, as ISO 8601 or since 1970; without it, all rows are one window",
+        "Each row's time; without it, all rows are one window", None, **_COLUMN
+    )
+    time_format: str | None = flag(
+        "How times are spelled, where the file leaves a doubt: dmy, mdy or ymd; s, ms, us or ns "
+        "since 1970; excel; or a strptime pattern such as %Y%m%d",
         None,
-        **_COLUMN,
+        type=time_format,
+        metavar="FORMAT",
     )
     timezone: str = flag("The zone of times that name none", "UTC", metavar="ZONE")
     window: str | None = flag(
@@ -50,7 +55,42 @@ class InputOptions:
     input_format: str | None = flag(
         "The format, where a file's name and first bytes mislead",
         None,
-        choices=["csv", "tsv", "jsonl", "avro", "parquet"],
+        choices=["csv", "tsv", "jsonl", "access_log", "avro", "parquet"],
+    )
+    encoding: str | None = flag(
+        "The code page of text with no byte-order mark, such as cp1252; UTF-8 without it",
+        None,
+        type=text_encoding,
+        metavar="NAME",
+    )
+    delimiter: str | None = flag(
+        "What parts the fields, if not a comma, tab, semicolon or bar",
+        None,
+        type=delimiter,
+        metavar="CHARACTER",
+    )
+    header_line: int | None = flag(
+        "The line of the header, where what is above it looks like a table too",
+        None,
+        type=whole(1, 10**4),
+        metavar="N",
+    )
+    decimal: str | None = flag(
+        "The decimal mark, where the file leaves a doubt", None, choices=["point", "comma"]
+    )
+    missing: str | None = flag(
+        "Words that mean a missing value in any column, such as NA,-999",
+        None,
+        metavar="WORDS",
+    )
+    exact_keys: bool = flag(
+        "Keep the spaces around keys and groups, and their Unicode form", False, action="store_true"
+    )
+    max_summaries: int = flag(
+        "Stop if one task meets more windows times groups than this",
+        2_000_000,
+        type=whole(1, 10**15),
+        metavar="N",
     )
     split_size: int | None = flag(
         f"The bytes of a file that one task reads; {DEFAULT_SPLIT_SIZE >> 20}MB without it",
@@ -62,7 +102,7 @@ class InputOptions:
     def __post_init__(self) -> None:
         if not (self.key_column or self.value_column):
             raise UsageError("give --key_column, --value_column or both")
-        self._require("time_column", "window", "slide")
+        self._require("time_column", "window", "slide", "time_format")
         if self.timezone != "UTC" and self.timezone not in zoneinfo.available_timezones():
             raise UsageError(f"--timezone {self.timezone!r} is no zone such as America/New_York")
         try:

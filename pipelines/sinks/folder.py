@@ -14,14 +14,25 @@ from typing import IO, Any
 from apache_beam.io.filesystem import BeamIOError, CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
-from ..errors import UsageError
-from ..sources.source import is_local, open_bytes
+from ..errors import DataError, UsageError
+from ..sources.packing import is_local, open_bytes
 
 MANIFEST = "run.json"
-SUFFIXES = {"summaries": ".jsonl", "sketches": ".avro", "rejects": ".jsonl"}
+REPORT = "report.html"
+SUFFIXES = {
+    "summaries": ".jsonl",
+    "sketches": ".avro",
+    "stable_state": ".avro",
+    "rejects": ".jsonl",
+}
 
 _SUMMARIZE = "|".join(
-    [MANIFEST, r"checkpoint-\d+\.bin", *(rf"{kind}.*\{end}" for kind, end in SUFFIXES.items())]
+    [
+        MANIFEST,
+        REPORT,
+        r"checkpoint-\d+\.bin",
+        *(rf"{kind}.*\{end}" for kind, end in SUFFIXES.items()),
+    ]
 )
 
 
@@ -70,12 +81,12 @@ class OutputFolder:
         return _list(self._staging, kind + "-")
 
     @contextmanager
-    def stage(self, kind: str, part: str) -> Iterator[IO[bytes]]:
+    def stage(self, kind: str, part: str, durable: bool = True) -> Iterator[IO[bytes]]:
         """A retried bundle writes the same name again, so nothing is ever there twice."""
         draft = FileSystems.join(self._staging, f"draft-{uuid.uuid4().hex}")
         with FileSystems.create(draft, compression_type=CompressionTypes.UNCOMPRESSED) as file:
             yield file
-            if is_local(draft):
+            if durable and is_local(draft):
                 file.flush()
                 os.fsync(file.fileno())
         FileSystems.rename([draft], [FileSystems.join(self._staging, f"{kind}-{part}")])
@@ -108,7 +119,10 @@ class OutputFolder:
 
     def manifest(self) -> Any:
         path = FileSystems.join(self.path, MANIFEST)
-        return read_json(path) if FileSystems.exists(path) else None
+        try:
+            return read_json(path) if FileSystems.exists(path) else None
+        except ValueError as error:
+            raise DataError(f"{path} is damaged: {error}") from error
 
     def discard_staging(self) -> None:
         if is_local(self.path):
@@ -126,11 +140,20 @@ class OutputFolder:
             paths = self.staged(kind)
             for number, path in enumerate(paths):
                 moves.append((path, f"{kind}-{number:05}-of-{len(paths):05}{suffix}"))
-        return [*moves, (self.staged("manifest")[0], MANIFEST)]
+        return [*moves, (self.staged("report")[0], REPORT), (self.staged("manifest")[0], MANIFEST)]
 
 
 def folder_path(path: str) -> str:
     return os.path.abspath(os.path.expanduser(path)) if is_local(path) else path.rstrip("/")
+
+
+def check_all_shards(paths: list[str]) -> None:
+    """The paths are of one kind of file, from one run."""
+    shards = {found.groups() for x in paths if (found := re.search(r"-(\d+)-of-(\d+)\.\w+$", x))}
+    if shards and len(shards) < (count := max(int(total) for _, total in shards)):
+        raise DataError(
+            f"{paths[0]} is one of {count} files of its run, but only {len(shards)} came"
+        )
 
 
 def read_json(path: str) -> Any:

@@ -23,18 +23,22 @@ def summary_row(
         "total_weight": summary.total_weight,
     }
     if "distinct" in sketches:
-        row["distinct"] = _bounded(sketches["distinct"].estimate())
+        row["distinct"] = bounded(sketches["distinct"].estimate())
     if "top" in sketches:
         leaders = sketches["top"].top(options.top)
-        row["top"] = [{"key": key, **_bounded(weight)} for key, weight in leaders]
+        row["top"] = [{"key": key, **bounded(weight)} for key, weight in leaders]
     if "quantiles" in sketches:
         values = sketches["quantiles"]
         ranks = options.quantiles if values.count else []
-        row["quantiles"] = {rank: _bounded(values.quantile(float(rank))) for rank in ranks}
+        row["quantiles"] = {rank: bounded(values.quantile(float(rank))) for rank in ranks}
     if "sample" in sketches:
         row["sample"] = sketches["sample"].items()
     for name, selection in selections.items():
-        row[name] = {field: getattr(selection, field) for field in _SELECTION}
+        row[name] = (
+            None
+            if selection is None
+            else {field: getattr(selection, field) for field in _SELECTION}
+        )
         if isinstance(selection, WindowSample):
             row[name].update(_estimates(selection))
     return row
@@ -50,7 +54,7 @@ def _estimates(sample: WindowSample) -> dict[str, Any]:
     }
 
 
-def _bounded(estimate: Estimate) -> dict[str, float]:
+def bounded(estimate: Estimate) -> dict[str, float]:
     return {
         "value": _short(estimate.value),
         "lower": _short(estimate.lower),

@@ -1,23 +1,32 @@
 """The Avro file of mergeable summaries, which docs/format.md describes."""
 
 import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import IO, Any
 
 import fastavro
+from fastavro.schema import SchemaParseException
 from fastavro.write import Writer
 
 from ...core.stored import Stored
 from ...transforms import WindowSummary
-from ..options import Options
+from ..errors import DataError
+from ..json_text import plain
+from ..sources.packing import open_bytes
 
 FILE_VERSION = 1
+SKETCHES = "beamsketch.WindowSketches"
+MERGEABLE = ("distinct", "top", "weights", "quantiles", "sample")
 
+_MARKS_KEPT = 1000
 _TIME = ["null", {"type": "long", "logicalType": "timestamp-micros"}]
-_STORED = ("distinct", "top", "quantiles", "sample", "stable_top", "stable_sample")
+_STORED = (*MERGEABLE, "stable_top")
 _SCHEMA = fastavro.parse_schema(
     {
         "type": "record",
-        "name": "beamsketch.WindowSketches",
+        "name": SKETCHES,
         "fields": [
             {"name": "window_start", "type": _TIME},
             {"name": "window_end", "type": _TIME},
@@ -31,22 +40,56 @@ _SCHEMA = fastavro.parse_schema(
 )
 
 
-class SketchFile:
-    def __init__(self, file: IO[bytes], options: Options) -> None:
-        metadata = {
+@dataclass(frozen=True)
+class Origin:
+    """The run that wrote a file, with the marks of its input."""
+
+    run_id: str
+    settings: dict[str, Any]
+    marks: frozenset[str]
+
+    @classmethod
+    def of(cls, run_id: str, settings: dict[str, Any], marks: Iterable[str]) -> "Origin":
+        """Of many marks it keeps the least, so runs with much the same input still share some."""
+        return cls(run_id, plain(settings), frozenset(sorted(marks)[:_MARKS_KEPT]))
+
+    def metadata(self) -> dict[str, str]:
+        return {
             "beamsketch.version": str(FILE_VERSION),
-            "beamsketch.settings": json.dumps(options.settings()),
+            "beamsketch.run_id": self.run_id,
+            "beamsketch.settings": json.dumps(self.settings),
+            "beamsketch.inputs": json.dumps(sorted(self.marks)),
         }
-        self._writer = Writer(file, _SCHEMA, metadata=metadata)
+
+
+class SketchFile:
+    def __init__(self, file: IO[bytes], origin: Origin) -> None:
+        self._writer = Writer(file, _SCHEMA, metadata=origin.metadata())
 
     def write(
         self, summary: WindowSummary, states: dict[str, Stored], pane: str | None = None
     ) -> None:
         record: dict[str, Any] = {**vars(summary), "pane": pane}
         for name, stored in {**record.pop("sketches"), **states}.items():
-            if name in _STORED:
-                record[name] = stored.to_bytes()
+            record[name] = stored.to_bytes()
         self._writer.write(record)
 
     def flush(self) -> None:
         self._writer.flush()
+
+
+@contextmanager
+def open_stored(path: str) -> Iterator[tuple[str, Origin, Iterator[Any]]]:
+    """The name of a file's schema, its origin and its records."""
+    damage = (IndexError, KeyError, SchemaParseException, StopIteration, ValueError)
+    with open_bytes(path, damage=damage) as file:
+        is_avro = file.read(4) == b"Obj\x01"
+        file.seek(0)
+        records: Any = fastavro.reader(file) if is_avro else None
+        if not is_avro or "beamsketch.version" not in (metadata := records.metadata):
+            raise DataError(f"{path} is not a file of sketches that beamsketch wrote")
+        if (version := metadata["beamsketch.version"]) != str(FILE_VERSION):
+            raise DataError(f"{path} has format version {version}; upgrade beamsketch to read it")
+        settings, marks = (json.loads(metadata[f"beamsketch.{x}"]) for x in ("settings", "inputs"))
+        origin = Origin(metadata["beamsketch.run_id"], settings, frozenset(marks))
+        yield records.writer_schema["name"], origin, records

@@ -1,4 +1,4 @@
-"""Finds where the records of a CSV or JSON Lines file start.
+"""Finds where the records of a text file start.
 
 What a record holds never depends on the records before it, so a reader may start at any of them.
 """
@@ -20,11 +20,20 @@ cdef inline Py_ssize_t find(
     return stop if found == NULL else found - data
 
 
+cdef inline Py_ssize_t after_spaces(
+    const char* data, Py_ssize_t at, Py_ssize_t stop, char delimiter
+) noexcept nogil:
+    while at < stop and data[at] == b" " and delimiter != b" ":
+        at += 1
+    return at
+
+
 cdef Py_ssize_t quoted_record_end(
     const char* data, Py_ssize_t at, Py_ssize_t stop, char delimiter, bint more
 ) noexcept nogil:
     """The line break that ends the record at `at`. `more` says that bytes follow `stop`."""
     while True:
+        at = after_spaces(data, at, stop, delimiter)
         if at < stop and data[at] == b'"':
             while True:
                 at = find(data, b'"', at + 1, stop) + 1
@@ -32,6 +41,7 @@ cdef Py_ssize_t quoted_record_end(
                     return NEED_MORE if more else BADLY_QUOTED
                 if at == stop or data[at] != b'"':
                     break
+            at = after_spaces(data, at, stop, delimiter)
             if at < stop and data[at] == b"\r" and (at + 1 == stop or data[at + 1] == b"\n"):
                 at += 1
             if at < stop and data[at] != delimiter and data[at] != b"\n":

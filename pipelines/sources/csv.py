@@ -6,71 +6,68 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import DataError
-from ._fields import csv_fields, split_csv
+from ._csv import Oddity, csv_fields, split_csv
+from .layout import Layout
+from .names import as_spelled
 from .raw_rows import RawRows
-from .source import END, RawBatch
-from .text import TextSource, raw_batch
+from .source import RawBatch
+from .text import Block, TextSource
+
+_TOTAL = re.compile(r"\s*(grand )?(totals?|sum)\s*:?\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class CsvSource(TextSource):
-    delimiter: str = ","
+    layout: Layout = Layout()  # noqa: RUF009  It is frozen.
 
     @property
     def _quoting(self) -> int:
-        return ord(self.delimiter)
+        return ord(self.layout.delimiter)
 
     def columns(self, wanted: list[str]) -> list[str] | None:
-        return self._header()[0] or None
+        return list(self.layout.names) or None
 
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
-        header, header_offset = self._header()
-        if not header:
+        layout = self.layout
+        if not layout.names:
             return
-        numbers = [header.index(name) for name in wanted]
-        row_type = RawRows(_distinct(header), self.delimiter) if whole_rows else None
+        numbers = list(map(layout.names.index, as_spelled(wanted, layout.names)))
+        unique = list(dict.fromkeys(numbers))
+        row_type = RawRows(_distinct(layout.names), layout.delimiter) if whole_rows else None
+        # In a table of one column, a value may well be spelled as the header is.
+        header = layout.header if layout.width > 1 else b""
         with self.open() as file:
             for block in self._blocks(file, start, stop):
-                if len(block.lines) and block.offset + int(block.starts[0]) == header_offset:
-                    block.drop_first()
-                buffers, counts = split_csv(block.data, block.starts, self._quoting, numbers)
-                batch = raw_batch(block, skipped, dict(zip(wanted, buffers, strict=True)), row_type)
+                block.drop(int(block.lines.searchsorted(layout.line - skipped)))
+                found, counts = split_csv(block.data, block.starts, self._quoting, unique, header)
+                buffers = [found[unique.index(number)] for number in numbers]
+                batch = block.batch(skipped, wanted, buffers, row_type)
                 batch.reject(block.badly_quoted, "a quote is not closed, or text follows it")
-                for row in np.flatnonzero(counts != len(header)).tolist():
-                    reason = f"the header has {len(header)} fields, and this row {counts[row]}"
-                    batch.reasons.setdefault(row, reason)
-                yield batch
+                filled = counts != Oddity.EMPTY.value
+                for row in np.flatnonzero((counts != layout.width) & filled).tolist():
+                    batch.reasons.setdefault(row, self._misfit(counts[row]))
+                if block.is_last and layout.width > 1:
+                    self._reject_total(block, batch, np.flatnonzero(filled)[-100:].tolist())
+                yield batch if filled.all() else batch.only(filled)
 
-    def _header(self) -> tuple[list[str], int]:
-        """The names in the first record, and its offset."""
-        with self.open() as file:
-            for block in self._blocks(file, 0, END, size=2**14):
-                if not len(block.lines):
-                    continue
-                if b"\r" in re.sub(rb'"[^"]*"', b"", block.record(0)).rstrip():
-                    raise DataError(
-                        f"the lines of {self.path} end with a carriage return alone; "
-                        "save the file with Unix or Windows line endings"
-                    )
-                if block.badly_quoted[0]:
-                    raise DataError(f"the header of {self.path} has a quote that is not closed")
-                try:
-                    names = csv_fields(block.record(0), self._quoting)
-                except UnicodeDecodeError:
-                    raise DataError(
-                        f"the header of {self.path} is not UTF-8 text; save the file as UTF-8"
-                    ) from None
-                return names, block.offset + int(block.starts[0])
-        return [], 0
+    def _misfit(self, count: int) -> str:
+        if count == Oddity.HEADER:
+            return "the row repeats the header"
+        return f"the header has {self.layout.width} fields, and this row {count}"
+
+    def _reject_total(self, block: Block, batch: RawBatch, last_rows: list[int]) -> None:
+        """A spreadsheet's sums would pass for one more event."""
+        labels = [csv_fields(block.record(row), self._quoting, "replace")[0] for row in last_rows]
+        if labels and _TOTAL.fullmatch(labels[-1]) and labels.count(labels[-1]) == 1:
+            batch.reasons[last_rows[-1]] = "the last row is labelled as a total"
 
 
-def _distinct(header: list[str]) -> list[str]:
+def _distinct(header: tuple[str, ...]) -> list[str]:
     """Numbers the repeats of a name, so that a sampled row keeps all its fields."""
     names: dict[str, None] = {}
-    for number, name in enumerate(header, 1):
+    for number, name in enumerate(map(str.strip, header), 1):
         while name in names:
             name = f"{name}.{number}"
         names[name] = None

@@ -2,9 +2,10 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ import pyarrow.parquet as pq
 
 from ..errors import DataError
 from ..json_text import to_json
+from .names import as_spelled
 from .source import RawBatch, Source, Survey
 
 _BATCH_BYTES = 2**23
@@ -26,14 +28,22 @@ class ParquetSource(Source):
 
     def columns(self, wanted: list[str]) -> list[str] | None:
         with self._table() as table:
-            schema = table.schema_arrow
+            schema = _flat(table.schema_arrow.empty_table()).schema
+        chosen = as_spelled(wanted, schema.names)
         for field in schema:
-            if field.name in wanted and pa.types.is_nested(field.type):
+            if field.name in chosen and pa.types.is_nested(field.type):
                 raise DataError(
-                    f"the column {field.name!r} of {self.path} has type {field.type}, "
+                    f"the column {field.name!r} of {self.name} has type {field.type}, "
                     "which holds several values"
                 )
         return list(schema.names)
+
+    def preview(self, wanted: list[str], size: int) -> Iterator[RawBatch]:
+        with self._table() as table:
+            names = as_spelled(wanted, _flat(table.schema_arrow.empty_table()).schema.names)
+            groups = range(min(table.num_row_groups, 1))
+            for batch in islice(self._batches(table, groups, size // 64, names or None), 1):
+                yield _raw_batch(batch, 0, wanted, False)
 
     def survey(self, start: int, stop: int, exact: bool) -> Survey:
         with self._table() as table:
@@ -47,15 +57,21 @@ class ParquetSource(Source):
             for number, group in self._row_groups(table, start, stop).items():
                 rows = _BATCH_BYTES * group.num_rows // max(group.total_byte_size, 1)
                 # Every column is read, since a reject shows its whole row.
-                for batch in self._batches(table, number, min(max(rows, 1), _BATCH_ROWS)):
+                for batch in self._batches(table, [number], min(max(rows, 1), _BATCH_ROWS)):
                     yield _raw_batch(batch, skipped, wanted, whole_rows)
                     skipped += len(batch)
 
-    def _batches(self, table: pq.ParquetFile, group: int, rows: int) -> Iterator[pa.RecordBatch]:
+    def _batches(
+        self,
+        table: pq.ParquetFile,
+        groups: Sequence[int],
+        rows: int,
+        names: list[str] | None = None,
+    ) -> Iterator[pa.RecordBatch]:
         try:
-            yield from table.iter_batches(rows, [group], use_threads=False)
+            yield from table.iter_batches(rows, list(groups), names, use_threads=False)
         except OSError as error:  # How pyarrow reports a page that it cannot decode.
-            raise DataError(f"cannot read row group {group} of {self.path}: {error}") from error
+            raise DataError(f"cannot read row group {groups[0]} of {self.name}: {error}") from error
 
     def _row_groups(
         self, table: pq.ParquetFile, start: int, stop: int
@@ -71,7 +87,7 @@ class ParquetSource(Source):
     @contextmanager
     def _table(self) -> Iterator[pq.ParquetFile]:
         with self.open() as file:
-            if not self.gzipped:
+            if not self.packing:
                 yield pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
                 return
             with tempfile.TemporaryFile() as copy:  # Parquet is read from its end.
@@ -83,12 +99,23 @@ def _raw_batch(
     batch: pa.RecordBatch, skipped: int, wanted: list[str], whole_rows: bool
 ) -> RawBatch:
     rows = pa.StructArray.from_arrays(list(map(_for_python, batch.columns)), batch.schema.names)
+    table = _flat(pa.table(batch))
+    columns = (
+        table.column(name).combine_chunks() for name in as_spelled(wanted, table.schema.names)
+    )
     return RawBatch(
-        {name: batch.column(name) for name in wanted},
+        dict(zip(wanted, columns, strict=True)),
         np.arange(len(batch)) + skipped + 1,
         lambda row: to_json(rows[row].as_py()),
         rows if whole_rows else None,
     )
+
+
+def _flat(table: pa.Table) -> pa.Table:
+    """Makes each field of a struct a column with a dotted name."""
+    while any(map(pa.types.is_struct, table.schema.types)):
+        table = table.flatten()
+    return table
 
 
 def _for_python(column: pa.Array) -> pa.Array:

@@ -4,9 +4,13 @@ import json
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from ._fields import csv_fields
+from ._csv import csv_fields
+from ._requests import split_log
+
+ACCESS_LOG = "log"  # In place of a delimiter.
 
 
 class RawRow(pa.ExtensionScalar):  # type: ignore[misc]
@@ -15,11 +19,18 @@ class RawRow(pa.ExtensionScalar):  # type: ignore[misc]
         record = self.value.as_py()
         if kind.header is None:
             return json.loads(record.decode())
-        return dict(zip(kind.header, csv_fields(record, ord(kind.delimiter)), strict=True))
+        if kind.delimiter == ACCESS_LOG:
+            ends = np.array([0, len(record)], np.int32)
+            buffers, _ = split_log(record, ends, list(range(len(kind.header))))
+            fields = [text[: ends[1]].tobytes().decode() for ends, text in buffers]
+            return {name: text for name, text in zip(kind.header, fields, strict=True) if text}
+        fields = csv_fields(record, ord(kind.delimiter))
+        # A delimiter at the end of a line makes a field with no name and no text.
+        return {name: text for name, text in zip(kind.header, fields, strict=False) if name or text}
 
 
 class RawRows(pa.ExtensionType):  # type: ignore[misc]
-    """CSV records under a header, or JSON objects if the header is None."""
+    """Records of CSV or of a log under a header, or JSON objects if the header is None."""
 
     def __init__(self, header: list[str] | None = None, delimiter: str = "") -> None:
         self.header = header

@@ -1,22 +1,25 @@
 """What every input format provides."""
 
-import gzip
-import zlib
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import IO, Any, ClassVar
+from typing import IO, ClassVar
 
 import numpy as np
 import pyarrow as pa
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
 from numpy.typing import NDArray
 
-from ..errors import DataError
+from .packing import Packing, name_of, open_bytes
 
 END = 2**62  # Past the end of any file, however much it inflates.
+
+
+def mark_of(start: bytes | str) -> str:
+    """Stands for a file by its first bytes, or for a stream by its address."""
+    data = start if isinstance(start, bytes) else start.encode(errors="surrogateescape")
+    return hashlib.blake2b(data, digest_size=8).hexdigest()
 
 
 @dataclass
@@ -28,11 +31,23 @@ class RawBatch:
     raw_text: Callable[[int], str]
     whole_rows: pa.Array | None  # Gives a dict for each row, when rows are to be sampled.
     reasons: dict[int, str] = field(default_factory=dict)
+    notes: set[str] = field(default_factory=set)  # What the user should know of how they were read.
 
     def reject(self, rows: NDArray[np.bool_], reason: str) -> None:
         """A row keeps the first reason that it is given."""
         for row in np.flatnonzero(rows).tolist():
             self.reasons.setdefault(row, reason)
+
+    def only(self, kept: NDArray[np.bool_]) -> "RawBatch":
+        old, new = np.flatnonzero(kept), np.cumsum(kept) - 1
+        return RawBatch(
+            {name: column.take(old) for name, column in self.columns.items()},
+            self.positions[old],
+            lambda row: self.raw_text(int(old[row])),
+            None if self.whole_rows is None else self.whole_rows.take(old),
+            {int(new[row]): reason for row, reason in self.reasons.items() if kept[row]},
+            self.notes,
+        )
 
 
 @dataclass(frozen=True)
@@ -46,14 +61,25 @@ class Survey:
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """One input file. A range of bytes stands for the records that start in it."""
+    """One file, or one member of an archive. A range stands for the records that start in it."""
 
     path: str
     size: int
-    gzipped: bool
+    packing: Packing = ()
+    mark: str = ""  # By this a rollup knows input that it has counted. An empty file has none.
+    notes: tuple[str, ...] = ()
+    on_read: Callable[[int], None] | None = None
 
     has_schema: ClassVar[bool] = True
     _damage: ClassVar[tuple[type[Exception], ...]] = ()
+
+    @property
+    def name(self) -> str:
+        return name_of(self.path, self.packing)
+
+    @property
+    def can_split(self) -> bool:
+        return not self.packing
 
     @abstractmethod
     def columns(self, wanted: list[str]) -> list[str] | None:
@@ -69,26 +95,11 @@ class Source(ABC):
     ) -> Iterator[RawBatch]:
         """`skipped` is the number of lines or rows before `start`."""
 
+    def preview(self, wanted: list[str], size: int) -> Iterator[RawBatch]:
+        """The rows in about the first `size` bytes."""
+        return self.read(0, size, 0, wanted, False)
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with open_bytes(self.path, self.gzipped, self._damage) as file:
+        with open_bytes(self.path, self.packing, self._damage, self.on_read) as file:
             yield file
-
-
-def is_local(path: str) -> bool:
-    return FileSystems.get_scheme(path) is None
-
-
-@contextmanager
-def open_bytes(
-    path: str, gzipped: bool = False, damage: tuple[type[Exception], ...] = ()
-) -> Iterator[Any]:
-    """Python's gzip reports a file that is cut short, where Beam's own ends without a word."""
-    signs_of_damage: tuple[type[Exception], ...] = (EOFError, gzip.BadGzipFile, zlib.error, *damage)
-    try:
-        with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
-            yield gzip.GzipFile(fileobj=file) if gzipped else file
-    except signs_of_damage as error:
-        raise DataError(f"{path} is damaged or cut short: {error}") from error
-    except (FileNotFoundError, PermissionError) as error:
-        raise DataError(f"cannot read {path}: {error.strerror}") from error

@@ -32,7 +32,7 @@ class Range:
 
 
 def ranges_of(source: Source, size: int) -> list[Range]:
-    starts = [0] if source.gzipped else range(0, max(source.size, 1), size)
+    starts = range(0, max(source.size, 1), size) if source.can_split else [0]
     stops = [*starts[1:], END]
     return [Range(source, start, stop) for start, stop in zip(starts, stops, strict=True)]
 

@@ -1,9 +1,10 @@
-"""What CSV and JSON Lines share: blocks of whole records, with their offsets and lines."""
+"""What the text formats share: blocks of whole records, with their offsets and lines."""
 
 import codecs
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from ..errors import DataError
 from ._records import frame
 from .raw_rows import RawRows
+from .recoding import RecodedFile, Recoding
 from .source import RawBatch, Source, Survey
 
 BLOCK_SIZE = 2**22
@@ -27,6 +29,8 @@ class Block:
     lines: NDArray[np.int64]  # How many lines were read before each record.
     badly_quoted: NDArray[np.bool_]
     lines_read: int
+    is_last: bool = False
+    encoding: str = "utf-8"  # Of the file.
 
     def record(self, row: int) -> bytes:
         return self.data[self.starts[row] : self.starts[row + 1]]
@@ -38,13 +42,48 @@ class Block:
         line = record if end < 0 else record[:end]
         return line.removesuffix(b"\r").decode(errors="backslashreplace")
 
-    def drop_first(self) -> None:
-        self.starts, self.lines = self.starts[1:], self.lines[1:]
-        self.badly_quoted = self.badly_quoted[1:]
+    def drop(self, count: int) -> None:
+        """Drops the first records."""
+        self.starts, self.lines = self.starts[count:], self.lines[count:]
+        self.badly_quoted = self.badly_quoted[count:]
+
+    def batch(
+        self,
+        skipped: int,
+        names: list[str],
+        buffers: list[tuple[NDArray[np.int32], NDArray[np.uint8]]],
+        row_type: RawRows | None,
+    ) -> RawBatch:
+        count = len(self.lines)
+        columns = {
+            name: pa.Array.from_buffers(
+                pa.string(), count, [None, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]])]
+            )
+            for name, (ends, text) in zip(names, buffers, strict=True)
+        }
+        records = pa.Array.from_buffers(
+            pa.binary(), count, [None, pa.py_buffer(self.starts), pa.py_buffer(self.data)]
+        )
+        batch = RawBatch(
+            columns,
+            self.lines + (skipped + 1),
+            self.text,
+            None if row_type is None else pa.ExtensionArray.from_storage(row_type, records),
+        )
+        if not self.data.isascii():
+            reason = f"the text is not {self.encoding.upper()}; --encoding names another code page"
+            batch.reject(not_utf8(records), reason)
+        return batch
 
 
 @dataclass(frozen=True)
 class TextSource(Source):
+    recoding: Recoding = Recoding()  # noqa: RUF009  It is frozen.
+
+    @property
+    def can_split(self) -> bool:
+        return super().can_split and self.recoding == Recoding()
+
     @property
     def _quoting(self) -> int:
         """The delimiter after which a quote opens a field, or 0."""
@@ -65,57 +104,41 @@ class TextSource(Source):
                 survey = Survey(survey.entries, end, block.lines_read)
         return survey
 
+    @contextmanager
+    def open(self) -> Iterator[Any]:
+        with super().open() as file:
+            is_plain = self.recoding == Recoding()
+            yield file if is_plain else RecodedFile(file, self.recoding, self.name)
+
     def _blocks(
         self, file: IO[bytes], start: int, stop: int, size: int = BLOCK_SIZE
     ) -> Iterator[Block]:
-        file.seek(start)
         data, lines_read = b"", 0
-        if start == 0 and (data := file.read(3)) == codecs.BOM_UTF8:
+        if start:
+            file.seek(start)
+        elif (data := file.read(3)) == codecs.BOM_UTF8:
             data, start = b"", 3
         while start < stop:
-            more = file.read(max(min(size, stop - start + 4096), len(data)))
+            asked = max(min(size, stop - start + 4096), len(data))
+            more = file.read(asked)
             data += more
             starts, lines, faults, used = frame(
                 data, stop - start, not more, self._quoting, MAX_RECORD_SIZE
             )
             if used:
-                yield Block(data, start, starts, lines + lines_read, faults, lines_read + used)
+                block = Block(data, start, starts, lines + lines_read, faults, lines_read + used)
+                block.is_last = len(more) < asked and starts[-1] == len(data)
+                block.encoding = self.recoding.encoding
+                yield block
             elif len(data) > MAX_RECORD_SIZE:
                 raise DataError(
-                    f"{self.path} has a line of over {MAX_RECORD_SIZE >> 20} MiB at byte "
+                    f"{self.name} has a line of over {MAX_RECORD_SIZE >> 20} MiB at byte "
                     f"{start:,}; each record must be shorter than that, and end with a line feed"
                 )
             elif not more:
                 return
             end = int(starts[-1])
             data, start, lines_read = data[end:], start + end, lines_read + used
-
-
-def raw_batch(
-    block: Block,
-    skipped: int,
-    buffers: dict[str, tuple[NDArray[np.int32], NDArray[np.uint8]]],
-    row_type: RawRows | None,
-) -> RawBatch:
-    count = len(block.lines)
-    columns = {
-        name: pa.Array.from_buffers(
-            pa.string(), count, [None, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]])]
-        )
-        for name, (ends, text) in buffers.items()
-    }
-    records = pa.Array.from_buffers(
-        pa.binary(), count, [None, pa.py_buffer(block.starts), pa.py_buffer(block.data)]
-    )
-    batch = RawBatch(
-        columns,
-        block.lines + (skipped + 1),
-        block.text,
-        None if row_type is None else pa.ExtensionArray.from_storage(row_type, records),
-    )
-    if not block.data.isascii():
-        batch.reject(not_utf8(records), "the text is not UTF-8")
-    return batch
 
 
 def not_utf8(records: pa.Array) -> NDArray[np.bool_]:

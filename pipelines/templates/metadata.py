@@ -15,7 +15,7 @@ _PATTERNS = {
     "FILE": _FILE,
     "TOPIC": f"{KAFKA}|{PUBSUB}",
 }
-_NOT_LIVE = ("split_size", "num_shards")
+_NOT_LIVE = ("split_size", "num_shards", "max_summaries", "resume_from")
 _ABOUT = {
     "batch": "Summarizes each window and group of files in Cloud Storage.",
     "streaming": "Summarizes each window and group of a Kafka or Pub/Sub topic, or a watched glob.",

@@ -21,10 +21,10 @@ from ..events import clean
 from ..events.read import account
 from ..inputs import Inputs
 from ..json_text import json_line
-from ..launch import run_job, waits
+from ..launch import waits
 from ..options import TradeoffOptions
 from ..sinks.folder import OutputFolder
-from ..sources.source import open_bytes
+from ..sources.packing import open_bytes
 from ..steps import WEIGHTS
 from ..terminal import printable
 from .findings import Findings
@@ -59,7 +59,7 @@ def _run(
             | "Choose" >> beam.Map(_stage_windows, options.max_windows, folder)
         )
 
-    run_job(build, beam_options, folder.discard_staging, inputs.splits)
+    inputs.run(build, beam_options, folder)
     events, windows, encoded = 0, 0, []
     for path in folder.staged("windows"):
         with open_bytes(path) as file:

@@ -36,26 +36,38 @@ class Result:
 
 
 @pytest.fixture
-def tradeoff(summarize):
-    return functools.partial(summarize, command="tradeoff")
+def command(capsys):
+    """Runs any command line. The result's folder is its --output."""
+
+    def run(*arguments):
+        arguments = [
+            word for x in arguments for word in (x.split() if type(x) is str else [str(x)])
+        ]
+        try:
+            status = cli.main(arguments)
+        except SystemExit as stop:
+            status = stop.code
+        output = arguments[arguments.index("--output") + 1] if "--output" in arguments else "."
+        return Result(status, *capsys.readouterr(), Path(output))
+
+    return run
 
 
 @pytest.fixture
-def summarize(tmp_path, capsys):
+def tradeoff(summarize):
+    return functools.partial(summarize, verb="tradeoff")
+
+
+@pytest.fixture
+def summarize(tmp_path, command):
     """Runs the command on a path, or on text or bytes that it saves under `name`."""
     runs = iter(range(1000))
 
-    def run(source, flags, name="events.csv", output=None, command="summarize"):
+    def run(source, flags, name="events.csv", output=None, verb="summarize"):
         if not isinstance(source, Path):
             data, source = source, tmp_path / name
             source.write_bytes(data.encode() if isinstance(data, str) else data)
         output = output or tmp_path / f"out{next(runs)}"
-        try:
-            status = cli.main(
-                [command, "--input", str(source), "--output", str(output), *flags.split()]
-            )
-        except SystemExit as stop:
-            status = stop.code
-        return Result(status, *capsys.readouterr(), output)
+        return command(verb, "--input", source, "--output", output, flags)
 
     return run

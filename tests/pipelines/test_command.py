@@ -1,17 +1,23 @@
 """Usage errors, and the safety of the output folder."""
 
+import functools
 import gzip
 import subprocess
 import sys
+import time
 
 import pytest
 from apache_beam.io.filesystems import FileSystems
 
+from beamsketch.pipelines import progress
 from beamsketch.pipelines.errors import DataError
 from beamsketch.pipelines.json_text import json_line
 from beamsketch.pipelines.options import Options
 from beamsketch.pipelines.sinks import write
 from beamsketch.pipelines.sinks.folder import OutputFolder
+from beamsketch.pipelines.sinks.output import Output
+from beamsketch.pipelines.sinks.sketch_file import Origin
+from beamsketch.transforms.batches.cells import Cell
 
 EVENTS = "time,url,ms\n0,/,1\n"
 
@@ -29,6 +35,10 @@ EVENTS = "time,url,ms\n0,/,1\n"
         ("--key_column url --time_column time --slide 2h", "would be lost"),
         ("--key_column url --time_column time --window 7d --slide 1s", "the limit is 10,000"),
         ("--key_column url --timezone Mars/Olympus", "is no zone"),
+        ("--key_column url --encoding rot13", "expected an encoding"),
+        ("--key_column url --delimiter ab", "one ASCII character"),
+        ("--key_column url --time_column time --time_format %d/%m", "it has no year"),
+        ("--key_column url --time_column time --time_format DD/MM/YYYY", "a strptime pattern"),
         ("--key_column url --top -1", "expected a whole number"),
         ("--key_column url --price nan", "0 or more"),
         ("--key_column url --top_capacity 5", "cannot hold --top 10"),
@@ -51,9 +61,7 @@ def test_a_missing_json_field_lists_those_that_exist(summarize):
     assert result.status == 2 and "Its columns are 'a', 'b'" in result.stderr
 
 
-def test_lines_that_end_with_a_carriage_return_alone_are_not_taken_for_a_header(summarize):
-    result = summarize("url,ms\r/,1\r/a,2\r", "--key_column url")
-    assert result.status == 2 and "carriage return alone" in result.stderr
+def test_a_carriage_return_in_a_quoted_name_does_not_end_the_header(summarize):
     assert summarize('url,"m\rs"\r\n/,1\r\n', "--key_column url").rows[0]["events"] == 1
 
 
@@ -98,18 +106,19 @@ def staged_run(path, expected):
     folder = OutputFolder.claim(str(path), False, [])
     with folder.stage("tally", "0") as file:
         file.write(json_line({"rows": expected, "expected": expected, "reasons": {}}))
-    return folder, Options(input=["in"], output=str(path), key_column="k")
+    options = Options(input=["in"], output=str(path), key_column="k")
+    return folder, Output(options, folder, Origin.of(folder.run_id, options.settings(), []))
 
 
 def test_events_lost_on_the_way_stop_the_output(tmp_path):
-    folder, options = staged_run(tmp_path, expected=10)
+    folder, output = staged_run(tmp_path, expected=10)
     with pytest.raises(DataError, match="hold 9 events, but the readers recorded 10"):
-        write._publish((0, [(1, 9)]), options, folder)
+        write._publish((0, [(1, 9, 0)]), output)
     assert not folder.results()
 
 
 def test_publishing_can_be_retried_at_any_point(tmp_path, monkeypatch):
-    folder, options = staged_run(tmp_path, expected=0)
+    folder, output = staged_run(tmp_path, expected=0)
     rename = FileSystems.rename
 
     def rename_then_die(sources, targets):
@@ -118,13 +127,13 @@ def test_publishing_can_be_retried_at_any_point(tmp_path, monkeypatch):
             raise ConnectionError
 
     monkeypatch.setattr(FileSystems, "rename", rename_then_die)
-    for published in range(4):
+    for published in range(6):
         assert len(folder.results()) == published and folder.manifest() is None
         with pytest.raises(ConnectionError):
-            write._publish((0, [(0, 0)]), options, folder)
+            write._publish((0, [(0, 0, 0)]), output)
     for _ in range(2):
-        write._publish((0, [(0, 0)]), options, folder)
-        assert len(list(tmp_path.iterdir())) == 4 and folder.manifest()["rows_read"] == 0
+        write._publish((0, [(0, 0, 0)]), output)
+        assert len(list(tmp_path.iterdir())) == 6 and folder.manifest()["rows_read"] == 0
 
 
 def test_keys_cannot_drive_the_terminal(summarize):
@@ -141,3 +150,30 @@ def test_a_failed_job_prints_its_cause(tmp_path, mode):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1 and "a.gz is damaged or cut short" in done.stderr.splitlines()[-1]
     assert mode == "multi_processing" or len(done.stderr.splitlines()) == 1
+
+
+@pytest.mark.parametrize("flags", ["--group_column k", "--time_column k --window 100s --slide 1s"])
+def test_too_many_windows_or_groups_are_refused_before_they_are_made(summarize, flags, monkeypatch):
+    events = "k\n" + "".join(f"{1700000000 + 500 * n}\n" for n in range(1200))
+    monkeypatch.setattr(Cell, "__init__", None)
+    result = summarize(events, f"--key_column k {flags} --max_summaries 1000")
+    assert result.status == 1 and "windows times groups, and the limit is 1,000" in result.stderr
+    assert not list(result.folder.iterdir())
+
+
+def test_a_terminal_shows_progress_and_a_pipe_does_not(summarize, monkeypatch):
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    monkeypatch.setattr(progress, "_PERIOD", 0.001)
+    monkeypatch.setattr(progress, "tqdm", functools.partial(progress.tqdm, mininterval=0))
+    events = gzip.compress(b"k\n" + b"a\n" * 10**5)
+    assert summarize(events, "--key_column k").stderr == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    publish = OutputFolder.publish
+
+    def once_the_bar_is_full(folder, overwrite):
+        assert any(time.sleep(0.01) or "100%" in sys.stderr.getvalue() for _ in range(6000))
+        publish(folder, overwrite)
+
+    monkeypatch.setattr(OutputFolder, "publish", once_the_bar_is_full)
+    result = summarize(events, "--key_column k")
+    assert "Reading:   0%" in result.stderr and result.rows[0]["events"] == 10**5

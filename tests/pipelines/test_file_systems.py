@@ -68,7 +68,9 @@ def test_input_and_output_can_be_in_an_object_store(capsys):
     assert cli.main([*command.split(), "--overwrite"]) == 0
     assert sorted(path.removeprefix("bucket://out/") for path in OBJECTS if "/out/" in path) == [
         "rejects-00000-of-00001.jsonl",
+        "report.html",
         "run.json",
         "sketches-00000-of-00001.avro",
+        "stable_state-00000-of-00001.avro",
         "summaries-00000-of-00001.jsonl",
     ]

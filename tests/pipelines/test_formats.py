@@ -1,7 +1,11 @@
+import bz2
 import csv
 import gzip
 import io
 import json
+import lzma
+import uuid
+import zipfile
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
@@ -9,6 +13,7 @@ import fastavro
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import zstandard
 
 FLAGS = "--time_column t --group_column g --key_column k --weight_column w --value_column v"
 START = datetime(2024, 2, 29, tzinfo=timezone.utc)
@@ -43,11 +48,11 @@ def as_jsonl(records):
     return "".join(json.dumps(record, default=str) + "\n" for record in records).encode()
 
 
-def as_avro(records, types=AVRO_TYPES):
+def as_avro(records, types=AVRO_TYPES, codec="deflate"):
     fields = [{"name": name, "type": kind} for name, kind in types.items()]
     data = io.BytesIO()
     schema = {"type": "record", "name": "Event", "fields": fields}
-    fastavro.writer(data, schema, records, codec="deflate", sync_interval=500)
+    fastavro.writer(data, schema, records, codec=codec, sync_interval=500)
     return data.getvalue()
 
 
@@ -58,6 +63,21 @@ def as_parquet(records):
     return data.getvalue()
 
 
+def zipped(members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return data.getvalue()
+
+
+PACKERS = {
+    "gz": gzip.compress,
+    "bz2": bz2.compress,
+    "zst": zstandard.compress,
+    "xz": lzma.compress,
+    "zip": lambda data: zipped({"events": data}),
+}
 WRITERS = {
     "csv": as_csv,
     "tsv": lambda records: as_csv(records, "\t"),
@@ -68,16 +88,18 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("form", WRITERS)
-@pytest.mark.parametrize("way", ["plain", "gzipped", "split"])
+@pytest.mark.parametrize("way", ["plain", "split", *PACKERS])
 def test_every_format_gives_the_same_answer(summarize, form, way):
     data, name = WRITERS[form](RECORDS), f"events.{form}"
-    if way == "gzipped":
-        data, name = gzip.compress(data), f"{name}.gz"
+    if way in PACKERS:
+        data, name = PACKERS[way](data), f"{name}.{way}"
     result = summarize(data, f"{FLAGS} --split_size {311 if way == 'split' else '1MB'}", name)
     assert result.answers == summarize(as_csv(RECORDS), FLAGS).answers
     assert sum(row["events"] for row in result.rows) + len(result.rejects) == len(RECORDS)
     keys = {record["k"] for record in RECORDS}
-    assert {top["key"] for row in result.rows for top in row["top"]} == keys - {None}
+    assert {top["key"] for row in result.rows for top in row["top"]} == {
+        key.strip() for key in keys if key
+    }
     assert {item["k"] or None for row in result.rows for item in row["sample"]} <= keys
     bad = [n for n, r in enumerate(RECORDS) if r["w"] < 0 or (r["k"] is None and r["v"] is None)]
     positions = [n + 1 for n in bad]
@@ -155,9 +177,9 @@ def test_avro_unions_may_mix_types(summarize):
     ]
 
 
-@pytest.mark.parametrize("form", ["gzip", "avro", "parquet"])
+@pytest.mark.parametrize("form", ["gz", "bz2", "zst", "xz", "avro", "parquet"])
 def test_a_file_that_is_cut_short_fails_and_leaves_no_output(summarize, form):
-    data = gzip.compress(as_csv(RECORDS * 200)) if form == "gzip" else WRITERS[form](RECORDS)
+    data = PACKERS[form](as_csv(RECORDS * 50)) if form in PACKERS else WRITERS[form](RECORDS)
     result = summarize(data[:-25], FLAGS, "cut")
     assert result.status in (1, 2) and "cut is damaged or cut short" in result.stderr
     assert "Traceback" not in result.stderr and not list(result.folder.glob("*"))
@@ -166,10 +188,14 @@ def test_a_file_that_is_cut_short_fails_and_leaves_no_output(summarize, form):
 @pytest.mark.parametrize(
     "data, name, message",
     [
-        ("k\na\n".encode("utf-16"), "a.csv", "is UTF-16 text"),
-        (b"PK\x03\x04", "a.xlsx", "a zip archive or a spreadsheet"),
+        (zipped({"[Content_Types].xml": b""}), "a.xlsx", "is a spreadsheet"),
+        (zipped({}), "a.zip", "an archive with no file"),
+        (zipped({"a.csv": b"k\n1\n"})[:-9], "a.zip", "damaged or cut short"),
+        (b"a" + bytes(256) + b"ustar\x0000", "a.tar", "is a tar archive"),
+        (b"k\n1\n", "a.parquet", "does not start as Parquet does"),
         (b"k\xe9\n", "a.csv", "is not UTF-8 text"),
-        (b'[\n{"k": 1},\n]', "a.json", "is not JSON Lines"),
+        (b"[1, 2]", "a.json", "has no JSON object"),
+        (b'[{"k": 1}, {"k"', "a.json", "its JSON is never closed"),
         (as_parquet([{"k": [1]}]), "a.parquet", "holds several values"),
         (b"k,k\n1,2\n", "a.csv", "has 2 columns named 'k'"),
     ],
@@ -183,3 +209,94 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_cause(summarize, data, n
 def test_a_line_past_the_limit_is_refused(summarize):
     result = summarize(b"k\na\n" + b"x" * (2**24 + 2) + b"\nb\n", "--key_column k")
     assert result.status == 1 and "a line of over 16 MiB at byte 4" in result.stderr
+
+
+@pytest.mark.parametrize("codec", ["null", "bzip2", "xz", "snappy", "zstandard", "lz4"])
+def test_every_avro_codec(summarize, codec):
+    result = summarize(as_avro(RECORDS, codec=codec), f"{FLAGS} --split_size 2000", "a.avro")
+    assert result.answers == summarize(as_csv(RECORDS), FLAGS).answers
+
+
+@pytest.mark.parametrize(
+    "logical, base, time",
+    [
+        ("timestamp-micros", "long", datetime(1969, 12, 31, tzinfo=timezone.utc)),
+        ("local-timestamp-millis", "long", datetime(1969, 12, 31)),
+        ("timestamp-nanos", "long", -86400 * 10**9),
+        ("date", "int", datetime(1969, 12, 31).date()),
+    ],
+)
+def test_avro_logical_types_in_unions(summarize, logical, base, time):
+    types = {
+        "t": ["null", {"type": base, "logicalType": logical}],
+        "k": ["null", {"type": "string", "logicalType": "uuid"}],
+        "v": ["null", {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 3}],
+    }
+    records = [{"t": time, "k": uuid.UUID(int=7), "v": Decimal("1.234")}, dict.fromkeys("tkv")]
+    flags = "--time_column t --key_column k --value_column v --decimal comma"
+    (row,) = summarize(as_avro(records, types), flags, "a.avro").rows
+    assert (row["window_start"], row["events"]) == ("1969-12-31T00:00:00Z", 1)
+    assert (row["top"][0]["key"], row["quantiles"]["0.5"]["value"]) == (
+        str(uuid.UUID(int=7)),
+        1.234,
+    )
+
+
+@pytest.mark.parametrize("form", ["jsonl", "avro", "parquet"])
+def test_a_dotted_name_leads_into_nested_records(summarize, form):
+    records = [{"a": {"B": {"k": key}, "v": 2}} for key in "xxy"] + [{"a": {"B": None, "v": 5}}]
+    inner = {"type": "record", "name": "B", "fields": [{"name": "k", "type": "string"}]}
+    fields = [{"name": "B", "type": ["null", inner]}, {"name": "v", "type": "int"}]
+    types = {"a": {"type": "record", "name": "A", "fields": fields}}
+    data = as_avro(records, types) if form == "avro" else WRITERS[form](records)
+    (row,) = summarize(data, "--key_column a.b.k --value_column a.v", f"a.{form}").rows
+    assert [(top["key"], top["value"]) for top in row["top"]] == [("x", 2), ("y", 1)]
+    assert row["quantiles"]["0.99"]["value"] == 5
+    assert "'a.B.k', 'a.v'" in summarize(data, "--key_column k", f"a.{form}").stderr
+
+
+def test_an_archive_is_read_member_by_member(summarize):
+    members = {
+        "one/a.csv.gz": gzip.compress(as_csv(RECORDS[:100])),
+        "b.jsonl": as_jsonl(RECORDS[100:]),
+        "README.txt": b"Events",
+        "__MACOSX/._b.jsonl": b"\0",
+    }
+    result = summarize(zipped(members), FLAGS, "all.zip")
+    assert result.answers == summarize(as_csv(RECORDS), FLAGS).answers
+    assert result.rejects[0]["file"].endswith("all.zip/b.jsonl")
+    assert "passed over: README.txt" in result.stdout
+
+
+def test_an_access_log(summarize):
+    lines = [
+        '::1 - - [31/Jan/2024:23:30:00 -0100] "GET /a?x=1 HTTP/1.1" 200 10',
+        'site:80 10.0.0.1 - ada [01/Feb/2024:00:00:00 +0000] "GET /a HTTP/2" 304 - "-" "a \\"b\\""',
+        '10.0.0.2 - - [01/Feb/2024:00:00:01 +0000] "POST /b c HTTP/1.0" 500 7 "/a" "curl" 0.25',
+        '10.0.0.3 - - [01/Feb/2024:00:00:02 +0000] "\\x16\\x03" 400 0 "-" "-"',
+        '10.0.0.4 - - [01/Feb/2024:00:00:03 +0000] "GET /cut',
+    ]
+    flags = "--time_column time --key_column path --weight_column bytes --value_column extra1"
+    result = summarize("\n".join(lines), flags, "access.log.1")
+    (row,) = result.rows
+    assert (row["window_start"], row["events"]) == ("2024-02-01T00:00:00Z", 3)
+    assert [(top["key"], top["value"]) for top in row["top"]] == [("/a", 10), ("/b c", 7)]
+    assert row["quantiles"]["0.5"]["value"] == 0.25
+    assert row["sample"][1] == {
+        "vhost": "site:80",
+        "client": "10.0.0.1",
+        "user": "ada",
+        "request": "GET /a HTTP/2",
+        "time": "01/Feb/2024:00:00:00 +0000",
+        "method": "GET",
+        "url": "/a",
+        "path": "/a",
+        "protocol": "HTTP/2",
+        "status": "304",
+        "bytes": "0",
+        "user_agent": 'a \\"b\\"',
+    }
+    assert [reject["reason"] for reject in result.rejects] == [
+        "both path and extra1 are missing",
+        "the line is not in the Common or Combined Log Format",
+    ]

@@ -1,20 +1,26 @@
 """Our own parsers against Python's, on random and on damaged input."""
 
 import csv
+import gzip
 import io
 import json
 import random
+from collections import Counter
 from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
+from beamsketch.pipelines.errors import DataError, UsageError
+from beamsketch.pipelines.events.clean import clean
 from beamsketch.pipelines.events.numbers import as_numbers
-from beamsketch.pipelines.events.times import as_times
+from beamsketch.pipelines.events.spelling import spelling_of
+from beamsketch.pipelines.events.times import ORDERS, as_times, from_dates
+from beamsketch.pipelines.options import InputOptions
 from beamsketch.pipelines.sources import splits, text
-from beamsketch.pipelines.sources.csv import CsvSource
-from beamsketch.pipelines.sources.json_lines import JsonLinesSource
+from beamsketch.pipelines.sources.formats import sources_in
+from beamsketch.pipelines.sources.source import END
 
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
@@ -22,7 +28,10 @@ EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 def read(kind, path, data, columns, split_size=10**9):
     """Each record's line, its columns or reason, and its whole row."""
     path.write_bytes(data)
-    ranges = map(splits.surveyed, splits.ranges_of(kind(str(path), len(data), False), split_size))
+    named = {"key_column": columns[0], "value_column": columns[-1]}
+    options = InputOptions(input=[], input_format=kind, encoding="utf-8", **named)
+    (source,) = sources_in(str(path), len(data), options)
+    ranges = map(splits.surveyed, splits.ranges_of(source, split_size))
     records = []
     for split in splits.chain(0, ranges):
         for batch in split.source.read(split.start, split.stop, split.skipped, columns, True):
@@ -44,12 +53,13 @@ def test_csv_is_read_as_it_was_written_wherever_it_is_split(tmp_path, seed):
     rng = random.Random(seed)
     pieces = ["a", "é", ",", '"', "\n", "\r\n", " ", "1,2,3\n", "long" * 9]
     rows = [[random_text(rng, pieces) for _ in range(3)] for _ in range(40)]
+    rows = [row for row in rows if "".join(row).strip(" ")]  # An empty row is passed over.
     written = io.StringIO()
     quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
     csv.writer(written, quoting=quoting).writerows([["a", "b", "c"], *rows])
     data = written.getvalue().encode().removesuffix(rng.choice([b"\r\n", b""]))
     for split_size in (10**9, 64, 5):
-        records = read(CsvSource, tmp_path / "f", data, ["c", "a"], split_size)
+        records = read("csv", tmp_path / "f", data, ["c", "a"], split_size)
         assert [fields for _, fields, _ in records] == [[c, a] for a, _, c in rows]
         assert [list(whole.values()) for _, _, whole in records] == rows
 
@@ -60,18 +70,16 @@ def test_garbage_csv_gives_the_same_records_whatever_the_splits_and_blocks(
 ):
     rng = random.Random(seed)
     data = b"a,b\n" + bytes(rng.choices(b'aa,,""\n\n\r \xff\0', k=400))
-    whole = read(CsvSource, tmp_path / "f", data, ["a", "b"])
+    whole = read("csv", tmp_path / "f", data, ["a", "b"])
     assert len(whole) > 10
     monkeypatch.setattr(text.TextSource._blocks, "__defaults__", (rng.randrange(1, 30),))
     for split_size in (10**9, 3, 37):
-        assert read(CsvSource, tmp_path / "f", data, ["a", "b"], split_size) == whole
+        assert read("csv", tmp_path / "f", data, ["a", "b"], split_size) == whole
 
 
 def test_a_stray_quote_in_a_large_file_costs_one_row(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MAX_RECORD_SIZE", 100)
-    records = read(
-        CsvSource, tmp_path / "f", b'a,b\n"x,1\n' + b"y,2\n" * 500 + b'z",3\n', ["a"], 90
-    )
+    records = read("csv", tmp_path / "f", b'a,b\n"x,1\n' + b"y,2\n" * 500 + b'z",3\n', ["a"], 90)
     assert [fields for _, fields, _ in records[1:]] == [["y"]] * 500 + [['z"']]
 
 
@@ -98,7 +106,7 @@ def test_json_lines_are_valid_exactly_when_python_says_so(tmp_path):
         at = rng.randrange(1, len(line))
         damage = random_text(rng, list('{}[]",:\\u0.e-+ \tN'), 3)
         lines.append(line[:at] + damage + line[at + rng.randrange(2) :])
-    records = read(JsonLinesSource, tmp_path / "f", "\n".join(lines).encode(), ["k"], 5000)
+    records = read("jsonl", tmp_path / "f", "\n".join(lines).encode(), ["k"], 5000)
     valid = 0
     for line, (_, found, _) in zip(lines, records, strict=True):
         try:
@@ -128,7 +136,7 @@ def test_numbers_are_those_of_float():
         try:
             expected = float(number)
         except ValueError:
-            assert (missing, bad) == (not number.strip(), bool(number.strip())), number
+            assert (missing, bad) == (empty := number.strip() in ("", "-"), not empty), number
         else:
             assert bad if np.isinf(expected) else (value, bad) == (expected, False), number
 
@@ -156,6 +164,14 @@ NOON = 1709208000  # 2024-02-29T12:00:00Z
         *("2024-02-29T13:00:00+01", "2024-02-29 06:30:00 -0530", "2024-02-29T12:00:00.0000009Z"),
         *(NOON, NOON * 10**3, NOON * 10**6, NOON * 10**9 + 999, float(NOON)),
         *(str(NOON), f"{NOON}.0", f"{NOON}999999999"[:10] + "000000999", "1.709208e12"),
+        *(
+            "20240229T120000Z",
+            "2024/2/29 12:00",
+            "2024.02.29 12:00:00",
+            "29/Feb/2024:05:00:00 -0700",
+        ),
+        *("Thu, 29 Feb 2024 12:00:00 GMT", "Thu Feb 29 12:00:00 UTC 2024", "29-FEB-24 12:00"),
+        *("February 29th, 2024 at 12:00 p.m.", "Feb 29, 2024, 1:00:00\u202fPM GMT+01:00"),
     ],
 )
 def test_spellings_of_one_instant(time):
@@ -166,10 +182,16 @@ def test_spellings_of_one_instant(time):
 @pytest.mark.parametrize(
     "time",
     [
-        *("2023-02-29", "1900-02-29", "2024-13-01", "2024-04-31", "0000-01-01", "2024-1-1"),
+        *("2023-02-29", "1900-02-29", "2024-13-01", "2024-04-31", "0000-01-01", "2024-1"),
         *("2024-01-01T24:00", "2024-01-01T12:60", "2024-01-01T12:", "2024-01-01T12:30.5"),
         *(
-            "2024-01-01T12:00 PM",
+            "2024-01-01T13:00 PM",
+            "31 Jan 2024 12:00 EST",
+            "30 Feb 2024",
+            "1 Jan Feb 2024",
+            "1 Jank 2024",
+            "12:00",
+            "1/2/3/2024",
             "2024-01-01T12:00+1",
             "2024-01-01x",
             "2024-01-01T12:00:00.",
@@ -179,3 +201,89 @@ def test_spellings_of_one_instant(time):
 )
 def test_near_misses_are_not_times(time):
     assert as_times(pa.array([time])).bad[0]
+
+
+@pytest.mark.parametrize(
+    "word, pattern",
+    [
+        ("dmy", "%d/%m/%Y %H:%M:%S"),
+        ("mdy", "%m-%d-%y %I:%M:%S %p"),
+        ("ymd", "%y.%m.%d %H:%M:%S.%f"),
+        (None, "%A, %B %d, %Y %I:%M:%S %p"),
+        (None, "%d/%b/%Y:%H:%M:%S %z"),
+        ("%j of %Y, %Hh%M %S", "%j of %Y, %Hh%M %S"),
+    ],
+)
+def test_local_spellings_are_read_as_strftime_wrote_them(word, pattern):
+    rng = random.Random(0)
+    seconds = [rng.randrange(-3 * 10**7, 3 * 10**9) for _ in range(2000)]
+    texts = [(EPOCH + timedelta(seconds=second)).strftime(pattern) for second in seconds]
+    found = as_times(pa.array(texts), word)
+    assert (found.microseconds // 10**6).tolist() == seconds and not found.bad.any()
+
+
+def test_a_mangled_time_is_bad_or_a_real_time():
+    rng = random.Random(0)
+    pieces = [*"0123456789/-.:, TZ+", "2024", "12", "Jan", "PM", "th", "\u202f", "9" * 25, "x" * 12]
+    texts = pa.array([random_text(rng, pieces, 14) for _ in range(50_000)])
+    for order in (None, "dmy", "mdy", "ymd"):
+        found = from_dates(texts, ORDERS.get(order, 0))
+        good = found.microseconds[~found.bad]
+        assert len(good) > 5 and good.min() > -62136e12 and good.max() < 253403e12
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_array_or_indented_json_gives_the_objects_that_python_finds(tmp_path, seed, monkeypatch):
+    rng = random.Random(seed)
+
+    def word():
+        return random_text(rng, list('[]{},"\\\n a'))
+
+    records = [{"x": [word(), {"k": word()}], "k": {"in": word()}, word(): 1} for _ in range(60)]
+    indent = rng.choice([None, 1, "\t"])
+    monkeypatch.setattr(text.TextSource._blocks, "__defaults__", (rng.randrange(1, 30),))
+    for data in (
+        json.dumps(records, indent=indent),
+        "".join(json.dumps(x, indent=1) for x in records),
+    ):
+        found = read("jsonl", tmp_path / "f", data.encode(), ["k.in"])
+        assert found == [(n, [x["k"]["in"]], x) for n, x in enumerate(records, 1)]
+
+
+SEEDS = {
+    "csv": b'Title\na;b;t\n"x;\n";1,5;31.01.2024\n y ;2;1.2.2024\nTotal;3;\n',
+    "jsonl": b'[{"a": "x", "b": 1.5, "t": 0, "c": {"a": [1]}},\n{"a": "\\u00e9", "b": "2"}]',
+    "access_log": b'h - u [10/Oct/2000:13:55:36 -0700] "GET /a?b HTTP/1.0" 200 - "\\"" "x" 1\n' * 3,
+}
+
+
+@pytest.mark.parametrize("kind", SEEDS)
+@pytest.mark.parametrize(
+    "pack", [bytes, gzip.compress, lambda x: x.decode("latin-1").encode("utf-16")]
+)
+def test_a_mangled_file_is_read_or_refused_with_a_message(tmp_path, kind, pack):
+    rng, outcomes = random.Random(0), Counter()
+    names = ["url", "bytes", "time"] if kind == "access_log" else ["a", "b", "t"]
+    flags = dict(zip(["key_column", "value_column", "time_column"], names, strict=True))
+    options = InputOptions(input=[], **flags)
+
+    def mangled(data):
+        for _ in range(rng.randrange(3)):
+            at = rng.randrange(len(data) + 1)
+            added = bytes(rng.choices(b'\0\r\n\xff\xd8",;[]{}\\ 1', k=rng.randrange(3)))
+            data = data[:at] + added + data[at + rng.choice([0, 1, 2, 30]) :]
+        return data
+
+    for _ in range(300):
+        data = pack(mangled(SEEDS[kind])) if rng.random() < 0.7 else mangled(pack(SEEDS[kind]))
+        (tmp_path / "f").write_bytes(data)
+        try:
+            (source,) = sources_in(str(tmp_path / "f"), len(data), options)
+            for raw in source.read(0, END, 0, options.columns, True):
+                events = clean(raw, options, spelling_of(source, options))
+                assert len(events.to_pylist()) + len(raw.reasons) == len(raw.positions)
+                assert all(isinstance(raw.raw_text(row), str) for row in raw.reasons)
+                outcomes["events"] += len(events)
+        except (DataError, UsageError):
+            outcomes["refused"] += 1
+    assert outcomes["events"] > 100

@@ -1,6 +1,5 @@
 import json
 
-import fastavro
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,8 +39,6 @@ def days():
 )
 def test_the_stable_sample_is_the_core_run_on_exact_weights(summarize, days, flags, settings):
     result = summarize(FLIGHTS, f"{BY_ORIGIN} --stable_sample 12 {flags}")
-    with next(result.folder.glob("sketches*")).open("rb") as file:
-        records = list(fastavro.reader(file))
     for origin, windows in days.items():
         sample = core.StablePPS(12, *settings)
         rows = [row["stable_sample"] for row in result.rows if row["group"] == origin]
@@ -49,8 +46,6 @@ def test_the_stable_sample_is_the_core_run_on_exact_weights(summarize, days, fla
             assert [tuple(item.values()) for item in row.pop("items")] == chosen.items()
             assert not row.pop("approximate")
             assert row == {name: getattr(chosen, name) for name in row}
-        *earlier, last = (x["stable_sample"] for x in records if x["group"] == origin)
-        assert (set(earlier), core.from_bytes(last)) == ({None}, sample)
     assert "stable sample: " in result.stdout
 
 
@@ -118,7 +113,7 @@ def test_with_no_output_the_sweep_only_prints(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    ("command", "flags", "status", "message"),
+    ("verb", "flags", "status", "message"),
     [
         ("tradeoff", "--key_column k", 2, "give --key_column and --time_column"),
         ("tradeoff", "--key_column k --time_column t --top 0", 2, "nothing to sweep"),
@@ -129,6 +124,6 @@ def test_with_no_output_the_sweep_only_prints(tmp_path, monkeypatch, capsys):
         ("summarize", "--key_column k --stable_sample_price 3", 2, "needs --stable_sample"),
     ],
 )
-def test_what_cannot_work_is_explained(summarize, command, flags, status, message):
-    result = summarize(TINY, flags, command=command)
+def test_what_cannot_work_is_explained(summarize, verb, flags, status, message):
+    result = summarize(TINY, flags, verb=verb)
     assert (result.status, message in result.stderr) == (status, True), result.stderr

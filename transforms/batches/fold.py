@@ -10,6 +10,7 @@ from apache_beam.transforms.window import GlobalWindows
 from ...core._numbers import add_totals
 from .. import counters
 from .cells import Cell
+from .census import Census
 from .plan import Plan
 
 # Each cell in a chunk costs some microseconds of Python, so chunks grow until cells are long.
@@ -27,6 +28,7 @@ class Fold(beam.DoFn):
 
     def start_bundle(self) -> None:
         self._cells: dict[bytes, Cell] = {}
+        self._census = Census(self._plan)
         self._large: set[bytes] = set()
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = self._waiting_bytes = 0
@@ -65,6 +67,7 @@ class Fold(beam.DoFn):
         table = pa.Table.from_batches(self._waiting)
         self._waiting, self._waiting_rows, self._waiting_bytes = [], 0, 0
         order, runs = self._plan.sort(table)
+        self._census.add([key for key, _ in runs])
         columns, weights = self._plan.columns(table, order), self._plan.weights(table, order)
         passed, self._large = self._large, set()
         touched = 0

@@ -1,6 +1,5 @@
 """Which columns of a batch feed which summaries, and how its rows fall into cells."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,8 +23,9 @@ class Plan:
     windows: Windows | None
     group_column: str | None
     weight_column: str | None
+    max_summaries: int | None = None
 
-    def sort(self, table: pa.Table) -> tuple[NDArray[np.int64], Iterator[tuple[bytes, slice]]]:
+    def sort(self, table: pa.Table) -> tuple[NDArray[np.int64], list[tuple[bytes, slice]]]:
         """An order of the rows that brings each cell's together, and each cell's key and run.
 
         A key packs the group and the first and last window that hold the rows. Under sliding
@@ -43,7 +43,7 @@ class Plan:
         heads = order[starts]
         cells = zip(codes[heads].tolist(), first[heads].tolist(), last[heads].tolist(), strict=True)
         keys = (pack((groups[code], lowest, highest)) for code, lowest, highest in cells)
-        return order, zip(keys, map(slice, starts, stops), strict=True)
+        return order, list(zip(keys, map(slice, starts, stops), strict=True))
 
     def columns(self, table: pa.Table, order: NDArray[np.int64]) -> list[Any]:
         """Each summary's input. A column that feeds several is hashed only once."""

@@ -9,6 +9,7 @@ from apache_beam.transforms.window import GlobalWindows
 from ...core import Summary
 from ...core._numbers import total_as_number
 from ...core._values import pack, unpack
+from ...core.parameters import whole_number
 from ...core.windows import Duration, Windows, as_datetime
 from .cells import Cell, MergeCells
 from .fold import Fold
@@ -22,7 +23,7 @@ class SketchBatches(beam.PTransform[Any, Any]):
     `sketches` maps a name to `(prototype, column)`. A column of None stands for the whole row,
     which suits a Reservoir. Summaries that take weights get `weight_column`. Windows come from
     `time_column`, a timestamp or date, and not from Beam's windowing; the output is in the global
-    window.
+    window. A task that meets over `max_summaries` windows times groups raises OverflowError.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class SketchBatches(beam.PTransform[Any, Any]):
         slide: Duration | None = None,
         group_column: str | None = None,
         weight_column: str | None = None,
+        max_summaries: int | None = None,
     ) -> None:
         super().__init__()
         for name, entry in sketches.items():
@@ -48,6 +50,9 @@ class SketchBatches(beam.PTransform[Any, Any]):
             None if window is None else Windows.of(window, slide),
             group_column,
             weight_column,
+            None
+            if max_summaries is None
+            else whole_number("max_summaries", max_summaries, 1, 2**63),
         )
 
     def expand(self, batches: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...events.spelling import Spelling
 from ...options import Options
 from ...sources.source import RawBatch
 
@@ -20,6 +21,7 @@ class Chunk:
     raw: RawBatch
     partitions: NDArray[np.int64]
     place: Callable[[int], dict[str, Any]]  # The fields of a reject that say where a row was.
+    spelling: Spelling | None = None  # Of its file. Messages are spelled as the flags say.
 
 
 class Feed(ABC):

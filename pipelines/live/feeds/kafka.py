@@ -14,7 +14,7 @@ import numpy as np
 from ...errors import DataError, UsageError
 from ...libraries import client_library
 from ...options import Options
-from ...sources.source import open_bytes
+from ...sources.packing import open_bytes
 from ..address import KafkaTopic
 from .feed import Chunk, Feed, Position
 from .messages import Decoder

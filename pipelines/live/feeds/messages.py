@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from ...errors import DataError, UsageError
 from ...options import Options
-from ...sources.avro import records_batch
-from ...sources.find import require_columns
+from ...sources.avro import field_types, records_batch, schema_columns
 from ...sources.json_lines import json_batch
-from ...sources.source import RawBatch, open_bytes
+from ...sources.names import as_spelled, require_columns
+from ...sources.packing import open_bytes
+from ...sources.source import RawBatch
 from ...sources.text import Block
 
 _CONTAINER = b"Obj\x01"
@@ -24,8 +25,11 @@ _CONTAINER = b"Obj\x01"
 
 class Decoder:
     def __init__(self, options: Options) -> None:
-        self._wanted, self._whole_rows = options.columns, options.keeps_rows
-        self._schema = options.avro_schema and _read_schema(options.avro_schema, self._wanted)
+        wanted, self._whole_rows = options.columns, options.keeps_rows
+        self._schema, names = None, wanted
+        if options.avro_schema:
+            self._schema, names = _read_schema(options.avro_schema, wanted)
+        self._wanted = dict(zip(wanted, as_spelled(wanted, names), strict=True))
         self._header = options.avro_header_size
         self._is_avro = options.input_format == "avro" or bool(self._schema)
 
@@ -81,14 +85,16 @@ def _text(message: bytes) -> str:
     return message.decode(errors="backslashreplace")
 
 
-def _read_schema(path: str, wanted: list[str]) -> Any:
+def _read_schema(path: str, wanted: list[str]) -> tuple[Any, list[str]]:
     try:
         with open_bytes(path) as file:
             schema: Any = fastavro.parse_schema(json.load(file))
-        names = [field["name"] for field in schema["fields"]]
+        if schema["type"] != "record":
+            raise TypeError(f"its type is {schema['type']}")
+        names = schema_columns(field_types(schema), wanted)
     except DataError as error:
         raise UsageError(str(error)) from error
     except Exception as error:
         raise UsageError(f"--avro_schema {path} is not the schema of a record: {error}") from error
     require_columns(wanted, names, path)
-    return schema
+    return schema, names

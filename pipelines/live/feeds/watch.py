@@ -6,9 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import DataError, UsageError
+from ...events.spelling import Spelling, spelling_of
 from ...options import Options
 from ...sinks.folder import OutputFolder, folder_path
-from ...sources.find import check_columns, matching_files, source_of
+from ...sources.find import check_columns, matching_files
+from ...sources.formats import sources_in
 from ...sources.source import END, RawBatch
 from .feed import Chunk, Feed, Position
 
@@ -43,8 +45,8 @@ class WatchFeed(Feed):
         if options.start_from == "latest":
             return {path: (size, END) for path, size in files.items()}
         try:
-            first = [source_of(*file, options.input_format) for file in sorted(files.items())[:1]]
-            check_columns(first, options.columns)
+            for file in sorted(files.items())[:1]:
+                check_columns(sources_in(*file, options), options.columns)
         except DataError:
             pass  # A damaged file goes to the rejects.
         return {}
@@ -79,15 +81,12 @@ class WatchFeed(Feed):
         try:
             if known != size:
                 raise DataError(f"it had {known:,} bytes when it was read, and now has {size:,}")
-            source = source_of(path, size, options.input_format)
-            if source.has_schema:
-                check_columns([source], options.columns)
-            for raw in source.read(0, END, 0, options.columns, options.keeps_rows):
+            for reached, chunk in _chunks(path, size, options):
                 # A file is cut into the same batches each time that it is read.
-                if len(raw.positions) and raw.positions[-1] > last:
-                    last = int(raw.positions[-1])
+                if reached > last:
+                    last = reached
                     self._files[path] = size, last
-                    yield _chunk(path, raw)
+                    yield chunk
         except (DataError, UsageError) as error:
             reason = (
                 "the file changed after it was read" if known != size else "the file cannot be read"
@@ -105,9 +104,24 @@ class WatchFeed(Feed):
         return dict(self._files)
 
 
-def _chunk(path: str, raw: RawBatch) -> Chunk:
+def _chunks(path: str, size: int, options: Options) -> Iterator[tuple[int, Chunk]]:
+    """Each with its last row's position, counted on through the members of an archive."""
+    reached = 0
+    for source in sources_in(path, size, options):
+        if source.has_schema:
+            check_columns([source], options.columns)
+        before, spelling = reached, spelling_of(source, options)
+        for raw in source.read(0, END, 0, options.columns, options.keeps_rows):
+            if len(raw.positions):
+                raw.notes.update(source.notes)
+                reached = before + int(raw.positions[-1])
+                yield reached, _chunk(source.name, raw, spelling)
+
+
+def _chunk(path: str, raw: RawBatch, spelling: Spelling) -> Chunk:
     return Chunk(
         raw,
         np.zeros_like(raw.positions),
         lambda row: {"file": path, "position": int(raw.positions[row])},
+        spelling,
     )

@@ -9,12 +9,7 @@ class Status(IntEnum):
     WHOLE = 2
     REAL = 3
     LONG = 4
-    ZONED = 5
-    LOCAL = 6
 
 def parse_numbers(
-    offsets: NDArray[np.int32], data: NDArray[np.uint8]
+    offsets: NDArray[np.int32], data: NDArray[np.uint8], mark: int
 ) -> tuple[NDArray[np.uint8], NDArray[np.float64], NDArray[np.int64]]: ...
-def parse_times(
-    offsets: NDArray[np.int32], data: NDArray[np.uint8]
-) -> tuple[NDArray[np.uint8], NDArray[np.int64]]: ...

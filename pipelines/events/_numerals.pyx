@@ -1,0 +1,85 @@
+"""Parses a column of text as numbers, and says of each row how it went.
+
+Arrow's own casts refuse a whole column for one bad row.
+"""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport strcmp
+
+from ._text cimport Text, take, take_digits, trimmed
+
+import numpy as np
+
+cpdef enum Status:
+    BAD = 0
+    MISSING = 1
+    WHOLE = 2  # A number that fits in 64 bits.
+    REAL = 3
+    LONG = 4  # A well-formed number that needs a full parser to be rounded right.
+
+
+cdef const char* NOTHING[9]
+NOTHING[:] = [b"", b"-", b"na", b"n/a", b"#n/a", b"nan", b"null", b"none", b"\\n"]
+
+
+cdef bint is_missing(Text text) noexcept nogil:
+    cdef char word[5]
+    cdef Py_ssize_t i, size = text.end - text.at
+    if size > 4:
+        return False
+    for i in range(size):
+        word[i] = text.at[i] | 32 if 65 <= text.at[i] <= 90 else text.at[i] or 1
+    word[size] = 0
+    for i in range(9):
+        if strcmp(word, NOTHING[i]) == 0:
+            return True
+    return False
+
+
+cdef double[16] POWERS_OF_TEN
+POWERS_OF_TEN[:] = [float(f"1e{power}") for power in range(16)]
+
+
+cdef inline Status parse_number(
+    Text text, uint8_t mark, double* real, int64_t* whole
+) noexcept nogil:
+    cdef uint64_t digits = 0
+    cdef bint negative = take(&text, b"-")
+    if not negative:
+        take(&text, b"+")
+    cdef Py_ssize_t before = take_digits(&text, &digits)
+    cdef Py_ssize_t after = take_digits(&text, &digits) if take(&text, mark) else 0
+    if before + after == 0:
+        return BAD
+    if text.at < text.end:
+        if not (take(&text, b"e") or take(&text, b"E")):
+            return BAD
+        if not take(&text, b"-"):
+            take(&text, b"+")
+        return LONG if take_digits(&text, &digits) and text.at == text.end else BAD
+    if after == 0 and before <= 19 and digits >> 63 == 0:
+        whole[0] = -<int64_t>digits if negative else <int64_t>digits
+        real[0] = whole[0]
+        return WHOLE
+    if before + after > 15:
+        return LONG
+    # Both sides are exact, so the quotient is correctly rounded.
+    real[0] = (-<int64_t>digits if negative else <int64_t>digits) / POWERS_OF_TEN[after]
+    return REAL
+
+
+def parse_numbers(const int32_t[::1] offsets, const uint8_t[::1] data, uint8_t mark):
+    """Returns each row's status, its value as a float, and its value if it is WHOLE."""
+    cdef Py_ssize_t row, rows = offsets.shape[0] - 1
+    result = np.empty(rows, np.uint8), np.zeros(rows), np.zeros(rows, np.int64)
+    cdef uint8_t[::1] statuses = result[0]
+    cdef double[::1] reals = result[1]
+    cdef int64_t[::1] wholes = result[2]
+    cdef Text text
+    with nogil:
+        for row in range(rows):
+            text = trimmed(&data[0], offsets[row], offsets[row + 1])
+            statuses[row] = parse_number(text, mark, &reals[row], &wholes[row])
+            if statuses[row] == BAD and is_missing(text):
+                statuses[row] = MISSING
+    return result

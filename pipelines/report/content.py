@@ -1,0 +1,143 @@
+"""Chooses what a report shows of the summaries, and packs it small."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from ..errors import DataError
+from ..json_text import to_json
+from ..sources.names import folded
+from ..sources.packing import open_bytes
+
+MAX_GROUPS = 200
+MAX_ROWS = 60_000
+MAX_LISTED = 25  # Keys in a list, or rows in a sample.
+_SAMPLE_SIZE = 2**23  # Characters of sampled rows. The latest windows keep theirs.
+_LONGEST_TEXT = 300
+_BOUNDS = ("value", "lower", "upper")
+
+_Group = str | None
+
+
+@dataclass
+class Content:
+    groups: dict[_Group, dict[str, Any]]  # Those that are shown, busiest first.
+    events: Counter[_Group]  # Of every group.
+    rows: int
+
+    @classmethod
+    def of(cls, paths: list[str], only: list[str] | None = None) -> "Content":
+        """Of a window and group's rows the last is taken, as a live job's output asks."""
+        sizes: defaultdict[_Group, dict[str, int]] = defaultdict(dict)
+        for head, _ in _lines(paths):
+            sizes[head["group"]][head["window_start"] or ""] = head["events"]
+        events = Counter({group: sum(windows.values()) for group, windows in sizes.items()})
+        first: dict[_Group, str] = {}
+        room = MAX_ROWS
+        for group in sorted(events, key=lambda group: (-events[group], group or "")):
+            fits = len(first) < MAX_GROUPS and (len(sizes[group]) <= room or not first)
+            if fits and (only is None or (group or "") in only):
+                first[group], room = sorted(sizes[group])[-room:][0], room - len(sizes[group])
+        lines: dict[_Group, dict[str, bytes]] = {group: {} for group in first}
+        for head, line in _lines(paths):
+            group, start = head["group"], head["window_start"] or ""
+            if group in first and start >= first[group]:
+                lines[group][start] = line
+        share = _SAMPLE_SIZE // max(len(first), 1)
+        groups = {group: _packed(lines.pop(group), share) for group in first}
+        return cls(groups, events, sum(map(len, sizes.values())))
+
+    def look_alikes(self) -> list[str]:
+        """Notes on groups, and on listed keys, that may be one thing spelled in two ways."""
+        keys = (key for group in self.groups.values() for key in group["keys"])
+        return [
+            f"The {kind} {pair[0]!r:.60} and {pair[1]!r:.60} look alike, and were counted apart"
+            for kind, labels in [("groups", filter(None, self.events)), ("keys", keys)]
+            if (pair := _look_alike(labels))
+        ]
+
+
+def _look_alike(labels: Iterable[str]) -> tuple[str, str] | None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (other := seen.setdefault(folded(label).rstrip("."), label)) != label:
+            return other, label
+    return None
+
+
+def _lines(paths: list[str]) -> Iterator[tuple[dict[str, Any], bytes]]:
+    """Each line with its first fields, which cost little to parse."""
+    for path in paths:
+        with open_bytes(path) as file:
+            for number, line in enumerate(file, 1):
+                head, found, _ = line.partition(b', "total_weight": ')
+                try:
+                    fields = json.loads(head + b"}" if found and line.endswith(b"}\n") else line)
+                    yield {x: fields[x] for x in ("window_start", "group", "events")}, line
+                except (KeyError, TypeError, ValueError):
+                    raise DataError(f"line {number} of {path} is not a whole summary") from None
+
+
+def _packed(lines: dict[str, bytes], sample_room: int) -> dict[str, Any]:
+    """A key, or a sampled row's names, stands once, and elsewhere as its number."""
+    keys: defaultdict[str, int] = defaultdict(lambda: len(keys))
+    headers: defaultdict[tuple[str, ...], int] = defaultdict(lambda: len(headers))
+    windows = []
+    for start in sorted(lines, reverse=True):
+        row = json.loads(lines.pop(start))
+        window = {"time": [_milliseconds(row[x]) for x in ("window_start", "window_end")]}
+        window = {**window, **_figures(row), **_lists(row, keys)}
+        if "sample" in row and sample_room > 0:
+            window["sample"] = [
+                [headers[tuple(item)], *map(_cell, item.values())]
+                for item in row["sample"][:MAX_LISTED]
+            ]
+            sample_room -= sum(len(text) + 4 for item in window["sample"] for text in item[1:])
+        windows.append(window)
+    names = dict.fromkeys(name for window in windows for name in window)
+    return {
+        "columns": {name: [window.get(name) for window in reversed(windows)] for name in names},
+        "keys": list(map(_cell, keys)),
+        "headers": [list(map(_cell, header)) for header in headers],
+    }
+
+
+def _figures(row: dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        name: row[name] for name in ("events", "total_weight", "pane") if name in row
+    }
+    if "distinct" in row:
+        found["distinct"] = _bounds(row["distinct"])
+    found.update((f"q{rank}", _bounds(x)) for rank, x in row.get("quantiles", {}).items())
+    return found
+
+
+def _lists(row: dict[str, Any], keys: dict[str, int]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if "top" in row:
+        found["top"] = [[keys[x["key"]], *_bounds(x)] for x in row["top"][:MAX_LISTED]]
+    if stable := row.get("stable_top"):
+        found["stable"] = [keys[key] for key in stable["members"][:MAX_LISTED]]
+        found["fit"] = [stable["fit"], stable["best_fit"]]
+    if sample := row.get("stable_sample"):
+        items = sample["items"][:MAX_LISTED]
+        found["items"] = [[keys[x["key"]], x["weight"], x["adjusted_weight"]] for x in items]
+        found["turnover"] = [len(sample[x]) for x in ("members", "entered", "left")]
+    return found
+
+
+def _bounds(estimate: dict[str, float]) -> list[float]:
+    is_exact = estimate["lower"] == estimate["upper"]
+    return [estimate[name] for name in _BOUNDS[: 1 if is_exact else 3]]
+
+
+def _cell(value: Any) -> str:
+    text = value if isinstance(value, str) else "" if value is None else to_json(value)
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
+
+
+def _milliseconds(time: str | None) -> Any:
+    return time and round(datetime.fromisoformat(time.replace("Z", "+00:00")).timestamp() * 1000)

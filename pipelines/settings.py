@@ -1,0 +1,37 @@
+"""Compares the flags that were recorded with results."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..core.windows import microseconds
+from ..transforms.answers import frequent_items_for
+from .json_text import plain
+from .options import CALENDAR, Options
+from .sources.names import folded
+
+
+def setting(settings: dict[str, Any], name: str) -> Any:
+    """A flag that an earlier release did not have was at its default."""
+    value = settings.get(name, plain(Options.__dataclass_fields__[name].default))
+    if name == "top_capacity" and settings["key_column"] and (top := settings["top"]):
+        return frequent_items_for(top, value).capacity
+    return value
+
+
+def difference(before: dict[str, Any], now: dict[str, Any], names: Iterable[str]) -> str | None:
+    """Tells the first of these flags that differs."""
+    for name in names:
+        old, new = setting(before, name), setting(now, name)
+        if _meaning(name, old) != _meaning(name, new):
+            return f"--{name} {_shown(old)}, not {_shown(new)}"
+    return None
+
+
+def _meaning(name: str, value: Any) -> Any:
+    if name in ("window", "slide") and value and value not in CALENDAR:
+        return microseconds(name, value)
+    return folded(value) if name.endswith("_column") and value else value
+
+
+def _shown(value: Any) -> str:
+    return "unset" if value is None else " ".join(value) if isinstance(value, list) else str(value)

@@ -1,0 +1,15 @@
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._columns import _Buffers
+
+class Oddity(IntEnum):
+    EMPTY = 0
+    HEADER = -1
+
+def split_csv(
+    block: bytes, starts: NDArray[np.int32], delimiter: int, wanted: list[int], header: bytes
+) -> tuple[_Buffers, NDArray[np.int32]]: ...
+def csv_fields(record: bytes, delimiter: int, errors: str = "strict") -> list[str]: ...

@@ -1,0 +1,44 @@
+"""Finds the columns that the flags name, whatever their letter case and the spaces around them."""
+
+import difflib
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import UsageError
+
+
+def spellings(name: str, names: Sequence[str]) -> list[str]:
+    """The names that may be meant. One that is spelled just so leaves no doubt."""
+    return [x for x in names if x == name] or [x for x in names if folded(x) == folded(name)]
+
+
+def as_spelled(wanted: list[str], names: Sequence[str]) -> list[str]:
+    return [(spellings(name, names) or [name])[0] for name in wanted]
+
+
+def folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "").split())
+
+
+def require_columns(wanted: list[str], names: Sequence[str], place: str, hint: str = "") -> None:
+    for name in wanted:
+        if len(found := spellings(name, names)) > 1:
+            listed = " or ".join(map(repr, dict.fromkeys(found)))
+            raise UsageError(f"{place} has {len(found)} columns named {listed}")
+        if not found:
+            listed = ", ".join(f"{known!r:.60}" for known in names[:200])
+            if not hint and (close := difflib.get_close_matches(name, names, 1)):
+                hint = f"; did you mean {close[0]!r}?"
+            raise UsageError(f"{place} has no column {name!r}. Its columns are {listed}{hint}")
+
+
+def leaves(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The values of a nested record by their dotted names."""
+    found = {}
+    for name, value in record.items():
+        if isinstance(value, dict) and value:
+            found.update(leaves(value, f"{prefix}{name}."))
+        else:
+            found[prefix + name] = value
+    return found

@@ -1,0 +1,171 @@
+"""The `query` command."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from ...transforms import WindowSummary
+from ..digest import bounded_text, number_text
+from ..errors import DataError, UsageError
+from ..events.labels import tidied
+from ..events.times import ORDERS, from_dates
+from ..json_text import json_line, plain
+from ..options import QueryOptions
+from ..sinks.rows import bounded
+from ..terminal import printable
+from .merge import merged
+from .periods import ALWAYS, Span, span_text, time_text
+from .rollup import unfinished_notes
+from .store import Store
+
+# Each question, with the sketch that answers it and the flags that its run needed.
+_QUESTIONS = {
+    "distinct": ("distinct", ["key_column"]),
+    "top": ("top", ["key_column", "top"]),
+    "key": ("top", ["key_column", "top"]),
+    "quantiles": ("quantiles", ["value_column"]),
+    "rank": ("quantiles", ["value_column"]),
+}
+
+
+def run(options: QueryOptions) -> str:
+    try:
+        store = Store(options.input, groups_matter=bool(options.by_group or options.group))
+        options = _with_questions(options, store)
+        names = {sketch for name, (sketch, _) in _QUESTIONS.items() if getattr(options, name)}
+        chosen = _Range(options, store)
+        summaries = merged(store.records(chosen), names, options.window or "all", options.by_group)
+        answers = [_answer(summary, options, store) for summary in summaries]
+        chosen.check_found(bool(answers))
+    except DataError as error:
+        raise UsageError(str(error)) from error
+    if options.format == "json":
+        return b"".join(map(json_line, answers)).decode().rstrip("\n")
+    notes = [f"{note}." for note in unfinished_notes(store)]
+    return "\n".join(map(printable, [*_table(answers, options), *notes]))
+
+
+def _with_questions(options: QueryOptions, store: Store) -> QueryOptions:
+    """With no question, it asks those that the run answered."""
+    for name, (_, needs) in _QUESTIONS.items():
+        for needed in needs if getattr(options, name) else []:
+            if not store.setting(needed):
+                raise DataError(f"--{name} needs sketches from a run with --{needed}")
+    if any(getattr(options, name) for name in _QUESTIONS):
+        return options
+    has_keys = bool(store.setting("key_column"))
+    return replace(
+        options,
+        distinct=has_keys,
+        top=store.setting("top") if has_keys else None,
+        quantiles=store.setting("quantiles") if store.setting("value_column") else None,
+    )
+
+
+def _as_stored(labels: list[str], store: Store) -> list[str]:
+    text = pa.array([x.encode(errors="replace") for x in labels], pa.binary()).cast(pa.string())
+    return list(tidied(text, store.setting("exact_keys"))[0].to_pylist())
+
+
+class _Range:
+    """Says which stored windows and groups are asked about."""
+
+    def __init__(self, options: QueryOptions, store: Store) -> None:
+        self._start = ALWAYS[0] if options.start is None else _time("start", options.start)
+        self._end = ALWAYS[1] if options.end is None else _time("end", options.end)
+        if self._start >= self._end:
+            raise DataError("--start must come before --end")
+        self._groups = None if options.group is None else set(_as_stored(options.group, store))
+        self._seen: set[str] = set()
+        self._first, self._last = ALWAYS[::-1]
+        self._cut: Span | None = None
+        # Sliding windows overlap, so those that the range cuts may be no loss.
+        self._slides = any(run.origin.settings["slide"] for run in store.runs)
+        self._taken: set[int] = set()
+
+    def __call__(self, span: Span, group: str | None) -> bool:
+        self._seen.add(group or "")
+        self._first, self._last = min(self._first, span[0]), max(self._last, span[1])
+        if self._groups is not None and (group or "") not in self._groups:
+            return False
+        if self._start <= span[0] and span[1] <= self._end:
+            self._taken.update(span)
+            return True
+        if span[0] < self._end and self._start < span[1]:
+            self._cut = span
+        return False
+
+    def check_found(self, found: bool) -> None:
+        if self._cut == ALWAYS:
+            raise DataError("the sketches have no times, so --start and --end cannot choose any")
+        if self._cut and not (self._slides and {self._start, self._end} <= self._taken):
+            raise DataError(
+                f"the range cuts {span_text(self._cut)}, and a sketch cannot be split; "
+                "start and end where stored windows do"
+            )
+        if unknown := sorted((self._groups or set()) - self._seen):
+            known = ", ".join(map(repr, sorted(self._seen)[:20]))
+            raise DataError(f"no group is named {unknown[0]!r}; the groups start with {known}")
+        if not found and self._seen:
+            stored = f"{time_text(self._first)} to {time_text(self._last)}"
+            raise DataError(f"the range has no events; the stored windows go from {stored}")
+        if not found:
+            raise DataError("the sketches are of a run with no events")
+
+
+def _time(name: str, text: str) -> int:
+    found = from_dates(pa.array([text.encode(errors="replace").decode()]), ORDERS["ymd"])
+    if found.bad[0] or not text[:4].isdigit():
+        raise DataError(f"--{name} must be such as 2024-01-31 or 2024-01-31T09:00Z, not {text!r}")
+    return int(found.microseconds[0])
+
+
+def _answer(summary: WindowSummary, options: QueryOptions, store: Store) -> dict[str, Any]:
+    row = {name: plain(value) for name, value in vars(summary).items() if name != "sketches"}
+    sketches = summary.sketches
+    if options.distinct:
+        row["distinct"] = bounded(sketches["distinct"].estimate())
+    if options.top:
+        row["top"] = [{"key": key, **bounded(x)} for key, x in sketches["top"].top(options.top)]
+    if options.key:
+        keys = _as_stored(options.key, store)
+        row["keys"] = [{"key": key, **bounded(sketches["top"].estimate(key))} for key in keys]
+    for name, asked, method in [
+        ("quantiles", options.quantiles, "quantile"),
+        ("ranks", options.rank, "rank"),
+    ]:
+        if asked:
+            values = sketches["quantiles"]
+            row[name] = {
+                x: bounded(getattr(values, method)(float(x))) for x in asked if values.count
+            }
+    return row
+
+
+def _table(answers: list[dict[str, Any]], options: QueryOptions) -> Iterator[str]:
+    for number, answer in enumerate(answers):
+        span = f"{answer['window_start']} to {answer['window_end']}"
+        title = span if answer["window_start"] else "All rows"
+        yield from [""] * bool(number)
+        yield f"{title}, {answer['group'] or '(no group)'}" if options.by_group else title
+        lines = [(printable(label), text) for label, text in _lines(answer)]
+        width = min(max(len(label) for label, _ in lines), 60)
+        yield from (f"  {label:{width}}  {text}" for label, text in lines)
+
+
+def _lines(answer: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "events", f"{answer['events']:,}"
+    if answer["total_weight"] != answer["events"]:
+        yield "total weight", number_text(answer["total_weight"])
+    if "distinct" in answer:
+        yield "distinct keys", bounded_text(answer["distinct"])
+    for place, found in enumerate(answer.get("top", []), 1):
+        yield f"top {place}: {found['key']}", bounded_text(found)
+    for found in answer.get("keys", []):
+        yield f"weight of {found['key']}", bounded_text(found)
+    for rank, found in answer.get("quantiles", {}).items():
+        yield f"quantile {rank}", bounded_text(found)
+    for value, found in answer.get("ranks", {}).items():
+        yield f"share at most {value}", bounded_text(found)

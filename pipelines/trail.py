@@ -1,0 +1,80 @@
+"""Steps one group through a run's windows, from where an earlier run left it."""
+
+from collections import deque
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .. import core
+from ..transforms import WindowSummary
+from .plain import Plain
+from .steps import Steps
+
+
+@dataclass
+class Trail(Plain):
+    """A group's stable states, and the last windows, which are not yet in them.
+
+    The next run may hold more events of those windows, and must then take their steps again.
+    """
+
+    states: dict[str, bytes] = field(default_factory=dict)
+    after: int | None = None  # The start of the last window that is in the states.
+    tail: list[tuple[int, dict[str, bytes]]] = field(default_factory=list)  # Starts and summaries.
+
+
+class Walk:
+    def __init__(self, steps: Steps, trail: Trail, starts: list[int], kept: int) -> None:
+        """`starts` are those of the windows to come, and `kept` is the length of the new tail."""
+        self._steps, self._after, self._carried = steps, trail.after, deque(trail.tail)
+        self._states = {
+            name: core.from_bytes(x) for name, x in trail.states.items()
+        } or steps.start()
+        timeline = sorted({*(start for start, _ in trail.tail), *filter(self._can_take, starts)})
+        self._tail_starts = timeline[-kept:] if kept else []
+        self._trail = Trail(after=trail.after)
+
+    @property
+    def states(self) -> dict[str, Any]:
+        return self._states
+
+    def step(self, start: int, summary: WindowSummary) -> dict[str, Any] | None:
+        """The selections, or None if later windows have been stepped for good."""
+        if not self._can_take(start):
+            return None
+        self._catch_up(start)
+        if self._carried and self._carried[0][0] == start:
+            earlier = self._next_carried()
+            for name, sketch in earlier.sketches.items():
+                sketch.merge(summary.sketches[name])
+            summary = replace(summary, sketches=earlier.sketches)
+        return self._take(start, summary)
+
+    def finish(self) -> Trail:
+        self._catch_up(2**63)
+        if not self._tail_starts:
+            self._save_states()
+        return self._trail
+
+    def _can_take(self, start: int) -> bool:
+        return self._after is None or start > self._after
+
+    def _catch_up(self, start: int) -> None:
+        while self._carried and self._carried[0][0] < start:
+            self._take(self._carried[0][0], self._next_carried())
+
+    def _next_carried(self) -> WindowSummary:
+        sketches = {name: core.from_bytes(x) for name, x in self._carried.popleft()[1].items()}
+        return WindowSummary(None, None, None, 0, 0, sketches)
+
+    def _take(self, start: int, summary: WindowSummary) -> dict[str, Any]:
+        if self._tail_starts and start < self._tail_starts[0]:
+            self._trail.after = start
+        elif self._tail_starts:
+            if start == self._tail_starts[0] and self._trail.after is not None:
+                self._save_states()
+            sketches = {name: summary.sketches[name].to_bytes() for name in self._steps.sources}
+            self._trail.tail.append((start, sketches))
+        return self._steps.apply(self._states, summary)
+
+    def _save_states(self) -> None:
+        self._trail.states = {name: state.to_bytes() for name, state in self._states.items()}
