@@ -128,3 +128,13 @@ def test_transforms_in_the_global_window_are_right(cluster, tmp_path):
 def test_a_transform_that_dask_would_get_wrong_refuses(transform, need):
     with pytest.raises(ValueError, match=f"cannot run on Dask here: it needs {need}"):
         _ = beam.Pipeline(DASK, PipelineOptions([])) | beam.Create([1]) | transform
+
+
+def test_a_cluster_goes_on_from_an_earlier_run(cluster, events, start, tmp_path):
+    table = events[1][:3000].sort_values("t")
+    for name, rows in [("all", table), ("first", table[:1400]), ("second", table[1400:])]:
+        rows.to_csv(tmp_path / f"{name}.csv", index=False)
+    whole, first = (start(tmp_path / f"{x}.csv", "", x).ended() for x in ("all", "first"))
+    flags = f"{cluster[0]} --resume_from {first.folder} --num_shards 2"
+    ours, theirs = answers(start(tmp_path / "second.csv", flags).ended().rows), answers(whole.rows)
+    assert len(ours) > 10 and all(ours[x]["stable_top"] == theirs[x]["stable_top"] for x in ours)

@@ -315,3 +315,16 @@ def test_no_message_that_passes_for_json_stops_the_job(rig):
     rig.partitions[0] = messages
     rig.start(sample=50, value_column="x").run()
     assert sum(row["events"] for _, row in rig.answers()) + len(rig.lines("rejects")) == 36
+
+
+def test_the_stored_commands_take_the_newest_pane_of_each_window(rig, command, tmp_path):
+    rig.send([event(1), event(21), event(36)])
+    rig.start(allowed_lateness="25s").run()
+    rig.send([event(2, "b"), event(37, "c")])
+    rig.start(allowed_lateness="25s").run()
+    rolled = command("rollup --input", rig.folder, "--window 20s --output", tmp_path / "rolled")
+    assert [(row["events"], row["distinct"]["value"]) for row in rolled.rows] == [(2, 2), (3, 2)]
+    assert "1 stored windows were still open" in rolled.stdout
+    (rig.folder / "report.html").unlink()
+    assert command("report --input", rig.folder).status == 0
+    assert '"events":[2,1,2]' in (rig.folder / "report.html").read_text()
