@@ -1,13 +1,31 @@
 """The summaries themselves. Nothing here imports Beam."""
 
+from .deletions.changes import Change, ChangeSketch
+from .deletions.heavy_keys import HeavyKeys
+from .deletions.periodic import PeriodicSketch
+from .deletions.planner import Plan, plan, plan_heavy
+from .deletions.recovery import SparseRecovery
+from .deletions.survivors import KeySample, SurvivorSample
+from .deletions.two_passes import exact_heavy_keys
+from .deletions.universal import UniversalSketch
 from .distinct.hyperloglog import HyperLogLog
-from .errors import FormatError
+from .errors import FormatError, RecoveryError
 from .estimate import Estimate
 from .frequency.count_min import CountMin
 from .frequency.count_sketch import CountSketch
 from .frequency.frequent_items import FrequentItems
+from .quantiles.ddsketch import DDSketch
 from .quantiles.kll import KLL
+from .sampling.bernoulli import BernoulliSample
+from .sampling.median_of_means import MedianOfMeans
+from .sampling.morris import MorrisCounter
+from .sampling.reproducible import ReproducibleSample
 from .sampling.reservoir import Reservoir
+from .sampling.sizes import sample_size
+from .sampling.weighted_reservoir import WeightedReservoir
+from .selection.machine import shuffled
+from .selection.secretary import Secretary
+from .selection.select import ApproximateSelect, ExactSelect
 from .stable import records, totals  # noqa: F401  So that `from_bytes` knows their kinds.
 from .stable.ewma import EwmaPPS, EwmaTopK
 from .stable.frontier import Frontier
@@ -29,18 +47,34 @@ from .summary import Summary
 
 __all__ = [
     "KLL",
+    "ApproximateSelect",
+    "BernoulliSample",
+    "Change",
+    "ChangeSketch",
     "CountMin",
     "CountSketch",
+    "DDSketch",
     "Estimate",
     "EwmaPPS",
     "EwmaTopK",
+    "ExactSelect",
     "FormatError",
     "FrequentItems",
     "Frontier",
+    "HeavyKeys",
     "HyperLogLog",
+    "KeySample",
+    "MedianOfMeans",
+    "MorrisCounter",
+    "PeriodicSketch",
+    "Plan",
+    "RecoveryError",
+    "ReproducibleSample",
     "Reservoir",
     "SampleSelection",
+    "Secretary",
     "Selection",
+    "SparseRecovery",
     "StableAssignment",
     "StableChoice",
     "StableCover",
@@ -51,7 +85,15 @@ __all__ = [
     "StableSpanningTree",
     "StableTopK",
     "Summary",
+    "SurvivorSample",
+    "UniversalSketch",
+    "WeightedReservoir",
+    "exact_heavy_keys",
     "from_bytes",
+    "plan",
+    "plan_heavy",
     "pps_frontier",
+    "sample_size",
+    "shuffled",
     "stable_pps",
 ]

@@ -4,6 +4,11 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 cdef extern from *:
+    """
+    #define BEAMSKETCH_BELOW(word, limit) ((uint64_t)(((__uint128_t)(word) * (limit)) >> 64))
+    """
+    # Scales a random word to a whole number under `limit`.
+    uint64_t below "BEAMSKETCH_BELOW"(uint64_t word, uint64_t limit) noexcept nogil
     int leading_zeros "__builtin_clzll"(uint64_t) noexcept nogil
 
 
@@ -42,6 +47,11 @@ cdef inline uint64_t mix(uint64_t word) noexcept nogil:
 cdef inline uint64_t random_word(uint64_t stream, uint64_t position) noexcept nogil:
     """One word of a random stream. Any position can be read without the ones before it."""
     return mix(stream + (position + 1) * 0x9E3779B97F4A7C15ULL)
+
+
+cdef inline double uniform(uint64_t word) noexcept nogil:
+    """Over 0 and under 1."""
+    return (<long long>(word >> 12) + 0.5) * 2.0**-52
 
 
 cdef inline uint64_t scramble_low(uint64_t word) noexcept nogil:

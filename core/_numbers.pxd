@@ -1,6 +1,5 @@
 from libcpp.vector cimport vector
 
-from ._keys cimport Keys
 from ._sums cimport Sum
 
 
@@ -10,4 +9,4 @@ cdef class Weights:
     cdef vector[Sum] own_values
     cdef object owner
     cdef Sum* allocate(self, Py_ssize_t size) except? NULL
-    cdef double check(self, Keys keys, bint signed, bint* whole) except -1
+    cdef double check(self, object column, bint signed, bint* whole) except -1

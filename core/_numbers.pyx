@@ -5,12 +5,13 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int64_t
 
 from ._identity cimport MISSING
-from ._keys cimport Key
-from ._sums cimport exact_sum, is_whole, number_of, plus, sum_of
+from ._keys cimport Key, Keys
+from ._sums cimport check_room, exact_sum, is_whole, number_of, plus, sum_of
 
 import numpy as np
 
 cdef tuple NOT_NUMBERS = (str, bytes, np.datetime64, np.timedelta64, np.ndarray, np.complexfloating)
+cdef tuple FLOATS = (float, np.floating)
 cdef object NUMPY_INTEGER = np.integer
 
 
@@ -33,6 +34,17 @@ def reals_of(list values not None):
     for value in values[:out.shape[0]]:
         out[i] = real_of(value, "a value")
         i += 1
+    return result
+
+
+def missing_among(list items not None):
+    result = np.zeros(len(items), bool)
+    cdef unsigned char[::1] out = result.view(np.uint8)
+    cdef Py_ssize_t i
+    for i in range(out.shape[0]):
+        item = items[i] if i < len(items) else None
+        if type(item) is not str and type(item) is not int:
+            out[i] = item is None or (isinstance(item, FLOATS) and item != item)
     return result
 
 
@@ -112,33 +124,51 @@ cdef class Weights:
             total = plus(total, self.values[i])
         return total.high, total.low
 
-    cdef double check(self, Keys keys, bint signed, bint* whole) except -1:
+    cdef double check(self, object column, bint signed, bint* whole) except -1:
         """Refuses any weight that a summary cannot take, and returns the sum of magnitudes."""
         cdef double mass = 0, weight
         cdef Py_ssize_t i
-        cdef Key scratch
-        if self.size != keys.size:
-            raise ValueError(f"there are {keys.size} keys but {self.size} weights")
+        if self.size != len(column):
+            kind = "keys" if isinstance(column, Keys) else "items"
+            raise ValueError(f"there are {len(column)} {kind} but {self.size} weights")
         for i in range(self.size):
             weight = self.values[i].high
             if fabs(weight) < INFINITY and (signed or weight >= 0):
                 mass += fabs(weight)
                 whole[0] &= is_whole(self.values[i])
-            elif keys.read(i, 1, &scratch).kind != MISSING:
+            elif not is_missing(column, i):
                 refuse(weight, i, self.size)
         return mass
+
+
+cdef bint is_missing(object column, Py_ssize_t row) except -1:
+    cdef Key scratch
+    if isinstance(column, Keys):
+        return (<Keys>column).read(row, 1, &scratch).kind == MISSING
+    return column[row] != column[row] if isinstance(column, np.ndarray) else column.rows[row] < 0
+
+
+def measure(column, Weights weights, bint signed):
+    """Checks a column's weights, and returns the sum of their sizes and whether all are whole."""
+    cdef bint whole = True
+    cdef double mass = len(column) if weights is None else weights.check(column, signed, &whole)
+    return mass, whole
 
 
 cdef int refuse(double weight, Py_ssize_t position, Py_ssize_t size) except -1:
     subject = "the weight" if size == 1 else f"the weight at position {position}"
     if weight != weight:
-        raise ValueError(f"{subject} is missing or NaN; every key needs a finite weight")
+        raise ValueError(f"{subject} is missing or NaN; each needs a finite weight")
     if fabs(weight) == INFINITY:
-        raise ValueError(f"{subject} is {weight}; every key needs a finite weight")
+        raise ValueError(f"{subject} is {weight}; each needs a finite weight")
     raise ValueError(
         f"{subject} is {weight:g}, and this summary takes no negative weights; "
-        "CountMin and CountSketch do"
+        "CountSketch, HeavyKeys, UniversalSketch and DDSketch do"
     )
+
+
+def check_total(double total):
+    check_room(total)
 
 
 def add_totals(tuple left not None, tuple right not None):

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._keys import Keys
-from ._numbers import Weights, reals_of
+from ._numbers import Weights, missing_among, reals_of
 
 Batch: TypeAlias = Iterable[Any]
 """A list or other iterable, a NumPy array, or an Arrow array or chunked array."""
+
+Floats: TypeAlias = NDArray[np.float64]
 
 
 def keys_of(batch: Batch) -> Keys:
@@ -59,6 +61,9 @@ class Items:
     fetch: Callable[[int], Any]
     rows: NDArray[np.int64]  # What to pass to `fetch`, or -1 for a missing item.
 
+    def __len__(self) -> int:
+        return len(self.rows)
+
     def take(self, rows: NDArray[np.int64]) -> "Items":
         return Items(self.fetch, self.rows[rows])
 
@@ -73,7 +78,7 @@ def items_of(batch: Batch) -> Items:
     fetch: Callable[[int], Any]
     if isinstance(source, list):
         fetch = source.__getitem__
-        missing = np.fromiter(map(_is_missing, source), bool, len(source))
+        missing = missing_among(source)
     elif isinstance(source, np.ndarray):
         fetch = source.item
         missing = source != source
@@ -84,10 +89,6 @@ def items_of(batch: Batch) -> Items:
     rows = np.arange(len(source), dtype=np.int64)
     rows[missing] = -1
     return Items(fetch, rows)
-
-
-def _is_missing(item: object) -> bool:
-    return item is None or (isinstance(item, (float, np.floating)) and item != item)
 
 
 def _unwrap(batch: Any) -> Any:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
 from ._codec import Reader, Writer
-from ._keys import Keys
 from ._numbers import Weights
 from .columns import Batch, keys_of, weights_of
 from .stored import Stored
@@ -86,17 +85,17 @@ class Summary(Stored):
 
 
 class WeightedSummary(Summary):
-    """A summary of keys that each carry a weight."""
+    """A summary of items that each carry a weight. They are keys, unless `_column` differs."""
 
     __slots__ = ()
-    _column = keys_of
+    _column: ClassVar[Callable[[Batch], Any]] = keys_of
 
     def update(self, item: Any, weight: float = 1) -> None:
-        self._feed(Keys.from_objects([item]), Weights.from_objects([weight]))
+        self._feed(type(self)._column([item]), Weights.from_objects([weight]))
 
     def update_many(self, items: Batch, weights: Batch | None = None) -> None:
-        """Adds a batch of keys, each with its own weight or with weight 1."""
-        self._feed(keys_of(items), None if weights is None else weights_of(weights))
+        """Adds a batch of items, each with its own weight or with weight 1."""
+        self._feed(type(self)._column(items), None if weights is None else weights_of(weights))
 
     @property
     @abstractmethod

@@ -22,6 +22,8 @@ TABLES = {
     "rollup": (options.RollupOptions, None),
     "query": (options.QueryOptions, None),
     "report": (options.ReportOptions, None),
+    "plan": (options.PlanOptions, None),
+    "admit": (options.AdmitOptions, None),
     "template": (options.TemplateOptions, None),
 }
 

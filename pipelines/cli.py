@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 from .errors import DataError, UsageError
 from .flags import add_flags
 from .options import (
+    AdmitOptions,
     InputOptions,
     Options,
+    PlanOptions,
     QueryOptions,
     ReportOptions,
     RollupOptions,
@@ -60,6 +62,18 @@ COMMANDS = {
         ".tradeoff.job",
         "show what steadiness costs on your data, and recommend a price",
         "--input GLOB --time_column NAME --key_column NAME",
+    ),
+    "plan": Command(
+        PlanOptions,
+        ".plan",
+        "say how large a sketch of frequencies must be, or why no small one exists",
+        "--keys N --sum NAME --epsilon SHARE",
+    ),
+    "admit": Command(
+        AdmitOptions,
+        ".admit.command",
+        "accept the best k rows of a file or a stream, each at once and for good",
+        "--input GLOB --output FOLDER --value_column NAME --n N --k K",
     ),
     "template": Command(
         TemplateOptions,

@@ -35,7 +35,8 @@ def last_window(rows: list[Any], options: Options) -> list[str]:
     rows = [row for row in rows if (row["window_start"] or "") == start]
     rows.sort(key=lambda row: -row["events"])
     name = _PANES[rows[0].get("pane")]
-    lines = [f"{name}, {start} to {end}" if start else "All rows"]
+    span = f"{start} to {end}{', with all before it' * options.cumulative}"
+    lines = [f"{name}, {span}" if start else "All rows"]
     for row in rows[:_GROUPS_SHOWN]:
         lines += _describe(row, options)
     return [*lines, "  and more groups"] if len(rows) > _GROUPS_SHOWN else lines
@@ -79,6 +80,11 @@ def _describe(row: dict[str, Any], options: Options) -> Iterator[str]:
             more = ", ..." if len(stable["members"]) > _KEYS_SHOWN else ""
             members = ", ".join(map(_clip, stable["members"][:_KEYS_SHOWN]))
             yield f"    {name.replace('_', ' ')}: {members}{more} ({changes})"
+    if (change := row.get("changes")) and change["previous_start"]:
+        yield f"    moved by {bounded_text(change['l1'])} since {change['previous_start']}"
+        for name in ("risers", "fallers"):
+            movers = [f"{_clip(x['key'])} {bounded_text(x)}" for x in change[name][:_KEYS_SHOWN]]
+            yield from [f"    {name}: {'; '.join(movers)}"] * bool(movers)
     if row.get("quantiles"):
         values = (f"p{100 * float(q):g} {bounded_text(x)}" for q, x in row["quantiles"].items())
         yield f"    {options.value_column}: {'; '.join(values)}"

@@ -4,10 +4,20 @@ import argparse
 import codecs
 import dataclasses
 import math
+import operator
 import re
 from collections.abc import Callable
 from datetime import datetime, timezone
 from typing import Any
+
+COMPARISONS = {
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "=": operator.eq,
+    "<": operator.lt,
+    ">": operator.gt,
+}
 
 
 def flag(description: str, default: Any = dataclasses.MISSING, **settings: Any) -> Any:
@@ -55,6 +65,34 @@ def not_negative(text: str, expected: str = "a number that is 0 or more") -> flo
     if not 0 <= number < math.inf:
         raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
     return number
+
+
+def fraction(text: str) -> float:
+    expected = "a number above 0 and below 1"
+    if not 0 < (number := not_negative(text, expected)) < 1:
+        raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
+    return number
+
+
+def large_count(text: str) -> int:
+    expected = "a whole number from 1 to 1e18"
+    if not 1 <= (number := not_negative(text, expected)) <= 1e18 or number % 1:
+        raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
+    return int(number)
+
+
+def condition_parts(text: str) -> tuple[str, str, str]:
+    if not (found := re.fullmatch(r"(?s)([^!<>=]+?)\s*(==|[!<>]=|[<>=])(.*)", text.strip())):
+        raise argparse.ArgumentTypeError(
+            f"expected a column, one of {' '.join(COMPARISONS)} and a value, such as "
+            f"'status>=500', not {text!r}"
+        )
+    return found[1], found[2].replace("==", "="), found[3].strip()
+
+
+def condition(text: str) -> str:
+    condition_parts(text)
+    return text
 
 
 def finite(text: str) -> str:

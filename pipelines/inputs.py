@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import apache_beam as beam
@@ -37,7 +37,7 @@ class Inputs:
         """Refuses, before any job starts, input that could not be read."""
         try:
             sources = find_sources(options)
-            check_columns(sources, options.columns)
+            check_columns(sources, options)
             for source in sources[:_JUDGED_FIRST]:
                 spelling_of(source, options)
         except DataError as error:
@@ -79,12 +79,14 @@ class Inputs:
 
 
 def sketch_batches(options: InputOptions, sketches: dict[str, Any]) -> SketchBatches:
-    return SketchBatches(
+    transform = SketchBatches(
         sketches,
         time_column=options.time_column and clean.TIME,
         window=options.window_length,
         slide=options.slide,
         group_column=options.group_column and clean.GROUP,
-        weight_column=options.weight_column and clean.WEIGHT,
+        weight_column=(options.weight_column or options.operations) and clean.WEIGHT,
         max_summaries=None if options.is_live else options.max_summaries,
     )
+    transform._plan = replace(transform._plan, event_column=clean.IS_EVENT)
+    return transform

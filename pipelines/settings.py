@@ -4,17 +4,23 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..core.windows import microseconds
-from ..transforms.answers import frequent_items_for
+from ..transforms.answers.sizes import frequent_items_for
 from .json_text import plain
 from .options import CALENDAR, Options
 from .sources.names import folded
+from .steps import frequency_size
 
 
 def setting(settings: dict[str, Any], name: str) -> Any:
     """A flag that an earlier release did not have was at its default."""
     value = settings.get(name, plain(Options.__dataclass_fields__[name].default))
-    if name == "top_capacity" and settings["key_column"] and (top := settings["top"]):
-        return frequent_items_for(top, value).capacity
+    if name == "frequency_size":
+        return frequency_size(settings)
+    if name == "quantile_sketch":
+        return value or "kll"
+    has_list = settings["key_column"] and settings["top"] and not settings.get("deletions")
+    if name == "top_capacity" and has_list:
+        return frequent_items_for(settings["top"], value).capacity
     return value
 
 

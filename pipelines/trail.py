@@ -5,14 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .. import core
+from ..core.windows import as_datetime
 from ..transforms import WindowSummary
 from .plain import Plain
-from .steps import Steps
+from .steps import Stepped, Steps
 
 
 @dataclass
 class Trail(Plain):
-    """A group's stable states, and the last windows, which are not yet in them.
+    """A group's states, and the last windows, which are not yet in them.
 
     The next run may hold more events of those windows, and must then take their steps again.
     """
@@ -20,16 +21,18 @@ class Trail(Plain):
     states: dict[str, bytes] = field(default_factory=dict)
     after: int | None = None  # The start of the last window that is in the states.
     tail: list[tuple[int, dict[str, bytes]]] = field(default_factory=list)  # Starts and summaries.
+    weights: dict[int, float] = field(default_factory=dict)  # Their total weights, by start.
 
 
 class Walk:
     def __init__(self, steps: Steps, trail: Trail, starts: list[int], kept: int) -> None:
         """`starts` are those of the windows to come, and `kept` is the length of the new tail."""
         self._steps, self._after, self._carried = steps, trail.after, deque(trail.tail)
+        self._weights = trail.weights
         self._states = {
             name: core.from_bytes(x) for name, x in trail.states.items()
         } or steps.start()
-        timeline = sorted({*(start for start, _ in trail.tail), *filter(self._can_take, starts)})
+        timeline = sorted({*(start for start, _ in trail.tail), *filter(self.can_take, starts)})
         self._tail_starts = timeline[-kept:] if kept else []
         self._trail = Trail(after=trail.after)
 
@@ -37,16 +40,18 @@ class Walk:
     def states(self) -> dict[str, Any]:
         return self._states
 
-    def step(self, start: int, summary: WindowSummary) -> dict[str, Any] | None:
-        """The selections, or None if later windows have been stepped for good."""
-        if not self._can_take(start):
-            return None
+    def step(self, start: int, summary: WindowSummary) -> Stepped:
+        if not self.can_take(start):
+            return self._steps.pass_over(self._states, summary)
         self._catch_up(start)
         if self._carried and self._carried[0][0] == start:
             earlier = self._next_carried()
             for name, sketch in earlier.sketches.items():
                 sketch.merge(summary.sketches[name])
-            summary = replace(summary, sketches=earlier.sketches)
+            weight = summary.total_weight + earlier.total_weight
+            summary = replace(
+                summary, total_weight=weight, sketches=summary.sketches | earlier.sketches
+            )
         return self._take(start, summary)
 
     def finish(self) -> Trail:
@@ -55,7 +60,8 @@ class Walk:
             self._save_states()
         return self._trail
 
-    def _can_take(self, start: int) -> bool:
+    def can_take(self, start: int) -> bool:
+        """False if later windows have been stepped for good."""
         return self._after is None or start > self._after
 
     def _catch_up(self, start: int) -> None:
@@ -63,10 +69,12 @@ class Walk:
             self._take(self._carried[0][0], self._next_carried())
 
     def _next_carried(self) -> WindowSummary:
-        sketches = {name: core.from_bytes(x) for name, x in self._carried.popleft()[1].items()}
-        return WindowSummary(None, None, None, 0, 0, sketches)
+        start, stored = self._carried.popleft()
+        sketches = {name: core.from_bytes(x) for name, x in stored.items()}
+        weight = self._weights.get(start, 0)
+        return WindowSummary(as_datetime(start), None, None, 0, weight, sketches)
 
-    def _take(self, start: int, summary: WindowSummary) -> dict[str, Any]:
+    def _take(self, start: int, summary: WindowSummary) -> Stepped:
         if self._tail_starts and start < self._tail_starts[0]:
             self._trail.after = start
         elif self._tail_starts:
@@ -74,6 +82,7 @@ class Walk:
                 self._save_states()
             sketches = {name: summary.sketches[name].to_bytes() for name in self._steps.sources}
             self._trail.tail.append((start, sketches))
+            self._trail.weights[start] = summary.total_weight
         return self._steps.apply(self._states, summary)
 
     def _save_states(self) -> None:

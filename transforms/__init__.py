@@ -1,11 +1,15 @@
 """Beam transforms over the summaries in `beamsketch.core`."""
 
-from .answers import DistinctCount, HeavyHitters, Quantiles, Sample
+from .answers.keys import DistinctCount, FrequencySum, HeavyHitters
+from .answers.numbers import Histogram, MedianOfMeans, Quantiles
+from .answers.samples import ApproximateCount, BernoulliSample, Sample, WeightedSample
 from .batches.sketch_batches import SketchBatches
 from .batches.window_summary import WindowSummary
 from .coders import SummaryCoder
 from .combine import SketchCombineFn
 from .sketch import MergeSketches, Sketch
+from .stateful.changes import Changes, WindowChange
+from .stateful.online import Admit, KthLargest
 from .stateful.ordered import LatePane
 from .stateful.per_event import (
     EventSample,
@@ -18,14 +22,24 @@ from .stateful.running import Running
 from .stateful.stable_sample import StableSample, WindowSample
 from .stateful.stable_solution import StableSolution
 from .stateful.stable_top import StableTop, WindowSelection
+from .two_passes import ExactHeavyHitters
 
 __all__ = [
+    "Admit",
+    "ApproximateCount",
+    "BernoulliSample",
+    "Changes",
     "DistinctCount",
     "EventSample",
     "EventSelection",
+    "ExactHeavyHitters",
+    "FrequencySum",
     "HeavyHitters",
+    "Histogram",
+    "KthLargest",
     "LateEvent",
     "LatePane",
+    "MedianOfMeans",
     "MergeSketches",
     "Quantiles",
     "Running",
@@ -39,6 +53,8 @@ __all__ = [
     "StableTop",
     "StableTopPerEvent",
     "SummaryCoder",
+    "WeightedSample",
+    "WindowChange",
     "WindowSample",
     "WindowSelection",
     "WindowSummary",

@@ -1,7 +1,7 @@
 """The two forms of every transform: `.Globally(...)` and `.PerKey(...)`."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import apache_beam as beam
@@ -58,3 +58,15 @@ class Keyed(beam.PTransform[Any, Any]):
     def _key_type(self, elements: Any) -> Any:
         # Globally, the one group needs a key that every runner can keep state for.
         return self._group_type(elements) if self._per_key else str
+
+    def _keying(self) -> beam.DoFn:
+        """Gives `(key, element)` in either form."""
+        return _WithKey(self._per_key)
+
+
+class _WithKey(beam.DoFn):
+    def __init__(self, per_key: bool) -> None:
+        self._per_key = per_key
+
+    def process(self, element: Any) -> Iterator[Any]:
+        yield element if self._per_key else ("", element)

@@ -259,8 +259,9 @@ cdef class Compactors(Kernel):
             out.count(self.levels[level].size())
             out.raw(self.levels[level].data(), 8 * self.levels[level].size())
 
-    def read(self, Reader source not None):
-        cdef size_t level, size, i, count = source.length()
+    def read(self, Reader source not None, size_t count):
+        """The caller has read the count of levels."""
+        cdef size_t level, size, i
         cdef double* values
         cdef bint sound = True
         source.require(1 <= count <= MAX_LEVELS, "the number of levels is out of range")

@@ -3,22 +3,27 @@
 import math
 from typing import Any
 
-from .._numbers import real_of
-from ..columns import numbers_of
+import numpy as np
+
+from .._codec import Reader, Writer
+from .._numbers import Weights, add_totals, measure, real_of, total_as_number
+from ..columns import Floats
 from ..estimate import DEFAULT_CONFIDENCE, Estimate, standard_errors
 from ..parameters import open_fraction, real_number, seed_of, size_for_error, whole_number
-from ..summary import Summary
 from . import datasketches
 from ._compactors import Compactors
+from ._weighted import WeightedLevels
+from .distribution import Distribution, QuantileSummary
 
 _SIZES = (8, 65535)
 
 
-class KLL(Summary, kind=5):
+class KLL(QuantileSummary, kind=5):
     """Estimates quantiles of numbers: exactly up to 3k of them, then from about 3k kept values.
 
     The error is in rank, and falls as 1 / k (Karnin, Lang and Liberty, 2016). The same values,
     seed and merge order always give the same answer. Values are held as 64-bit floats.
+    Weights may have fractions, and cannot be negative.
 
     >>> latency = KLL()
     >>> latency.update_many([12, 15, 11, 240, 14])
@@ -26,14 +31,14 @@ class KLL(Summary, kind=5):
     (14.0, 0.8)
     """
 
-    __slots__ = ("_k", "_seed")
+    __slots__ = ("_k", "_seed", "_weighted")
     _kernel: Compactors
-    _column = numbers_of
 
     def __init__(self, k: int = 200, seed: int = 0) -> None:
         self._k = whole_number("k", k, *_SIZES)
         self._seed = seed_of(seed)
         self._kernel = Compactors(self._k, self._seed)
+        self._weighted: WeightedLevels | None = None  # The values whose weight is not 1.
 
     @classmethod
     def for_error(cls, epsilon: float, delta: float = 0.05) -> "KLL":
@@ -51,6 +56,8 @@ class KLL(Summary, kind=5):
 
     def to_datasketches(self) -> bytes:
         """The bytes of a KLL sketch of doubles, which is exact only up to k values."""
+        if self._weighted:
+            raise ValueError("the sketch has weights, and Apache DataSketches' form has none")
         kernel = self.copy()._kernel
         while True:
             levels = kernel.values()
@@ -70,26 +77,34 @@ class KLL(Summary, kind=5):
         return {"k": self._k, "seed": self._seed}
 
     @property
-    def count(self) -> int:
-        return self._kernel.totals()[0]
+    def total_weight(self) -> float:
+        count = self._kernel.totals()[0]
+        if not self._weighted:
+            return count
+        return total_as_number(
+            add_totals(Weights.from_objects([count]).total(), self._weighted.total())
+        )
 
     @property
     def min(self) -> float | None:
         """The exact least value, or None while empty."""
-        count, least, _, _ = self._kernel.totals()
-        return least if count else None
+        return self._extremes()[0] if self.count else None
 
     @property
     def max(self) -> float | None:
         """The exact greatest value, or None while empty."""
-        count, _, most, _ = self._kernel.totals()
-        return most if count else None
+        return self._extremes()[1] if self.count else None
 
-    def update(self, item: Any) -> None:
-        self._kernel.add_one(real_of(item, "a value"))
+    def update(self, item: Any, weight: float = 1) -> None:
+        if type(weight) is int and weight == 1:
+            self._kernel.add_one(real_of(item, "a value"))
+        else:
+            super().update(item, weight)
 
     def quantile(self, q: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """The smallest value whose inclusive rank is at least q, as NumPy's `inverted_cdf`."""
+        if self._weighted:
+            return super().quantile(q, confidence)
         q = real_number("q", q, 0, 1)
         count, error = self._rank_error(confidence)
         rank = q * count
@@ -100,6 +115,8 @@ class KLL(Summary, kind=5):
 
     def rank(self, x: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """The share of the values that are at most x."""
+        if self._weighted:
+            return super().rank(x, confidence)
         x = real_number("x", x, -math.inf)
         count, error = self._rank_error(confidence)
         _, least, most, _ = self._kernel.totals()
@@ -114,9 +131,55 @@ class KLL(Summary, kind=5):
     def _rank_error(self, confidence: float) -> tuple[int, float]:
         count, _, _, variance = self._kernel.totals()
         spread = standard_errors(confidence)
-        if count == 0:
-            raise ValueError("the sketch has no values; check `count` before asking")
+        self._require_values()
         return count, spread * math.sqrt(variance)
+
+    def _extremes(self) -> tuple[float, float]:
+        _, least, most, _ = self._kernel.totals()
+        lowest, highest, _ = self._weighted.totals() if self._weighted else (least, most, 0)
+        return min(least, lowest), max(most, highest)
+
+    def _distribution(self) -> Distribution:
+        levels, variance = self._kernel.values(), self._kernel.totals()[3]
+        parts = [(level, np.full(len(level), 2.0**height)) for height, level in enumerate(levels)]
+        if self._weighted:
+            parts.append(self._weighted.arrays())
+            variance += self._weighted.totals()[2]
+        values, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        order = np.argsort(values, kind="stable")
+        values, totals = values[order], np.cumsum(weights[order])
+        return Distribution(values, values, values, totals, *self._extremes(), math.sqrt(variance))
+
+    def _feed(self, column: Floats, weights: Weights | None = None) -> int:
+        if weights is None:
+            return self._kernel.add(column)
+        mass, _ = measure(column, weights, False)
+        weighted = self._weighted or WeightedLevels(self._k, self._seed)
+        self._kernel.add(weighted.add(column, weights, mass))
+        self._weighted = weighted or None
+        return int(np.count_nonzero(column == column))
+
+    def _merge(self, other: "KLL") -> None:
+        if other._weighted:
+            weighted = WeightedLevels(self._k, self._seed)
+            for part in filter(None, (self._weighted, other._weighted)):
+                weighted.merge(part)
+        self._kernel.merge(other._kernel)
+        if other._weighted:
+            self._weighted = weighted
+
+    def _write(self, out: Writer) -> None:
+        if self._weighted:
+            out.count(0)
+            self._weighted.write(out)
+        self._kernel.write(out)
+
+    def _read(self, source: Reader) -> None:
+        if (levels := source.length()) == 0:
+            self._weighted = WeightedLevels(self._k, self._seed)
+            self._weighted.read(source)
+            levels = source.length()
+        self._kernel.read(source, levels)
 
     def _shape(self) -> dict[str, Any]:
         return {"k": self._k}

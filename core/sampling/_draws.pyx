@@ -1,16 +1,12 @@
-"""Reservoir's random choices. They depend on a stream and a count alone, never on batch sizes."""
+"""The samplers' random choices. Those of items depend on a stream and a count, not on batches."""
 
+from libc.math cimport ceil, exp, log, log1p
 from libc.stdint cimport int64_t, uint64_t
 from libcpp.vector cimport vector
 
-from .._bits cimport mix, random_word
+from .._bits cimport below, mix, random_word, uniform
 
-cdef extern from *:
-    """
-    #define BEAMSKETCH_BELOW(word, limit) ((uint64_t)(((__uint128_t)(word) * (limit)) >> 64))
-    """
-    # Scales a random word to a whole number under `limit`.
-    uint64_t below "BEAMSKETCH_BELOW"(uint64_t word, uint64_t limit) noexcept nogil
+import numpy as np
 
 
 def stream_of(uint64_t seed):
@@ -59,3 +55,39 @@ def blend(
         pool[place] = pool[len(pool) - 1]
         pool.pop()
     return drawn, mix(stream)
+
+
+def joined(uint64_t ours, uint64_t our_count, uint64_t theirs, uint64_t their_count):
+    """A new stream, for what two samples become."""
+    return mix(mix(mix(ours + our_count) + theirs) + their_count)
+
+
+def uniforms(uint64_t stream, uint64_t start, Py_ssize_t count):
+    """A stream's numbers, from a position on."""
+    numbers = np.empty(count)
+    cdef double[::1] out = numbers
+    cdef Py_ssize_t i
+    for i in range(count):
+        out[i] = uniform(random_word(stream, start + i))
+    return numbers
+
+
+def count_up(uint64_t exponent, double events, double growth, uint64_t stream):
+    """Morris's counter after so many events, by the waits between its steps; and a new stream."""
+    cdef double chance, wait
+    while True:
+        stream = random_word(stream, 0)
+        chance = exp(-growth * exponent)
+        wait = 1 if exponent == 0 else ceil(log(uniform(stream)) / log1p(-chance))
+        if wait > events:
+            return exponent, stream
+        events -= wait
+        exponent += 1
+
+
+def count_both(uint64_t larger, uint64_t smaller, double growth, uint64_t stream):
+    """Replays one counter's steps on another, as if that had seen its events (Nelson and Yu)."""
+    cdef uint64_t step
+    for step in range(smaller):
+        larger += uniform(random_word(stream, step)) < exp(-growth * (larger - step))
+    return larger

@@ -22,7 +22,7 @@ class Totals(WeightedSummary, kind=11):
     """Every key's total weight, whatever the order of adding. Zero and negative weights count."""
 
     __slots__ = ("_entries",)
-    _column = _keys  # type: ignore[assignment]
+    _column = _keys
 
     def __init__(self) -> None:
         self._entries: dict[Any, _Entry] = {}

@@ -1,6 +1,7 @@
 """Makes one typed Arrow batch of the usable rows, and gives every other row a reason."""
 
 import shlex
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,23 +13,70 @@ from ..options import InputOptions
 from ..sources.source import RawBatch
 from .labels import tidied
 from .numbers import Numbers, as_spelled_numbers
+from .operations import read_operations
 from .spelling import Spelling
 from .text import as_text, empty_as_null
 from .times import as_times, in_zone
 
 TIME, KEY, WEIGHT, VALUE, GROUP, ROW = "time", "key", "weight", "value", "group", "row"
+SIGN = (
+    "sign"  # With deletions: 1 for a row that puts its value in, and -1 for one that takes it out.
+)
+IS_EVENT = "is_event"  # False for the second row that an update becomes.
+_REPLACES, _BEFORE = "replaces", "before "
 MAX_WEIGHT = 1e21  # A billion of these still fit in a summary.
 
 
 def clean(raw: RawBatch, options: InputOptions, spelling: Spelling) -> pa.RecordBatch:
     """The reasons go in `raw.reasons`."""
     columns: dict[str, pa.Array] = {}
-    nothing = np.ones(len(raw.positions), bool)
     raw.notes.update(spelling.notes)
     if options.missing:
         raw.columns = {name: _blanked(x, options.missing) for name, x in raw.columns.items()}
+    signs, replaces, before = None, None, None
+    if options.operations:
+        signs, replaces, before = read_operations(raw, options.operations, options.images)
     if options.time_column and (windows := options.windows):
         columns[TIME] = _times(raw, options.time_column, options.timezone, windows, spelling)
+    columns |= _measures(raw, options, spelling, signs)
+    if before is not None and replaces is not None:
+        earlier = _measures(before, options, spelling, np.full(len(replaces), -1))
+        columns |= {_BEFORE + name: column for name, column in earlier.items()}
+        columns[_REPLACES] = pa.array(replaces)
+    if raw.whole_rows is not None:
+        columns[ROW] = raw.whole_rows
+    batch = pa.RecordBatch.from_pydict(columns)
+    if not raw.reasons:
+        return batch
+    usable = np.ones(len(batch), bool)
+    usable[list(raw.reasons)] = False
+    return batch.filter(usable)
+
+
+def unfolded(events: pa.RecordBatch) -> pa.RecordBatch:
+    """Adds, for each update, a row that deletes what it replaced."""
+    if _REPLACES not in events.column_names:
+        return events
+    updates = events.filter(events.column(_REPLACES))
+    places = np.arange(len(events) + len(updates))
+    columns = {IS_EVENT: pa.array(places < len(events))}
+    for name in events.column_names:
+        if name == ROW:
+            columns[name] = events.column(name).take(pa.array(places, mask=places >= len(events)))
+        elif name != _REPLACES and not name.startswith(_BEFORE):
+            old = updates.column(name if name == TIME else _BEFORE + name)
+            both = [events.column(name), old]
+            if old.type != both[0].type:
+                both = [column.cast(pa.float64(), safe=False) for column in both]
+            columns[name] = pa.concat_arrays(both)
+    return pa.RecordBatch.from_pydict(columns)
+
+
+def _measures(
+    raw: RawBatch, options: InputOptions, spelling: Spelling, signs: NDArray[np.int64] | None
+) -> dict[str, pa.Array]:
+    columns: dict[str, pa.Array] = {}
+    nothing = np.ones(len(raw.positions), bool)
     if options.group_column:
         columns[GROUP], _ = _labels(raw, options.group_column, options)
     if options.key_column:
@@ -39,19 +87,18 @@ def clean(raw: RawBatch, options: InputOptions, spelling: Spelling) -> pa.Record
         columns[VALUE] = pa.array(np.where(missing, np.nan, values))
         nothing &= missing
     if options.weight_column:
-        columns[WEIGHT] = _weights(raw, options.weight_column, spelling)
+        weights = _weights(raw, options.weight_column, spelling, options.takes_deletions)
+        columns[WEIGHT] = pa.array(weights if signs is None else weights * signs)
+        signs = np.where(weights < 0, -1, 1) if signs is None and options.takes_deletions else signs
+    elif signs is not None:
+        columns[WEIGHT] = pa.array(signs)
+    if signs is not None:
+        columns[SIGN] = pa.array(signs)
     if options.key_column and options.value_column:
         raw.reject(nothing, f"both {options.key_column} and {options.value_column} are missing")
     else:
         raw.reject(nothing, f"{options.key_column or options.value_column} is missing")
-    if raw.whole_rows is not None:
-        columns[ROW] = raw.whole_rows
-    batch = pa.RecordBatch.from_pydict(columns)
-    if not raw.reasons:
-        return batch
-    usable = np.ones(len(batch), bool)
-    usable[list(raw.reasons)] = False
-    return batch.filter(usable)
+    return columns
 
 
 def _blanked(column: pa.Array, words: str) -> pa.Array:
@@ -82,12 +129,13 @@ def _numbers(raw: RawBatch, name: str, spelling: Spelling) -> Numbers:
     return numbers
 
 
-def _weights(raw: RawBatch, name: str, spelling: Spelling) -> pa.Array:
+def _weights(raw: RawBatch, name: str, spelling: Spelling, signed: bool) -> NDArray[Any]:
     weights, missing, _ = _numbers(raw, name, spelling)
     raw.reject(missing, f"{name} is missing, and a row needs its weight")
-    raw.reject(weights < 0, f"{name} is negative, and a weight cannot be")
-    raw.reject(weights > MAX_WEIGHT, f"{name} is over the largest weight, {MAX_WEIGHT:g}")
-    return pa.array(weights)
+    if not signed:
+        raw.reject(weights < 0, f"{name} is negative, which takes summarize --deletions")
+    raw.reject(abs(weights) > MAX_WEIGHT, f"{name} is over the largest weight, {MAX_WEIGHT:g}")
+    return np.where(np.isfinite(weights), weights, 0) if signed else weights
 
 
 def _times(raw: RawBatch, name: str, zone: str, windows: Windows, spelling: Spelling) -> pa.Array:

@@ -15,7 +15,7 @@ from ..options import InputOptions
 from ..progress import Meter
 from ..sinks.folder import OutputFolder, read_json
 from ..sources.splits import Split
-from .clean import TIME, clean
+from .clean import TIME, clean, unfolded
 from .spelling import spelling_of
 
 
@@ -48,7 +48,7 @@ def read_split(
                     "raw": raw.raw_text(row),
                 }
                 rejects.write(json_line(reject))
-            yield events
+            yield unfolded(events)
     if meter:
         meter.finish()
     tally = {"rows": rows, "expected": expected, "reasons": reasons}

@@ -48,6 +48,8 @@ class OpenWindows:
         self._options, self._windows, self.held = options, options.windows, held
         self._steps, self._names = Steps(options), list(sketches_for(options))
         self._memory = usual_idle_timeout(self._windows.size) // self._windows.slide
+        if options.cumulative:
+            self._memory = -2 * DAWN
         self._corrected: defaultdict[Any, set[int]] = defaultdict(set)
 
     def add(self, cells: list[tuple[bytes, bytes]]) -> None:
@@ -69,14 +71,14 @@ class OpenWindows:
             corrected = self._corrected.pop(group, set())
             for number, summary in self._summaries(group, before + 1, closed, corrected):
                 if (fields := held.written.get((group, number))) is not None:
-                    results.append(self._result(summary, LATE, {}, fields))
+                    results.append(self._result(summary, LATE, fields))
                     continue
                 last = held.states.get(group, (DAWN,))[0]
                 if number < last:  # A later window has taken its step already.
-                    result = self._result(summary, ON_TIME, {}, dict.fromkeys(self._steps.names))
+                    result = self._result(summary, ON_TIME, dict.fromkeys(self._steps.names))
                 else:
                     states = self._states(group, number)
-                    result = self._result(summary, ON_TIME, self._steps.apply(states, summary), {})
+                    result = self._stepped(summary, ON_TIME, states)
                     result.states.update(self._steps.to_store(states))
                     held.states[group] = number, {x: states[x].to_bytes() for x in states}
                 held.written[group, number] = {x: result.row[x] for x in self._steps.names}
@@ -91,9 +93,10 @@ class OpenWindows:
             states = None
             for number, summary in self._summaries(group, first, -DAWN, set()):
                 states = states or self._states(group, number)
-                selections = self._steps.apply(states, summary)
                 if number >= changed:
-                    results.append(self._result(summary, EARLY, selections, {}))
+                    results.append(self._stepped(summary, EARLY, states))
+                else:
+                    self._steps.apply(states, summary)
         self.held.changed = {}
         return results
 
@@ -116,14 +119,16 @@ class OpenWindows:
 
     def _states(self, group: Any, number: int) -> dict[str, Any]:
         last, states = self.held.states.get(group, (DAWN, {}))
-        if number - last > self._memory:
+        if not states or number - last > self._memory:
             return self._steps.start()
         return {name: core.from_bytes(data) for name, data in states.items()}
 
-    def _result(
-        self, summary: WindowSummary, pane: str, selections: dict[str, Any], fields: dict[str, Any]
-    ) -> Result:
-        row = summary_row(summary, selections, self._options) | fields | {"pane": pane}
+    def _stepped(self, summary: WindowSummary, pane: str, states: dict[str, Any]) -> Result:
+        row = summary_row(*self._steps.apply(states, summary), self._options)
+        return Result(row | {"pane": pane}, summary, {})
+
+    def _result(self, summary: WindowSummary, pane: str, fields: dict[str, Any]) -> Result:
+        row = summary_row(summary, {}, self._options) | fields | {"pane": pane}
         return Result(row, summary, {})
 
     def _forget(self, watermark: int) -> None:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ...transforms.batches.fold import Fold
 from ...transforms.batches.plan import epoch_microseconds
-from ..events.clean import TIME, clean
+from ..events.clean import TIME, clean, unfolded
 from ..events.spelling import Spelling
 from ..inputs import sketch_batches
 from ..json_text import json_line
@@ -94,7 +94,7 @@ class Reader:
             part.rows += len(rejects)
             for chunk in chunks:
                 self._last_message = time.monotonic()
-                cells = list(self._fold.process(self._events(chunk)))
+                cells = list(self._fold.process(unfolded(self._events(chunk))))
                 part.cells += cells
                 part.rows += len(chunk.partitions)
                 size += sum(len(cell) for _, cell in cells)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 from ...core.windows import microseconds
 from ..errors import UsageError
@@ -21,6 +21,8 @@ _UNRECORDED = (
 @dataclass(frozen=True, kw_only=True)
 class Options(BatchOptions):
     """All the flags of `summarize`. Those defined here are for live input."""
+
+    _closes_windows: ClassVar[bool] = True
 
     watch: bool = flag("Keep reading new files that match --input", False, action="store_true")
     max_delay: str = flag(
@@ -82,12 +84,17 @@ class Options(BatchOptions):
             return
         if self.resume_from:
             raise UsageError("--resume_from is for files; a live job goes on from its own --output")
-        if not self.time_column:
+        if self._closes_windows and not self.time_column:
             raise UsageError(
                 "live input needs --time_column, since its windows close by event time"
             )
         for name in _SPANS:
             self.span(name)
+        if self.cumulative and self.span("allowed_lateness"):
+            raise UsageError(
+                "--cumulative cannot correct the totals of closed windows; in place of "
+                "--allowed_lateness, give a longer --max_delay"
+            )
         self._check_source()
         if (topic := self.output_topic) and is_kafka(topic):
             KafkaTopic.of(topic)

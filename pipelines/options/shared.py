@@ -1,5 +1,6 @@
 """The flags that `summarize` and `tradeoff` both take."""
 
+import re
 import zoneinfo
 from dataclasses import dataclass
 from functools import cached_property
@@ -117,9 +118,29 @@ class InputOptions:
     @property
     def columns(self) -> list[str]:
         """The columns to read, each once."""
+        return list(dict.fromkeys([*self.named_columns, *self.images.values()]))
+
+    @property
+    def named_columns(self) -> list[str]:
         roles = ("time", "key", "weight", "value", "group")
-        names = (getattr(self, f"{role}_column") for role in roles)
+        names = [*(getattr(self, f"{role}_column") for role in roles), self.operations]
         return list(dict.fromkeys(name for name in names if name))
+
+    @property
+    def operations(self) -> str | None:
+        """The column that says what each row does."""
+        return None
+
+    @property
+    def takes_deletions(self) -> bool:
+        return False
+
+    @property
+    def images(self) -> dict[str, str]:
+        """In a change-data feed's envelope, `after.X` has its earlier value in `before.X`."""
+        names = self.named_columns if self.operations else []
+        earlier = {name: re.sub(r"(^|\.)after\.", r"\1before.", name, count=1) for name in names}
+        return {name: other for name, other in earlier.items() if other != name}
 
     @property
     def window_length(self) -> str | None:

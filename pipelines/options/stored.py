@@ -5,7 +5,8 @@ from typing import Any
 
 from ...core.windows import microseconds
 from ..errors import UsageError
-from ..flags import Ranks, finite, flag, not_empty, not_negative, whole
+from ..flags import Ranks, condition, finite, flag, not_empty, not_negative, whole
+from ..sums import LISTED, sum_name
 
 CALENDAR = ("month", "quarter", "year", "all")
 
@@ -55,6 +56,10 @@ class RollupOptions(StoredOptions):
     max_changes: float | None = flag(
         f"As for summarize{_AS_STORED}", None, type=not_negative, metavar="N"
     )
+    changes: int | None = flag(
+        f"As for summarize{_AS_STORED}", None, type=whole(0, 10**6), metavar="K"
+    )
+    cumulative: bool = flag(f"As for summarize{_AS_STORED}", False, action="store_true")
 
     def __post_init__(self) -> None:
         self._check_window(self.window)
@@ -84,6 +89,20 @@ class QueryOptions(StoredOptions):
         None,
         type=finite,
         metavar="VALUE",
+        **_SEVERAL,
+    )
+    sum: list[str] | None = flag(
+        f"Ask about the keys' frequencies: {LISTED}",
+        None,
+        type=sum_name,
+        metavar="NAME",
+        **_SEVERAL,
+    )
+    where: list[str] | None = flag(
+        "Ask for the total weight of the rows that meet all of these, such as 'status>=500'",
+        None,
+        type=condition,
+        metavar="CONDITION",
         **_SEVERAL,
     )
     format: str = flag("A table, or a JSON object on each line", "table", choices=["table", "json"])

@@ -126,6 +126,12 @@ def _lists(row: dict[str, Any], keys: dict[str, int]) -> dict[str, Any]:
         items = sample["items"][:MAX_LISTED]
         found["items"] = [[keys[x["key"]], x["weight"], x["adjusted_weight"]] for x in items]
         found["turnover"] = [len(sample[x]) for x in ("members", "entered", "left")]
+    if (change := row.get("changes")) and change["previous_start"]:
+        found["moved"] = _bounds(change["l1"])
+        found["movers"] = [
+            [[keys[x["key"]], *_bounds(x)] for x in change[name][:MAX_LISTED]]
+            for name in ("risers", "fallers")
+        ]
     return found
 
 

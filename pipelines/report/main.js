@@ -25,6 +25,7 @@ function chartsOf({ columns }) {
     ["Events", exact("events")],
     [`Distinct ${settings.key_column}`, columns.distinct ? [{ points: columns.distinct }] : []],
     [`Quantiles of ${settings.value_column}`, quantiles],
+    ["Weight moved since the last window", columns.moved ? [{ points: columns.moved }] : []],
   ];
   return charts.filter(([, series]) => series.length).map(([title, series]) => ({ title, series }));
 }
@@ -38,6 +39,21 @@ function showSample(at) {
   const header = [...new Set(rows.flatMap((row) => [...row.keys()]))];
   const cells = rows.map((row) => header.map((name) => row.get(name)));
   show("sample", title, table("rows", header, cells));
+}
+
+function showChanges(at) {
+  const movers = group.columns.movers?.[at];
+  byId("changes").hidden = true;
+  if (!movers) return;
+  const lists = ["Risers", "Fallers"].map((name, side) => {
+    const rows = movers[side].map(([key, ...bounds]) => [group.keys[key], bounded(bounds)]);
+    return rows.length ? table("figures", [name, "change"], rows) : quiet(`${name}: none stand out.`);
+  });
+  show(
+    "changes",
+    html("h2", {}, `Changes in ${settings.key_column}`),
+    html("div", { class: "pair" }, lists),
+  );
 }
 
 function showStableSample(at) {
@@ -73,6 +89,7 @@ function draw(at) {
   updates = [
     drawCharts(chartsOf(group), group, select),
     drawLists(group, settings, about.listed, select),
+    showChanges,
     showStableSample,
     showSample,
   ];
@@ -88,6 +105,8 @@ function showAbout() {
   if (settings.group_column) facts.push(counted(about.all_groups, "group"));
   if (settings.window) facts.push(`window ${settings.window}`);
   if (settings.slide) facts.push(`every ${settings.slide}`);
+  if (settings.deletions) facts.push("net of deletions");
+  if (settings.cumulative) facts.push("totals since the start");
   if (about.live) facts.push("from a live job");
   facts.push("brackets and the shade around a line are 95% bounds");
   byId("facts").textContent = facts.join(" · ");

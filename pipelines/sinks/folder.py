@@ -26,6 +26,7 @@ SUFFIXES = {
     "rejects": ".jsonl",
 }
 
+ADMIT_FILES = rf"{MANIFEST}|checkpoint\.bin|(accepted|rejects)-.*\.jsonl"
 _SUMMARIZE = "|".join(
     [
         MANIFEST,

@@ -59,7 +59,7 @@ class Output:
                 stack.enter_context(self.folder.stage("sketches", name)), self.origin
             )
             stack.callback(sketches.flush)
-            if steps.names:
+            if steps.sources:
                 file = stack.enter_context(self.folder.stage("stable_state", name))
                 stack.callback((states := state_writer(file, self.origin)).flush)
             for start, group, data in entries:
@@ -67,14 +67,14 @@ class Output:
                     trail = Trail.from_bytes(trails.pop(group)) if group in trails else Trail()
                     walks[group] = Walk(steps, trail, starts[group], self._open_windows)
                 summary, walk = pickle.loads(data), walks[group]
-                selections = walk.step(start, summary)
-                fields = dict.fromkeys(steps.names) if selections is None else selections
-                lines.write(json_line(summary_row(summary, fields, self.options)))
-                sketches.write(summary, steps.to_store(walk.states) if selections else {})
-                events, unstepped = events + summary.events, unstepped + (selections is None)
+                is_stepped, (shown, fields) = walk.can_take(start), walk.step(start, summary)
+                shown = shown if self.options.cumulative else summary
+                lines.write(json_line(summary_row(shown, fields, self.options)))
+                sketches.write(summary, steps.to_store(walk.states) if is_stepped else {})
+                events, unstepped = events + summary.events, unstepped + (not is_stepped)
                 if start == starts[group][-1]:
                     del walks[group]
-                    if steps.names:
+                    if steps.sources:
                         states.write({"group": group, "trail": walk.finish().to_bytes()})
             for group, data in trails.items():  # These groups had no event in this run.
                 states.write({"group": group, "trail": data})
@@ -88,6 +88,8 @@ class Output:
             if written.unstepped == written.rows:
                 raise DataError(f"this input has only {earlier}, so nothing can go on from there")
             notes.append(f"{written.unstepped:,} rows are of {earlier}, and have no stable fields")
+            if self.options.cumulative:
+                notes[-1] += "; their totals take in later windows of that run too"
         if not folder.staged("summaries"):
             self.write_shard(0, [])
         if not read["rejects"]:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from ...core import Estimate
-from ...transforms import WindowSample, WindowSummary
+from ...core import Estimate, WeightedReservoir
+from ...transforms import WindowChange, WindowSample, WindowSummary
 from ..json_text import plain
 from ..options import Options
+from ..steps import FREQUENCIES, listing
 
 _SELECTION = ("members", "entered", "left", "fit", "best_fit", "approximate")
 _SAMPLE = ("fit", "best_fit", "variance", "threshold", "uncovered_weight", "expected_changes")
@@ -22,26 +23,57 @@ def summary_row(
         "events": summary.events,
         "total_weight": summary.total_weight,
     }
-    if "distinct" in sketches:
-        row["distinct"] = bounded(sketches["distinct"].estimate())
-    if "top" in sketches:
-        leaders = sketches["top"].top(options.top)
-        row["top"] = [{"key": key, **bounded(weight)} for key, weight in leaders]
+    if options.key_column:
+        row["distinct"] = distinct_field(sketches)
+    if options.key_column and options.top:
+        row |= top_fields(sketches, options.top)
     if "quantiles" in sketches:
         values = sketches["quantiles"]
-        ranks = options.quantiles if values.count else []
+        ranks = options.quantiles if has_values(values) else []
         row["quantiles"] = {rank: bounded(values.quantile(float(rank))) for rank in ranks}
-    if "sample" in sketches:
-        row["sample"] = sketches["sample"].items()
-    for name, selection in selections.items():
-        row[name] = (
-            None
-            if selection is None
-            else {field: getattr(selection, field) for field in _SELECTION}
-        )
-        if isinstance(selection, WindowSample):
-            row[name].update(_estimates(selection))
-    return row
+    if isinstance(sample := sketches.get("sample"), WeightedReservoir):
+        items = sample.items()
+        row["sample"] = [item for item, _, _ in items]
+        row["sample_weights"] = [_short(adjusted) for _, _, adjusted in items]
+    elif sample is not None:
+        row["sample"] = sample.items()
+    return row | {name: _step_field(result) for name, result in selections.items()}
+
+
+def distinct_field(sketches: dict[str, Any]) -> dict[str, float]:
+    has_own = "distinct" in sketches
+    return bounded(sketches["distinct"].estimate() if has_own else sketches[FREQUENCIES].distinct())
+
+
+def top_fields(sketches: dict[str, Any], k: int) -> dict[str, Any]:
+    keys = sketches[listing(sketches)]
+    fields: dict[str, Any] = {"top": keyed(keys.top(k))}
+    return fields if "top" in sketches else fields | {"max_unlisted": _short(keys.max_error)}
+
+
+def has_values(sketch: Any) -> bool:
+    return bool(sketch.count) and not getattr(sketch, "is_overdrawn", False)
+
+
+def keyed(weights: list[tuple[Any, Estimate]]) -> list[dict[str, Any]]:
+    return [{"key": key, **bounded(weight)} for key, weight in weights]
+
+
+def _step_field(result: Any) -> dict[str, Any] | None:
+    if result is None:
+        return None
+    if isinstance(result, WindowChange):
+        return {
+            "previous_start": plain(result.previous_start),
+            "l1": bounded(result.l1),
+            "l2": bounded(result.l2),
+            "cosine": None if result.cosine is None else bounded(result.cosine),
+            "risers": keyed(result.risers),
+            "fallers": keyed(result.fallers),
+            "max_unlisted": _short(result.max_error),
+        }
+    chosen = {field: getattr(result, field) for field in _SELECTION}
+    return chosen | _estimates(result) if isinstance(result, WindowSample) else chosen
 
 
 def _estimates(sample: WindowSample) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from ..sources.packing import open_bytes
 
 FILE_VERSION = 1
 SKETCHES = "beamsketch.WindowSketches"
-MERGEABLE = ("distinct", "top", "weights", "quantiles", "sample")
+MERGEABLE = ("distinct", "top", "weights", "quantiles", "sample", "frequencies")
 
 _MARKS_KEPT = 1000
 _TIME = ["null", {"type": "long", "logicalType": "timestamp-micros"}]

@@ -24,6 +24,14 @@ _SCHEMA = fastavro.parse_schema(
 _FIXED = (
     *("key_column", "weight_column", "group_column", "window", "slide", "exact_keys"),
     *("top", "top_capacity", "stable_sample", "stable_sample_method", "stable_sample_seed"),
+    *("deletions", "cumulative", "changes", "frequency_size"),
+)
+_SUMMED = (
+    "value_column",
+    "distinct_precision",
+    "quantile_sketch",
+    "quantile_size",
+    "relative_error",
 )
 
 
@@ -48,7 +56,8 @@ def earlier_states(options: Options, marks: set[str]) -> list[str]:
             raise DataError(
                 f"{place} is a live job's folder; start that job again to go on with it"
             )
-        if differs := difference(manifest["settings"], plain(options.settings()), _FIXED):
+        fixed = _FIXED + _SUMMED * options.cumulative
+        if differs := difference(manifest["settings"], plain(options.settings()), fixed):
             raise DataError(f"{place} holds a run with {differs}; give the same settings")
         if not (paths := folder.published("stable_state")):
             raise DataError(f"{place} has no stable_state file, and so no list or sample to go on")

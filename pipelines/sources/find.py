@@ -30,13 +30,14 @@ def find_files(patterns: list[str]) -> dict[str, int]:
     return dict(sorted(sizes.items()))
 
 
-def check_columns(sources: list[Source], wanted: list[str]) -> None:
+def check_columns(sources: list[Source], options: InputOptions) -> None:
     """A file with a header or schema needs every column. A JSON field may be in just some files."""
     seen: dict[str, None] = {}
+    wanted = options.named_columns  # A JSON feed need not have had a deletion yet.
     for source in sources:
         if source.has_schema:
-            if (names := source.columns(wanted)) is not None:
-                require_columns(wanted, names, source.name)
+            if (names := source.columns(options.columns)) is not None:
+                require_columns(options.columns, names, source.name)
         elif unseen := [name for name in wanted if not spellings(name, list(seen))]:
             seen.update(dict.fromkeys(source.columns(unseen) or []))
     if seen:

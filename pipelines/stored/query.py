@@ -13,11 +13,14 @@ from ..events.labels import tidied
 from ..events.times import ORDERS, from_dates
 from ..json_text import json_line, plain
 from ..options import QueryOptions
-from ..sinks.rows import bounded
+from ..sinks.rows import bounded, distinct_field, has_values, keyed, top_fields
+from ..steps import FREQUENCIES, listing
+from ..sums import Sum
 from ..terminal import printable
+from .filters import Filter
 from .merge import merged
 from .periods import ALWAYS, Span, span_text, time_text
-from .rollup import unfinished_notes
+from .rollup import WITH_FREQUENCIES, unfinished_notes
 from .store import Store
 
 # Each question, with the sketch that answers it and the flags that its run needed.
@@ -27,7 +30,10 @@ _QUESTIONS = {
     "key": ("top", ["key_column", "top"]),
     "quantiles": ("quantiles", ["value_column"]),
     "rank": ("quantiles", ["value_column"]),
+    "sum": (FREQUENCIES, ["key_column"]),
+    "where": ("sample", ["sample"]),
 }
+_EDGES = [0, 1, 2, 3, 4, 5, *(10**power for power in range(1, 31))]
 
 
 def run(options: QueryOptions) -> str:
@@ -35,10 +41,14 @@ def run(options: QueryOptions) -> str:
         store = Store(options.input, groups_matter=bool(options.by_group or options.group))
         options = _with_questions(options, store)
         names = {sketch for name, (sketch, _) in _QUESTIONS.items() if getattr(options, name)}
-        chosen = _Range(options, store)
+        if store.setting("deletions"):
+            names = {FREQUENCIES if name in ("distinct", "top") else name for name in names}
+        chosen, rows = _Range(options, store), Filter(options.where or [])
         summaries = merged(store.records(chosen), names, options.window or "all", options.by_group)
-        answers = [_answer(summary, options, store) for summary in summaries]
+        answers = [_answer(summary, options, store, rows) for summary in summaries]
         chosen.check_found(bool(answers))
+        if options.where:
+            rows.check_columns()
     except DataError as error:
         raise UsageError(str(error)) from error
     if options.format == "json":
@@ -51,8 +61,12 @@ def _with_questions(options: QueryOptions, store: Store) -> QueryOptions:
     """With no question, it asks those that the run answered."""
     for name, (_, needs) in _QUESTIONS.items():
         for needed in needs if getattr(options, name) else []:
-            if not store.setting(needed):
+            if not (store.setting(needed) or (needed == "top" and store.setting("deletions"))):
                 raise DataError(f"--{name} needs sketches from a run with --{needed}")
+    if options.sum and not store.setting("frequency_size"):
+        raise DataError(f"--sum needs sketches from a run with {WITH_FREQUENCIES}")
+    if options.where and store.setting("deletions"):
+        raise DataError("--where cannot follow --deletions, whose sample has deleted rows too")
     if any(getattr(options, name) for name in _QUESTIONS):
         return options
     has_keys = bool(store.setting("key_column"))
@@ -122,16 +136,18 @@ def _time(name: str, text: str) -> int:
     return int(found.microseconds[0])
 
 
-def _answer(summary: WindowSummary, options: QueryOptions, store: Store) -> dict[str, Any]:
+def _answer(
+    summary: WindowSummary, options: QueryOptions, store: Store, rows: Filter
+) -> dict[str, Any]:
     row = {name: plain(value) for name, value in vars(summary).items() if name != "sketches"}
     sketches = summary.sketches
     if options.distinct:
-        row["distinct"] = bounded(sketches["distinct"].estimate())
+        row["distinct"] = distinct_field(sketches)
     if options.top:
-        row["top"] = [{"key": key, **bounded(x)} for key, x in sketches["top"].top(options.top)]
+        row |= top_fields(sketches, options.top)
     if options.key:
         keys = _as_stored(options.key, store)
-        row["keys"] = [{"key": key, **bounded(sketches["top"].estimate(key))} for key in keys]
+        row["keys"] = keyed([(key, sketches[listing(sketches)].estimate(key)) for key in keys])
     for name, asked, method in [
         ("quantiles", options.quantiles, "quantile"),
         ("ranks", options.rank, "rank"),
@@ -139,9 +155,26 @@ def _answer(summary: WindowSummary, options: QueryOptions, store: Store) -> dict
         if asked:
             values = sketches["quantiles"]
             row[name] = {
-                x: bounded(getattr(values, method)(float(x))) for x in asked if values.count
+                x: bounded(getattr(values, method)(float(x))) for x in asked if has_values(values)
             }
+    if options.sum:
+        row["sums"] = {name: _sum(sketches[FREQUENCIES], Sum.named(name)) for name in options.sum}
+    if options.where:
+        row["where"] = {"conditions": options.where, **bounded(rows.total(sketches["sample"]))}
     return row
+
+
+def _sum(sketch: Any, asked: Sum) -> Any:
+    """None for a mean of no keys."""
+    if asked.method == "histogram":
+        counts = zip(sketch.histogram(_EDGES).values(), _EDGES, _EDGES[1:], strict=False)
+        return [{"from": low, "below": high, **bounded(x)} for x, low, high in counts if x.value]
+    if asked.method in ("mean", "entropy") and not sketch.distinct().value:
+        return None
+    try:
+        return bounded(getattr(sketch, asked.method)(*asked.arguments))
+    except ValueError as error:
+        raise DataError(str(error)) from error
 
 
 def _table(answers: list[dict[str, Any]], options: QueryOptions) -> Iterator[str]:
@@ -163,9 +196,19 @@ def _lines(answer: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "distinct keys", bounded_text(answer["distinct"])
     for place, found in enumerate(answer.get("top", []), 1):
         yield f"top {place}: {found['key']}", bounded_text(found)
+    if answer.get("max_unlisted"):
+        yield "keys that do not stand out", f"at most {number_text(answer['max_unlisted'])} each"
     for found in answer.get("keys", []):
         yield f"weight of {found['key']}", bounded_text(found)
     for rank, found in answer.get("quantiles", {}).items():
         yield f"quantile {rank}", bounded_text(found)
     for value, found in answer.get("ranks", {}).items():
         yield f"share at most {value}", bounded_text(found)
+    for name, found in answer.get("sums", {}).items():
+        if isinstance(found, list):
+            for x in found:
+                yield f"keys from {x['from']:,} to under {x['below']:,}", bounded_text(x)
+        else:
+            yield name.replace("_", " "), bounded_text(found) if found else "no key survives"
+    if found := answer.get("where"):
+        yield f"total where {' and '.join(found['conditions'])}", bounded_text(found)

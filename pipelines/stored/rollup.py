@@ -13,7 +13,10 @@ from ..steps import sketches_for
 from .merge import merged
 from .store import Store
 
-_REPLACEABLE = ("window", "top", "quantiles", "price", "max_changes")
+_REPLACEABLE = ("window", "top", "quantiles", "price", "max_changes", "changes", "cumulative")
+WITH_FREQUENCIES = "--deletions, --changes or --frequency_size"
+
+_SIZES = ("top_capacity", "frequency_size")
 _SAMPLE = ("stable_sample", "stable_sample_method", "stable_sample_seed")
 
 
@@ -56,14 +59,16 @@ def _settings(store: Store, given: RollupOptions) -> dict[str, Any]:
     store.require_same(*_SAMPLE, "stable_sample_price", "stable_sample_max_changes")
     names = {field.name for field in fields(BatchOptions)} - {"input"}
     settings = {name: value for name, value in store.settings.items() if name in names}
-    if given.top and not store.setting("top"):
+    if given.changes and not store.setting("frequency_size"):
+        raise DataError(f"--changes needs sketches from a run with {WITH_FREQUENCIES}")
+    if given.top and not (store.setting("top") or store.setting("deletions")):
         raise DataError("the sketches were stored with --top 0, so they know no key's weight")
     for name in _REPLACEABLE:
-        if (value := getattr(given, name)) is None:
+        if (value := getattr(given, name)) is None or value is False:
             store.require_same(name, way_out=f"give --{name}")
         else:
             settings[name] = value
-    settings.update(slide=None, top_capacity=store.setting("top_capacity"))
+    settings.update({name: store.setting(name) for name in _SIZES}, slide=None)
     return settings | ({"group_column": None} if given.merge_groups else {})
 
 

@@ -21,6 +21,7 @@ from .periods import ALWAYS, Span, span_text
 _SHAPING = (
     *("key_column", "value_column", "weight_column", "exact_keys"),
     *("distinct_precision", "top_capacity", "quantile_size", "sample"),
+    *("deletions", "frequency_size", "quantile_sketch", "relative_error"),
 )
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from ..flags import Ranks, byte_size, default_text, not_negative
+from ..flags import Ranks, byte_size, default_text, fraction, not_negative
 from ..live.address import KAFKA, PUBSUB
 from ..options import BatchOptions, Options
 
@@ -61,7 +61,7 @@ def _pattern(field: "dataclasses.Field[Any]", is_live: bool) -> str:
         return "|".join(settings["choices"])
     if settings.get("action") is Ranks:
         return f"{_NUMBER}([, ]+{_NUMBER})*"
-    if settings.get("type") is not_negative:
+    if settings.get("type") in (fraction, not_negative):
         return _NUMBER
     if settings.get("type") is byte_size:
         return r"\d+[kmgKMG]?([iI]?[bB])?"

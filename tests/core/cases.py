@@ -1,5 +1,6 @@
 """Each summary with a stream to feed it and a way to check it. The laws run over all of them."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,8 +35,8 @@ def ask_weights(summary, items, weights, rng):
 def ask_ranks(summary, items, weights, rng):
     x, q = rng.choice(items), rng.uniform(0.1, 0.9)
     return [
-        (summary.rank(x), np.mean(np.array(items) <= x)),
-        (summary.quantile(q), np.quantile(items, q, method="inverted_cdf")),
+        (summary.rank(x), np.average(np.array(items) <= x, weights=weights)),
+        (summary.quantile(q), np.quantile(np.repeat(items, weights), q, method="inverted_cdf")),
     ]
 
 
@@ -43,6 +44,48 @@ def ask_sample(summary, items, weights, rng):
     assert not Counter(summary.items()) - Counter(items)
     assert len(summary.items()) == min(summary.k, len(items))
     return [(core.Estimate.exact(summary.count), len(items))]
+
+
+def ask_recovery(summary, items, weights, rng):
+    assert not summary.can_recover or summary.recover() == totals(items, weights)
+    return [(core.Estimate.exact(summary.total_weight), sum(weights))]
+
+
+def ask_key_sample(summary, items, weights, rng):
+    return [(summary.distinct(), len(set(items)))]
+
+
+def ask_sums(summary, items, weights, rng):
+    frequencies = np.array(list(totals(items, weights).values()), float)
+    shares = frequencies / frequencies.sum()
+    return [
+        (summary.distinct(), len(frequencies)),
+        (summary.mean(-1), 1 / np.mean(1 / frequencies)),
+        (summary.sum(math.sqrt), np.sqrt(frequencies).sum()),
+        (summary.entropy(), -shares @ np.log2(shares)),
+    ]
+
+
+def ask_residues(summary, items, weights, rng):
+    exact = sum(weight % 3 for weight in totals(items, weights).values())
+    return [(summary.sum(lambda weight: weight % 3), exact)]
+
+
+def is_odd(item):
+    return item % 2
+
+
+def ask_subset_sum(summary, items, weights, rng):
+    exact = sum(weight for item, weight in zip(items, weights, strict=True) if is_odd(item))
+    return [(summary.subset_sum(is_odd), exact)]
+
+
+def ask_subset_count(summary, items, weights, rng):
+    return [(summary.subset_count(is_odd), sum(map(is_odd, items)))]
+
+
+def ask_records(summary, items, weights, rng):
+    return ask_subset_count(summary, set(items), weights, rng)
 
 
 @dataclass(frozen=True)
@@ -54,15 +97,23 @@ class Case:
     ask: Callable  # Gives (estimate, truth) pairs.
     size: Callable  # A total that a summary of [1] and [2] has as 2.
     weighted: bool = False
-    numeric: bool = False
+    takes: str = "keys"  # Or "numbers", or "anything".
     order_free: bool = False  # Any order or split gives the same bytes.
+    random: bool = False  # It draws numbers, so `make` takes a seed and threads cannot share it.
+    counts: bool = True  # `size` is exact, and counts repeats.
+    weight_of: Callable | None = None  # One key's weight, while that is exact.
+    slack: float = 4.5  # The widest bounds, over the 95th percentile of the error. Ideally 2.
+
+    @property
+    def numeric(self):
+        return self.takes == "numbers"
 
     def stream(self, rng, size=3000):
         items = rng.uniform(size=size).tolist() if self.numeric else zipf_keys(rng, size)
         return items, rng.integers(1, 9, size).tolist() if self.weighted else [1] * size
 
-    def of(self, items, weights=None):
-        summary = self.make()
+    def of(self, items, weights=None, rng=None):
+        summary = self.make(int(rng.integers(2**60))) if rng and self.random else self.make()
         if self.weighted:
             summary.update_many(items, weights)
         else:
@@ -74,6 +125,23 @@ def total_weight(summary):
     return summary.total_weight
 
 
+def count(summary):
+    return summary.count
+
+
+def estimated(summary, key):
+    return summary.estimate(key).value
+
+
+def listed(summary, key):
+    return dict(summary.items())[key]
+
+
+def linear(make, mismatched, parameter, ask, **traits):
+    traits = {"weighted": True, "order_free": True, "weight_of": estimated, **traits}
+    return Case(type(make()).__name__, make, mismatched, parameter, ask, total_weight, **traits)
+
+
 CASES = [
     Case(
         "HyperLogLog",
@@ -83,26 +151,54 @@ CASES = [
         ask_distinct,
         lambda summary: summary.estimate().value,
         order_free=True,
+        counts=False,
     ),
-    Case(
-        "CountMin",
-        lambda: core.CountMin(128, 4),
-        lambda: core.CountMin(128, 4, seed=1),
-        "seed",
-        ask_weights,
-        total_weight,
-        weighted=True,
-        order_free=True,
+    linear(lambda: core.CountMin(128, 4), lambda: core.CountMin(128, 4, 1), "seed", ask_weights),
+    linear(lambda: core.CountSketch(128, 5), lambda: core.CountSketch(64, 5), "width", ask_weights),
+    linear(
+        lambda: core.SparseRecovery(64),
+        lambda: core.SparseRecovery(65),
+        "capacity",
+        ask_recovery,
+        weight_of=lambda summary, key: summary.recover()[key],
     ),
-    Case(
-        "CountSketch",
-        lambda: core.CountSketch(128, 5),
-        lambda: core.CountSketch(64, 5),
-        "width",
-        ask_weights,
-        total_weight,
-        weighted=True,
-        order_free=True,
+    linear(
+        lambda: core.SurvivorSample(40),
+        lambda: core.SurvivorSample(41),
+        "k",
+        ask_key_sample,
+        weight_of=listed,
+    ),
+    linear(
+        lambda: core.KeySample(40),
+        lambda: core.KeySample(41),
+        "k",
+        ask_key_sample,
+        weight_of=listed,
+    ),
+    linear(
+        lambda: core.UniversalSketch(200),
+        lambda: core.UniversalSketch(9),
+        "size",
+        ask_sums,
+        slack=9,  # For entropy, the errors of all the heavy keys are added up.
+    ),
+    linear(lambda: core.HeavyKeys(200), lambda: core.HeavyKeys(200, 1), "seed", ask_weights),
+    linear(lambda: core.ChangeSketch(200), lambda: core.ChangeSketch(9), "size", ask_key_sample),
+    linear(
+        lambda: core.PeriodicSketch(3, 200),
+        lambda: core.PeriodicSketch(4, 200),
+        "period",
+        ask_residues,
+        weight_of=None,
+    ),
+    linear(
+        lambda: core.DDSketch(0.02),
+        lambda: core.DDSketch(0.01),
+        "relative_error",
+        ask_ranks,
+        takes="numbers",
+        weight_of=None,
     ),
     Case(
         "FrequentItems",
@@ -112,22 +208,82 @@ CASES = [
         ask_weights,
         total_weight,
         weighted=True,
+        weight_of=estimated,
     ),
-    Case(
-        "KLL",
-        lambda: core.KLL(40),
-        lambda: core.KLL(50),
-        "k",
-        ask_ranks,
-        lambda summary: summary.count,
-        numeric=True,
+    *(
+        Case(
+            "KLL weighted" if weighted else "KLL",
+            lambda: core.KLL(40),
+            lambda: core.KLL(50),
+            "k",
+            ask_ranks,
+            count,
+            weighted,
+            takes="numbers",
+        )
+        for weighted in (False, True)
     ),
     Case(
         "Reservoir",
-        lambda: core.Reservoir(20, seed=7),
+        lambda seed=7: core.Reservoir(20, seed),
         lambda: core.Reservoir(21),
         "k",
         ask_sample,
-        lambda summary: summary.count,
+        count,
+        takes="anything",
+        random=True,
+    ),
+    Case(
+        "WeightedReservoir",
+        lambda seed=7: core.WeightedReservoir(50, seed),
+        lambda: core.WeightedReservoir(21),
+        "k",
+        ask_subset_sum,
+        total_weight,
+        weighted=True,
+        takes="anything",
+        random=True,
+    ),
+    Case(
+        "BernoulliSample",
+        lambda seed=7: core.BernoulliSample(0.05, seed),
+        lambda: core.BernoulliSample(0.5),
+        "rate",
+        ask_subset_count,
+        count,
+        takes="anything",
+        random=True,
+    ),
+    Case(
+        "ReproducibleSample",
+        lambda: core.ReproducibleSample(50),
+        lambda: core.ReproducibleSample(50, seed=1),
+        "seed",
+        ask_records,
+        lambda summary: summary.subset_count().value,
+        order_free=True,
+        counts=False,
+    ),
+    Case(
+        "MorrisCounter",
+        lambda seed=7: core.MorrisCounter(0.02, seed),
+        lambda: core.MorrisCounter(0.1),
+        "relative_error",
+        lambda summary, items, weights, rng: [(summary.estimate(), len(items))],
+        lambda summary: round(summary.estimate().value),
+        takes="anything",
+        random=True,
+        counts=False,
+    ),
+    Case(
+        "MedianOfMeans",
+        lambda seed=7: core.MedianOfMeans(5, seed),
+        lambda: core.MedianOfMeans(7),
+        "groups",
+        lambda summary, items, weights, rng: [(summary.estimate(), 0.5)],
+        count,
+        takes="numbers",
+        random=True,
+        slack=7,  # Chebyshev's bounds must hold for any tails.
     ),
 ]

@@ -26,12 +26,18 @@ ITEMS = [
     decimal.Decimal("1.50"),
     uuid.UUID(int=5),
 ]
+SHUFFLED = core.shuffled(range(5000))
 SAMPLE_STEPS = [dict.fromkeys(KEYS, 2), {"a": 9, "é": 1, 7: 4, "new": 3, 0.5: 2}]
 
 
 def fed(summary, *batch):
     summary.update_many(*batch)
     return summary
+
+
+def offered(secretary, values):
+    secretary.offer_many(values)
+    return secretary
 
 
 def stepped(stepper, *steps):
@@ -56,6 +62,32 @@ def examples():
         "kll-exact": fed(core.KLL(), [3, 1, 2]),
         "kll": fed(core.KLL(20), many),
         "reservoir": fed(core.Reservoir(20, seed=1), ITEMS),
+        "kll-weighted": fed(core.KLL(20), many, skewed / 2),
+        "ddsketch": fed(core.DDSketch(0.05), many - 100, skewed),
+        "sparse-recovery-exact": fed(core.SparseRecovery(), KEYS, WEIGHTS),
+        **{
+            name: fed(summary, skewed)
+            for name, summary in [
+                ("sparse-recovery", core.SparseRecovery(4, seed=3)),
+                ("survivor-sample", core.SurvivorSample(2)),
+                ("key-sample", core.KeySample(5)),
+                ("universal", core.UniversalSketch(8)),
+                ("periodic", core.PeriodicSketch(2, 8)),
+                ("heavy-keys", core.HeavyKeys(4)),
+                ("changes", core.ChangeSketch(4)),
+            ]
+        },
+        "weighted-reservoir": fed(core.WeightedReservoir(5, seed=1), KEYS, WEIGHTS),
+        "bernoulli": fed(core.BernoulliSample(0.01, seed=1), many),
+        "reproducible": fed(core.ReproducibleSample(20, seed=1), many),
+        "morris": fed(core.MorrisCounter(seed=1), many),
+        "median-of-means": fed(core.MedianOfMeans(5, seed=1), many),
+        "approximate-select": fed(core.ApproximateSelect(5000, 500, seed=1), SHUFFLED[:1500]),
+        "exact-select": fed(core.ExactSelect(5000, 500, seed=1), SHUFFLED[:1500]),
+        **{
+            f"secretary-{name}": offered(core.Secretary(5000, 500, 1, name), SHUFFLED[:2000])
+            for name in ("approximate", "exact", "plain")
+        },
         "stable-top-k": stepped(core.StableTopK(2, 3, 1), {"a": 9, 7: 5}, {"a": 9, "c": 2.5}),
         **{
             f"stable-pps-{method}": stepped(core.StablePPS(3, 2, 1.5, 7, method), *SAMPLE_STEPS)

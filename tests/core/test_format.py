@@ -1,13 +1,26 @@
 import zlib
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from beamsketch import core
-from tests.core.stored_examples import FIXTURES, ITEMS, KEYS, SAMPLE_STEPS, WEIGHTS, examples
+from tests.core.stored_examples import (
+    FIXTURES,
+    ITEMS,
+    KEYS,
+    SAMPLE_STEPS,
+    SHUFFLED,
+    WEIGHTS,
+    examples,
+)
 
 EXAMPLES = examples()
 every_example = pytest.mark.parametrize("name", EXAMPLES)
+
+
+def load(name):
+    return core.from_bytes((FIXTURES / "v1" / f"{name}.bin").read_bytes())
 
 
 def sealed(body):
@@ -43,7 +56,8 @@ def test_damage_under_a_good_checksum_is_refused_or_leaves_a_working_summary(nam
             continue
         assert core.from_bytes(loaded.to_bytes()).to_bytes() == loaded.to_bytes()
         if isinstance(loaded, core.Summary):
-            loaded.update_many(range(100))
+            with suppress(OverflowError):  # A count may be at its limit.
+                loaded.update_many(range(100))
     assert refused > 0
 
 
@@ -63,15 +77,12 @@ def test_errors_say_what_the_bytes_are():
 
 @every_example
 def test_every_kind_has_a_fixture_that_survives_a_round_trip(name):
-    loaded = core.from_bytes((FIXTURES / "v1" / f"{name}.bin").read_bytes())
+    loaded = load(name)
     assert loaded.parameters == EXAMPLES[name].parameters
     assert core.from_bytes(loaded.to_bytes()) == loaded
 
 
 def test_version_1_bytes_still_give_their_answers():
-    def load(name):
-        return core.from_bytes((FIXTURES / "v1" / f"{name}.bin").read_bytes())
-
     distinct = load("hyperloglog-exact")
     distinct.update_many([*KEYS, "new"])
     assert distinct.estimate() == core.Estimate.exact(len(KEYS) + 1)
@@ -94,9 +105,40 @@ def test_version_1_bytes_still_give_their_answers():
     assert load("totals").means()["a"] == -1.5
 
 
+@pytest.mark.parametrize(
+    "name", ["sparse-recovery", "survivor-sample", "universal", "periodic", "heavy-keys", "changes"]
+)
+def test_a_version_1_sketch_still_takes_deletions(name):
+    stored, keys = load(name), 5000 // np.arange(1, 5001)
+    stored.update_many(keys[1:], np.full(4999, -1))
+    only_the_first = stored.empty()
+    only_the_first.update(5000)
+    assert stored == only_the_first
+
+
+def test_version_1_samples_and_selectors_still_give_their_answers():
+    assert load("sparse-recovery-exact").recover() == dict(zip(KEYS, WEIGHTS, strict=True))
+    assert load("key-sample").items() == EXAMPLES["key-sample"].items()
+    assert load("reproducible").items() == EXAMPLES["reproducible"].items()
+    assert load("weighted-reservoir").items()[0] == (2**70, 2**63, 2**63)
+    assert 5000 in load("bernoulli").subset_count(confidence=0.999)
+    assert 5000 in load("morris").estimate(0.999)
+    assert 2499.5 in load("median-of-means").estimate()
+    median = np.quantile(np.repeat(np.arange(5000), 5000 // np.arange(1, 5001)), 0.5)
+    assert median in load("kll-weighted").quantile(0.5, 0.999)
+    assert median - 100 in load("ddsketch").quantile(0.5)
+    for name in ("approximate-select", "exact-select"):
+        selector = load(name)
+        selector.update_many(SHUFFLED[1500:])
+        assert selector.result().value == pytest.approx(4500, abs=80)
+    for name in ("secretary-approximate", "secretary-exact", "secretary-plain"):
+        rest = SHUFFLED[2000:]
+        assert (load(name).offer_many(rest) == EXAMPLES[name].copy().offer_many(rest)).all()
+
+
 @pytest.mark.parametrize("method", ["permanent", "subsample", "fixed_size"])
 def test_a_version_1_sample_keeps_its_random_numbers(method):
-    stored = core.from_bytes((FIXTURES / "v1" / f"stable-pps-{method}.bin").read_bytes())
+    stored = load(f"stable-pps-{method}")
     fresh = EXAMPLES[f"stable-pps-{method}"].copy()
     assert stored.members == fresh.members
     assert stored.probabilities == pytest.approx(fresh.probabilities)

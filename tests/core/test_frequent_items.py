@@ -62,6 +62,6 @@ def test_ties_go_in_the_order_of_the_keys_whatever_the_order_of_arrival():
 def test_a_negative_weight_is_refused_with_the_way_out():
     summary = core.FrequentItems()
     summary.update("a", 5)
-    with pytest.raises(ValueError, match=r"weight is -5.*CountMin and CountSketch do"):
+    with pytest.raises(ValueError, match=r"weight is -5.*CountSketch, HeavyKeys"):
         summary.update("a", -5)
     assert summary.total_weight == 5

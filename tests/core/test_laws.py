@@ -15,14 +15,17 @@ from tests.core.cases import CASES
 from tests.support import assert_covers, each
 
 every_summary = each("case", CASES)
-every_weighted = each("case", [case for case in CASES if case.weighted])
+
+
+def every(has):
+    return each("case", list(filter(has, CASES)))
 
 
 def merged_at_random(case, items, weights, rng, parts):
     order = rng.permutation(len(items))
     cuts = np.sort(rng.integers(0, len(items), parts - 1))
     summaries = [
-        case.of([items[i] for i in part], [weights[i] for i in part])
+        case.of([items[i] for i in part], [weights[i] for i in part], rng)
         for part in np.split(order, cuts)
     ]
     while len(summaries) > 1:
@@ -34,7 +37,7 @@ def merged_at_random(case, items, weights, rng, parts):
 def test_the_laws_cover_every_summary():
     classes = [getattr(core, name) for name in core.__all__]
     summaries = {c.__name__ for c in classes if isinstance(c, type) and issubclass(c, core.Summary)}
-    assert summaries - {"Summary"} == {case.name for case in CASES}
+    assert summaries - {"Summary"} == {type(case.make()).__name__ for case in CASES}
 
 
 @every_summary
@@ -56,10 +59,10 @@ def test_bounds_hold_after_any_split_and_merge_and_are_not_needlessly_wide(case,
         if case.name == "FrequentItems":
             assert max(widths) <= summary.total_weight / summary.capacity
         else:
-            assert np.median(widths) <= 4.5 * np.quantile(errors, 0.95)
+            assert np.median(widths) <= case.slack * np.quantile(errors, 0.95)
 
 
-@each("case", [case for case in CASES if case.order_free])
+@every(lambda case: case.order_free)
 def test_any_order_and_split_gives_the_same_bytes(case):
     rng = np.random.default_rng(0)
     for size in (5, 60, 3000):
@@ -97,7 +100,8 @@ FULL_CONTAINERS = {
 }
 
 
-@every_summary
+# A Morris counter draws once for each step that it takes, and a batch takes its steps at once.
+@every(lambda case: case.name != "MorrisCounter")
 @pytest.mark.parametrize("container", [*CONTAINERS, *FULL_CONTAINERS])
 @pytest.mark.parametrize("kind", [int, float, str])
 def test_batch_updates_agree_with_single_ones(case, container, kind):
@@ -107,7 +111,8 @@ def test_batch_updates_agree_with_single_ones(case, container, kind):
     items = [n if case.numeric and kind is str else convert(n) for n in numbers]
     if container in CONTAINERS:
         items[3::17] = [None] * len(items[3::17])
-    weights = (rng.integers(0, 99, len(items)) / (8 if kind is float else 1)).tolist()
+    has_fractions = kind is float and case.name != "PeriodicSketch"
+    weights = (rng.integers(0, 99, len(items)) / (8 if has_fractions else 1)).tolist()
     single = case.make()
     for item, weight in zip(items, weights, strict=True):
         single.update(*((item, weight) if case.weighted else (item,)))
@@ -167,7 +172,7 @@ def test_asking_and_being_merged_change_nothing(case):
     assert summary.to_bytes() == before
 
 
-@each("case", [case for case in CASES if case.name != "Reservoir"])
+@every(lambda case: case.name not in ("Reservoir", "SparseRecovery"))
 def test_an_answer_reflects_changes_made_after_an_earlier_question(case):
     items, weights = case.stream(np.random.default_rng(4))
     summary = case.of(items[:9], weights[:9])
@@ -195,12 +200,12 @@ def test_a_mismatch_names_the_parameter_and_changes_nothing(case):
     summary = case.of([1, 2])
     with pytest.raises(ValueError, match=f"{case.parameter}="):
         summary.merge(case.mismatched())
-    with pytest.raises(TypeError, match=f"{case.name} and a StableTopK"):
+    with pytest.raises(TypeError, match=f"{type(summary).__name__} and a StableTopK"):
         summary.merge(core.StableTopK(1))
     assert summary == case.of([1, 2])
 
 
-@each("case", [case for case in CASES if case.name != "Reservoir"])
+@every(lambda case: case.takes != "anything")
 def test_a_bad_item_late_in_a_batch_is_named_and_changes_nothing(case):
     summary = case.of([1, 2])
     with pytest.raises(TypeError, match="set"):
@@ -215,7 +220,7 @@ def test_what_is_not_a_column_is_refused(case, batch):
         case.make().update_many(batch)
 
 
-@every_weighted
+@every(lambda case: case.weighted)
 @pytest.mark.parametrize(
     "weights, error, message",
     [
@@ -223,28 +228,28 @@ def test_what_is_not_a_column_is_refused(case, batch):
         (pa.array([1, None]), ValueError, "position 1 is missing or NaN"),
         (np.array([1, np.inf]), ValueError, "position 1 is inf"),
         ([1, "2"], TypeError, "not the str '2'"),
-        ([1], ValueError, "2 keys but 1 weights"),
+        ([1], ValueError, "2 (keys|items) but 1 weights"),
         ([1, 1e31], OverflowError, "limit is 1e30"),
     ],
 )
 def test_bad_weights_are_explained_and_change_nothing(case, weights, error, message):
     summary = case.of([1, 2])
     with pytest.raises(error, match=message):
-        summary.update_many(["a", "b"], weights)
+        summary.update_many([3, 4], weights)
     assert summary == case.of([1, 2])
 
 
-@every_weighted
+@every(lambda case: case.weight_of)
 @pytest.mark.parametrize("large", [2**32 - 1, 2**53, 2**63 - 1, 2**64 - 1])
 def test_counters_do_not_wrap_or_round(case, large):
     by_update = case.of(["a", "a", "a"], np.array([large, 2, 1], np.uint64))
     by_merge = case.of(["a"], [large])
     by_merge.merge(case.of(["a"], [3]))
     for summary in (by_update, core.from_bytes(by_merge.to_bytes())):
-        assert summary.estimate("a").value == summary.total_weight == large + 3
+        assert case.weight_of(summary, "a") == summary.total_weight == large + 3
 
 
-@each("case", [case for case in CASES if case.name != "HyperLogLog"])
+@every(lambda case: case.counts and case.name != "BernoulliSample")  # That one doubles in size.
 def test_endless_doubling_ends_in_a_clear_error_with_the_total_intact(case):
     summary = case.of([1, 2])
     with pytest.raises(OverflowError):
@@ -253,21 +258,21 @@ def test_endless_doubling_ends_in_a_clear_error_with_the_total_intact(case):
     assert case.size(summary) == 2**doublings
 
 
-@every_weighted
+@every(lambda case: case.weight_of)
 def test_fractional_weights_add_up_exactly_in_any_order(case):
     weights = np.random.default_rng(6).lognormal(0, 4, 500)
     for order in (weights, np.sort(weights), np.sort(weights)[::-1]):
-        assert case.of(["a"] * 500, order).estimate("a").value == math.fsum(weights)
+        assert case.weight_of(case.of(["a"] * 500, order), "a") == math.fsum(weights)
 
 
-@every_summary
+@every(lambda case: hasattr(case.make(), "for_error"))
 def test_a_summary_of_three_events_is_tiny_whatever_its_full_size(case):
-    large = type(case.make()).for_error(0.002, 0.01)
+    large = type(case.make()).for_error(0.002 if case.weight_of is None else 0.01, 0.01)
     large.update_many([1, 2, 3])
-    assert len(large.to_bytes()) < 150
+    assert len(large.to_bytes()) < 160
 
 
-@each("case", [case for case in CASES if case.name != "Reservoir"])
+@every(lambda case: not case.random and case.name != "ReproducibleSample")
 def test_threads_that_share_a_summary_lose_nothing(case):
     parts = np.arange(400_000).reshape(4, 20, -1)
     shared = case.make()

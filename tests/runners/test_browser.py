@@ -64,6 +64,18 @@ def first_cells(browser, name):
     return browser.execute_script(script, f"#{name} td:first-child")
 
 
+def test_the_movers_are_those_of_the_chosen_window(browser, report):
+    events = [[0, "<b>", 5], [0, "y", 2], [3600, "<b>", -5], [3600, "z", 9], [7200, "z", 1]]
+    flags = "--time_column t --key_column k --weight_column w --deletions --cumulative --changes 3"
+    report([["t", "k", "w"], *events], flags)
+    assert texts(browser, "#changes td") == ["z", "1"]
+    browser.find_element("id", "earlier").click()
+    assert texts(browser, "#changes td") == ["z", "9", "<b>", "-5"]
+    browser.find_element("id", "earlier").click()
+    assert not browser.find_element("id", "changes").is_displayed()
+    assert "totals since the start" in texts(browser, "#facts")[0]
+
+
 def test_the_controls_lead_to_the_figures_of_each_window_and_group(browser, report):
     flags = "--time_column time_hour --window 7d --group_column origin --key_column tailnum"
     rows = report(FLIGHTS, f"{flags} --value_column dep_delay --distinct_precision 9 --price 3")

@@ -93,6 +93,11 @@ def test_the_combining_transforms(options, kind):
     def heaviest(elements):
         return sorted(totals(elements).items(), key=lambda pair: (-pair[1], pair[0]))[:2]
 
+    def by_id(elements):
+        sample = core.ReproducibleSample(rate=0.5, seed=1)
+        sample.update_many(elements)
+        return sample.items()
+
     with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
         events = pipeline | create_timed(shuffled(EVENTS)) | beam.WindowInto(WINDOWS[kind])
         weights = events | beam.MapTuple(lambda group, element: (group, element[1]))
@@ -111,6 +116,42 @@ def test_the_combining_transforms(options, kind):
             ),
             ("Sample", events | transforms.Sample.PerKey(99), sorted, sorted),
             (
+                "Weighted",
+                events | transforms.WeightedSample.PerKey(2),
+                lambda items: round(sum(adjusted for _, _, adjusted in items)),
+                lambda own: sum(totals(own).values()),
+            ),
+            (
+                "ById",
+                events | transforms.BernoulliSample.PerKey(0.5, record_id=lambda x: x, seed=1),
+                lambda sample: sample.items(),
+                by_id,
+            ),
+            (
+                "Count",
+                events | transforms.ApproximateCount.PerKey(0.0005),
+                lambda x: round(x.value),
+                len,
+            ),
+            (
+                "Squares",
+                events | transforms.FrequencySum.PerKey(lambda weight: weight**2),
+                float,
+                lambda own: sum(weight**2 for weight in totals(own).values()),
+            ),
+            (
+                "Histogram",
+                weights | transforms.Histogram.PerKey([5]),
+                lambda counts: counts[1].value,
+                lambda own: sum(weight > 5 for _, weight in own),
+            ),
+            (
+                "Mean",
+                weights | transforms.MedianOfMeans.PerKey(1),
+                lambda mean: round(mean.value, 6),
+                lambda own: round(sum(totals(own).values()) / len(own), 6),
+            ),
+            (
                 "Merged",
                 sketches | transforms.MergeSketches.PerKey(),
                 lambda sketch: sketch.total_weight,
@@ -118,6 +159,25 @@ def test_the_combining_transforms(options, kind):
             ),
         ]:
             check(f"Check{name}", results, view, expected(answer))
+        if kind != "sessions":
+            exact = events | transforms.ExactHeavyHitters.PerKey(2)
+            check("CheckExact", exact, list, expected(heaviest))
+
+
+@pytest.mark.parametrize("shuffle", [None, 1])
+def test_online_selection(options, shuffle):
+    spans = [(g, at, own) for g, spans in windows_of("fixed").items() for at, own in spans]
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        events = pipeline | create_timed(shuffled(EVENTS)) | beam.WindowInto(WINDOWS["fixed"])
+        weights = events | beam.MapTuple(lambda group, element: (group, element[1]))
+        cut = weights | transforms.KthLargest.PerKey(5, 2, exact=True, shuffle=shuffle)
+        second = [(g, at, sorted(x[1] for x in own)[-2:][0]) for g, at, own in spans]
+        check("CheckCut", cut, float, second)
+        # With room for all that were announced, the first two are taken, whichever they are.
+        accepted = weights | transforms.Admit.PerKey(2, 2, shuffle=shuffle)
+        check("CheckIn", accepted, bool, [(g, at, True) for g, at, own in spans for _ in own[:2]])
+        rest = [(g, at, True) for g, at, own in spans for _ in own[2:]]
+        check("CheckOut", accepted.rejected, bool, rest)
 
 
 def two_heaviest():
@@ -147,6 +207,13 @@ def test_the_transforms_that_step_from_window_to_window(options, kind):
             g: [(at, sum(totals(x).values())) for at, x in own]
             for g, own in windows_of(kind).items()
         }
+        moves = [
+            (g, at, sum(abs(now.get(x, 0) - last.get(x, 0)) for x in now | last))
+            for g, own in windows_of(kind).items()
+            for days in [[totals(x) for _, x in own]]
+            for (at, _), now, last in zip(own, days, [{}, *days], strict=False)
+        ]
+        check("CheckChanges", events | transforms.Changes.PerKey(2), lambda x: x.l1.value, moves)
         weigh = lambda result: result.total_weight  # noqa: E731
         if kind != "sessions":
             sharded = events | "Sharded" >> transforms.StableSample.PerKey(4, shards=3)

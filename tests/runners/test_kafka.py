@@ -8,6 +8,8 @@ import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import NewPartitions
 
+from beamsketch import core
+from beamsketch.pipelines import cli
 from tests.runners import servers
 from tests.runners.jobs import START, Topic, answers, encoded, on_time, random_events
 
@@ -38,6 +40,17 @@ def test_a_backlog_with_one_partition_hours_behind_and_one_empty_loses_nothing(
     assert len(on_time(job.rows)) == 2 * 238
     assert {row["pane"] for row in job.rows[-4:]} == {"early"}
     assert "Prism listens on every interface" in job.text
+
+
+def test_admit_goes_on_with_its_quota_after_a_restart(broker, tmp_path):
+    topic, bids = Topic(broker, 1), core.shuffled(range(2000))
+    flags = f"admit --input {topic.address} --output {tmp_path} --value_column v --n 2000 --k 50"
+    for part in (bids[:700], bids[700:]):
+        topic.send([{"v": bid} for bid in part])
+        assert cli.main([*flags.split(), "--stop_when_idle", "1s"]) == 0
+    lines = [line for path in sorted(tmp_path.glob("accepted*")) for line in path.open("rb")]
+    desk = core.Secretary(2000, 50, seed=0)
+    assert [json.loads(line)["row"]["v"] for line in lines] == list(filter(desk.offer, bids))
 
 
 def test_three_kills_in_mid_stream_change_no_row(broker, start, bounded):

@@ -69,20 +69,24 @@ class Fold(beam.DoFn):
         order, runs = self._plan.sort(table)
         self._census.add([key for key, _ in runs])
         columns, weights = self._plan.columns(table, order), self._plan.weights(table, order)
+        sketches, events = self._plan.sketches, self._plan.events(table, order)
         passed, self._large = self._large, set()
         touched = 0
         for key, rows in runs:
             if key not in self._cells:
                 if len(self._cells) >= _MAX_CELLS:
                     yield from self._release(list(self._cells))
-                self._cells[key] = Cell([summary.empty() for summary, _ in self._plan.sketches])
+                self._cells[key] = Cell([entry.prototype.empty() for entry in sketches])
             cell = self._cells[key]
-            amounts = None if weights is None else weights[rows]
-            for summary, column in zip(cell.summaries, columns, strict=True):
-                summary._feed(column[rows], amounts)
-            count = rows.stop - rows.start
+            amounts = {name: column[rows] for name, column in weights.items()}
+            for summary, column, entry in zip(cell.summaries, columns, sketches, strict=True):
+                summary._feed(column[rows], amounts.get(entry.weight_column))
+            count, own = (
+                events[rows.stop] - events[rows.start],
+                amounts.get(self._plan.weight_column),
+            )
             cell.events += count
-            cell.weight = add_totals(cell.weight, amounts.total() if amounts else (count, 0))
+            cell.weight = add_totals(cell.weight, own.total() if own else (count, 0))
             if cell.events >= _LARGE_CELL:
                 self._large.add(key)
             touched += 1

@@ -1,7 +1,8 @@
 """Which columns of a batch feed which summaries, and how its rows fall into cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,14 +17,21 @@ from ...core.columns import weights_of
 from ...core.windows import Windows
 
 
+class Entry(NamedTuple):
+    prototype: Summary
+    column: str | None
+    weight_column: str | None
+
+
 @dataclass(frozen=True)
 class Plan:
-    sketches: list[tuple[Summary, str | None]]
+    sketches: list[Entry]
     time_column: str | None
     windows: Windows | None
     group_column: str | None
     weight_column: str | None
     max_summaries: int | None = None
+    event_column: str | None = None  # True for the rows that count as events, if not all do.
 
     def sort(self, table: pa.Table) -> tuple[NDArray[np.int64], list[tuple[bytes, slice]]]:
         """An order of the rows that brings each cell's together, and each cell's key and run.
@@ -48,7 +56,7 @@ class Plan:
     def columns(self, table: pa.Table, order: NDArray[np.int64]) -> list[Any]:
         """Each summary's input. A column that feeds several is hashed only once."""
         made: dict[Any, Any] = {}
-        wanted = [(type(prototype)._column, name) for prototype, name in self.sketches]
+        wanted = [(type(prototype)._column, name) for prototype, name, _ in self.sketches]
         for convert, name in set(wanted):
             source = table.to_struct_array() if name is None else _column(table, name)
             try:
@@ -57,16 +65,24 @@ class Plan:
                 raise TypeError(f"column {name!r}: {error}") from None
         return [made[recipe] for recipe in wanted]
 
-    def weights(self, table: pa.Table, order: NDArray[np.int64]) -> Weights | None:
-        if self.weight_column is None:
-            return None
-        weights = weights_of(_column(table, self.weight_column))
-        if not np.isfinite(weights.total()[0]):
-            raise ValueError(
-                f"the weight column {self.weight_column!r} has a null, NaN or infinite value; "
-                "filter those rows out, or fill them in"
-            )
-        return weights.take(order)
+    def weights(self, table: pa.Table, order: NDArray[np.int64]) -> dict[str | None, Weights]:
+        """Each column of weights, by its name."""
+        found: dict[str | None, Weights] = {}
+        for name in filter(None, {self.weight_column, *(x.weight_column for x in self.sketches)}):
+            weights = weights_of(_column(table, name))
+            if not np.isfinite(weights.total()[0]):
+                raise ValueError(
+                    f"the weight column {name!r} has a null, NaN or infinite value; "
+                    "filter those rows out, or fill them in"
+                )
+            found[name] = weights.take(order)
+        return found
+
+    def events(self, table: pa.Table, order: NDArray[np.int64]) -> Sequence[int]:
+        """How many events come before each place in the order."""
+        if self.event_column not in table.column_names:
+            return range(len(table) + 1)
+        return [0, *np.cumsum(table.column(self.event_column).to_numpy()[order]).tolist()]
 
     def _groups(self, table: pa.Table) -> tuple[NDArray[np.int64], list[Any]]:
         if self.group_column is None:

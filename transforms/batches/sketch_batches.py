@@ -10,10 +10,12 @@ from ...core import Summary
 from ...core._numbers import total_as_number
 from ...core._values import pack, unpack
 from ...core.parameters import whole_number
+from ...core.quantiles.distribution import QuantileSummary
+from ...core.summary import WeightedSummary
 from ...core.windows import Duration, Windows, as_datetime
 from .cells import Cell, MergeCells
 from .fold import Fold
-from .plan import Plan
+from .plan import Entry, Plan
 from .window_summary import WindowSummary
 
 
@@ -21,14 +23,17 @@ class SketchBatches(beam.PTransform[Any, Any]):
     """From bounded Arrow batches or tables to one WindowSummary for each window and group.
 
     `sketches` maps a name to `(prototype, column)`. A column of None stands for the whole row,
-    which suits a Reservoir. Summaries that take weights get `weight_column`. Windows come from
-    `time_column`, a timestamp or date, and not from Beam's windowing; the output is in the global
-    window. A task that meets over `max_summaries` windows times groups raises OverflowError.
+    which suits a Reservoir. Summaries that take weights get `weight_column`, but for those of
+    quantiles. A third element names a summary's own column of weights, or is None for none.
+
+    Windows come from `time_column`, a timestamp or date, and not from Beam's windowing; the output
+    is in the global window. A task that meets over `max_summaries` windows times groups raises
+    OverflowError.
     """
 
     def __init__(
         self,
-        sketches: Mapping[str, tuple[Summary, str | None]],
+        sketches: Mapping[str, tuple[Summary, str | None] | tuple[Summary, str | None, str | None]],
         *,
         time_column: str | None = None,
         window: Duration | None = None,
@@ -38,14 +43,11 @@ class SketchBatches(beam.PTransform[Any, Any]):
         max_summaries: int | None = None,
     ) -> None:
         super().__init__()
-        for name, entry in sketches.items():
-            if not (isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[0], Summary)):
-                raise TypeError(f"sketches[{name!r}] must be (prototype, column), not {entry!r}")
         if (time_column is None) != (window is None) or (window is None and slide is not None):
             raise ValueError("time_column and window go together, and slide needs them both")
         self._names = list(sketches)
         self._plan = Plan(
-            [(prototype.empty(), column) for prototype, column in sketches.values()],
+            [_entry(name, given, weight_column) for name, given in sketches.items()],
             time_column,
             None if window is None else Windows.of(window, slide),
             group_column,
@@ -78,7 +80,7 @@ class SketchBatches(beam.PTransform[Any, Any]):
         plan = self._plan
         shown: dict[str, Any] = {
             f"sketch {name}": f"{prototype!r} of {column or 'whole rows'}"
-            for name, (prototype, column) in zip(self._names, plan.sketches, strict=True)
+            for name, (prototype, column, _) in zip(self._names, plan.sketches, strict=True)
         }
         for name in ("time_column", "group_column", "weight_column"):
             if (column := getattr(plan, name)) is not None:
@@ -87,6 +89,19 @@ class SketchBatches(beam.PTransform[Any, Any]):
             shown["window_seconds"] = plan.windows.size / 10**6
             shown["slide_seconds"] = plan.windows.slide / 10**6
         return shown
+
+
+def _entry(name: str, given: Any, weight_column: str | None) -> Entry:
+    if not (isinstance(given, tuple) and len(given) in (2, 3) and isinstance(given[0], Summary)):
+        raise TypeError(f"sketches[{name!r}] must be (prototype, column), not {given!r}")
+    prototype, column, *own = given
+    if not isinstance(prototype, WeightedSummary):
+        if any(own):
+            raise ValueError(f"sketches[{name!r}] is a {type(prototype).__name__}, with no weights")
+        weight_column = None
+    elif own or isinstance(prototype, QuantileSummary):
+        weight_column = own[0] if own else None
+    return Entry(prototype.empty(), column, weight_column)
 
 
 def _in_each_window(element: tuple[bytes, bytes]) -> Iterator[tuple[bytes, bytes]]:

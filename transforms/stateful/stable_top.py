@@ -5,7 +5,7 @@ from datetime import datetime
 
 from ... import core
 from ...core.windows import Duration
-from ..answers import frequent_items_for
+from ..answers.sizes import frequent_items_for
 from ..combine import SketchCombineFn
 from .ordered import Ordered
 from .step import Step
@@ -38,7 +38,7 @@ class StableTopStep(Step):
     def apply(
         self,
         state: core.StableTopK,
-        summary: core.FrequentItems,
+        summary: core.FrequentItems | core.HeavyKeys,
         start: datetime | None,
         end: datetime | None,
     ) -> WindowSelection:

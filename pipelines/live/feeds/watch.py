@@ -7,20 +7,21 @@ import numpy as np
 
 from ...errors import DataError, UsageError
 from ...events.spelling import Spelling, spelling_of
-from ...options import Options
-from ...sinks.folder import OutputFolder, folder_path
+from ...options import InputOptions, Options
+from ...sinks.folder import ADMIT_FILES, OutputFolder, folder_path
 from ...sources.find import check_columns, matching_files
 from ...sources.formats import sources_in
-from ...sources.source import END, RawBatch
+from ...sources.source import END, RawBatch, Source
 from .feed import Chunk, Feed, Position
 
 _SETTLING = 1  # Seconds between listings. A file is read once two of them agree on its size.
 
 
 def _listing(options: Options) -> dict[str, int]:
-    output = OutputFolder(folder_path(options.output))
+    place = folder_path(options.output)
+    outputs = OutputFolder(place), OutputFolder(place, ADMIT_FILES)
     files = (file for glob in options.input for file in matching_files(glob).items())
-    return {path: size for path, size in files if not output.owns(path)}
+    return {path: size for path, size in files if not any(x.owns(path) for x in outputs)}
 
 
 class WatchFeed(Feed):
@@ -46,7 +47,7 @@ class WatchFeed(Feed):
             return {path: (size, END) for path, size in files.items()}
         try:
             for file in sorted(files.items())[:1]:
-                check_columns(sources_in(*file, options), options.columns)
+                check_columns(sources_in(*file, options), options)
         except DataError:
             pass  # A damaged file goes to the rejects.
         return {}
@@ -109,13 +110,19 @@ def _chunks(path: str, size: int, options: Options) -> Iterator[tuple[int, Chunk
     reached = 0
     for source in sources_in(path, size, options):
         if source.has_schema:
-            check_columns([source], options.columns)
-        before, spelling = reached, spelling_of(source, options)
-        for raw in source.read(0, END, 0, options.columns, options.keeps_rows):
-            if len(raw.positions):
-                raw.notes.update(source.notes)
-                reached = before + int(raw.positions[-1])
-                yield reached, _chunk(source.name, raw, spelling)
+            check_columns([source], options)
+        before = reached
+        for chunk in source_chunks(source, options):
+            reached = before + int(chunk.raw.positions[-1])
+            yield reached, chunk
+
+
+def source_chunks(source: Source, options: InputOptions) -> Iterator[Chunk]:
+    spelling = spelling_of(source, options)
+    for raw in source.read(0, END, 0, options.columns, options.keeps_rows):
+        if len(raw.positions):
+            raw.notes.update(source.notes)
+            yield _chunk(source.name, raw, spelling)
 
 
 def _chunk(path: str, raw: RawBatch, spelling: Spelling) -> Chunk:

@@ -170,6 +170,19 @@ def test_parts_out_of_order_and_repeated_give_the_bounded_answers(rig, bounded, 
     assert panes.index("early") < len(panes) - panes[::-1].index("on_time")
 
 
+def test_totals_with_deletions_outlast_a_restart_and_months_of_silence(rig, summarize):
+    events = [x | {"op": "cdc"[n % 3]} for n, x in enumerate(jumbled_events(120))]
+    events += [event(10**7 + n, "k1") | {"op": "d"} for n in range(30)]
+    own = {"operation_column": "op", "cumulative": True, "changes": 2, "stable_sample": None}
+    for part in (events[:50], events[50:]):
+        rig.send(part)
+        rig.start(**own, early_every="1s").run()
+    flags = AS_FLAGS.replace("--stable_sample 2", "--operation_column op --cumulative --changes 2")
+    rows = summarize("\n".join(map(json.dumps, events)), flags, "a.jsonl").rows
+    assert [row for _, row in rig.answers()] == rows
+    assert rows[-1]["distinct"]["value"] > 1
+
+
 def test_a_crash_at_any_rename_changes_nothing(rig, bounded, monkeypatch):
     events, rename = jumbled_events(60), FileSystems.rename
     expected = bounded(events)
@@ -325,6 +338,5 @@ def test_the_stored_commands_take_the_newest_pane_of_each_window(rig, command, t
     rolled = command("rollup --input", rig.folder, "--window 20s --output", tmp_path / "rolled")
     assert [(row["events"], row["distinct"]["value"]) for row in rolled.rows] == [(2, 2), (3, 2)]
     assert "1 stored windows were still open" in rolled.stdout
-    (rig.folder / "report.html").unlink()
     assert command("report --input", rig.folder).status == 0
     assert '"events":[2,1,2]' in (rig.folder / "report.html").read_text()

@@ -1,0 +1,126 @@
+"""The heaviest surviving keys, by name, in one pass."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._identity import key_order
+from .._keys import Keys
+from ..estimate import DEFAULT_CONFIDENCE, Estimate
+from ..parameters import open_fraction, size_for_error, whole_number
+from ._levels import ExactLevels
+from ._locator import Locator
+from ._speller import Speller, Spelling, speller_width
+from .net import NetSummary
+from .peaks import MAX_WIDTH, Peaks, width_for
+
+_Self = TypeVar("_Self", bound="HeavyKeys")
+
+
+class HeavyKeys(NetSummary, kind=17):
+    """Finds the keys with the largest net weights, positive or negative, under deletions.
+
+    It is exact while at most `capacity` keys survive. After that it lists the keys that stand out
+    from the rest: about one for each 50 of capacity on a skewed stream, and none on a flat one.
+
+    >>> stock = HeavyKeys(capacity=256)
+    >>> stock.update_many(range(50_000))
+    >>> stock.update_many(["nuts", "bolts", "nuts"], [90_000, -7_000, -40_000])
+    >>> [key for key, _ in stock.top(5) + stock.bottom(5)], 50_000 in stock.estimate("nuts", 0.999)
+    (['nuts', 'bolts'], True)
+    """
+
+    __slots__ = ()
+    _named = True
+    _size_name = "capacity"
+
+    def __init__(self, capacity: int = 4096, seed: int = 0) -> None:
+        super().__init__(capacity, seed)
+
+    @classmethod
+    def for_error(cls: type[_Self], epsilon: float, delta: float = 0.05, seed: int = 0) -> _Self:
+        """A summary that is off by over epsilon times the L2 norm with probability delta."""
+        needed = (1 - np.log(open_fraction("delta", delta))) / open_fraction(
+            "epsilon", epsilon
+        ) ** 2
+        return cls(size_for_error("capacity", float(needed) / 3, 1, MAX_WIDTH), seed)
+
+    @property
+    def capacity(self) -> int:
+        return self._size
+
+    @property
+    def max_error(self) -> float:
+        """About the most, in size, that a key weighs if `top` and `bottom` cannot list it."""
+        if (names := self._names()) is None:
+            return 0
+        unread = next((abs(weight) for key, weight in names if key is None), 0)
+        return names.peaks.bounded(max(unread, names.peaks.ceiling), DEFAULT_CONFIDENCE).upper
+
+    def top(self, k: int, confidence: float = DEFAULT_CONFIDENCE) -> list[tuple[Any, Estimate]]:
+        """Up to k keys of positive weight, heaviest first."""
+        return self._extremes(k, 1, confidence)
+
+    def bottom(self, k: int, confidence: float = DEFAULT_CONFIDENCE) -> list[tuple[Any, Estimate]]:
+        """Up to k keys of negative weight, the furthest from zero first."""
+        return self._extremes(k, -1, confidence)
+
+    def estimate(self, key: object, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
+        """One key's net weight."""
+        listed, _ = self._sample("keys", True)
+        ids = listed.ids(Keys.from_objects([key]))
+        if (names := self._names()) is None or ids[0] >> np.uint64(63):
+            return Estimate.exact(listed.weight_of(int(ids[0])))
+        return names.peaks.bounded(float(names.peaks.search.weights(ids)[0]), confidence)
+
+    def _extremes(self, k: int, sign: int, confidence: float) -> list[tuple[Any, Estimate]]:
+        k = whole_number("k", k, 0, sys.maxsize)
+        if (names := self._names()) is not None:
+            found = ((key, x) for key, x in names if key is not None and sign * x > 0)
+            return [(key, names.peaks.bounded(x, confidence)) for key, x in islice(found, k)]
+        listed, _ = self._sample("keys", True)
+        weights = sign * listed.arrays()[1]
+        least = np.partition(weights, -k)[-k] if 0 < k < len(weights) else 0
+        items = listed.items(np.flatnonzero((weights >= least) & (weights > 0)))
+        items.sort(key=lambda item: (-sign * item[1], key_order(item[0])))
+        return [(key, Estimate.exact(weight)) for key, weight in items[:k]]
+
+    def _names(self) -> "_Names | None":
+        """None while every key is known."""
+
+        def build() -> _Names | None:
+            listed, rate = self._sample("keys", True)
+            if rate == 1:
+                return None
+            peaks = self._view("peaks", lambda: Peaks(self._tables["locator"]))
+            return _Names(peaks, Spelling(self._tables["speller"].table(), listed))
+
+        return self._view("names", build)
+
+    def _new_tables(self) -> dict[str, Any]:
+        width = width_for(self._size)
+        return {
+            "keys": ExactLevels(self._size, 1, True),
+            "locator": Locator(width),
+            "speller": Speller(speller_width(width)),
+        }
+
+
+class _Names:
+    """The heavy keys and their weights, read as they are needed. One that is unclear is None."""
+
+    def __init__(self, peaks: Peaks, spelling: Spelling) -> None:
+        self.peaks, self._spelling, self._lock = peaks, spelling, threading.Lock()
+        self._read: list[tuple[Any, float]] = []
+
+    def __iter__(self) -> Iterator[tuple[Any, float]]:
+        for place, weight in enumerate(self.peaks.weights.tolist()):
+            with self._lock:
+                if place == len(self._read):
+                    found = self._spelling.name(int(self.peaks.lines[place]), weight)
+                    self._read.append(found or (None, weight))
+            yield self._read[place]

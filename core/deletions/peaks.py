@@ -1,0 +1,58 @@
+"""The keys that stand out in a locator, and what its other counters say of the rest."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ..estimate import Estimate, standard_errors
+from ..frequency.linear import row_risk
+from ..parameters import open_fraction
+from ._locator import Locator, Search
+from .functions import grain_of
+
+ROWS = 5
+MAX_WIDTH = 65_521
+
+
+@lru_cache(maxsize=64)
+def width_for(size: int) -> int:
+    """The least prime from `size` on, within limits."""
+    width = min(max(size, 251), MAX_WIDTH)
+    while any(width % factor == 0 for factor in range(2, math.isqrt(width) + 1)):
+        width += 1
+    return width
+
+
+class Peaks:
+    """`weights` go heaviest first, each with a random sign. No other key passes `ceiling`."""
+
+    def __init__(self, locator: Locator) -> None:
+        rest = locator.table()
+        self.grain = grain_of(rest)
+        self.search = Search(rest)
+        lines, weights = self.search.run()
+        order = np.argsort(-np.abs(weights), kind="stable")
+        self.lines, self.weights = lines[order], weights[order]
+        self._width, self._sizes = rest.shape[1], np.sort(np.abs(rest), axis=None)
+        # To hide above this, a key would need noise of half the largest counter in three rows.
+        self.ceiling = 1.5 * float(np.median(np.abs(rest).max(axis=1)))
+
+    def noise(self, confidence: float) -> float:
+        """How far off one key's weight may be. Its noise in a row is a draw from the counters."""
+        risk = 1 - open_fraction("confidence", confidence)
+        # Half the risk is kept back, since the keys that were found absorb some of the noise.
+        larger = math.floor(2 * row_risk(ROWS, risk / 4) * len(self._sizes))
+        return float(self._sizes[-larger]) if larger > ROWS else self.ceiling
+
+    def bounded(self, weight: float, confidence: float) -> Estimate:
+        noise = self.noise(confidence)
+        numbers = weight, weight - noise, weight + noise
+        value, lower, upper = (int(x) if self.grain == 1 and x % 1 == 0 else x for x in numbers)
+        return Estimate(value, lower, upper, confidence)
+
+    def other_squares(self, confidence: float) -> tuple[float, float]:
+        """The sum of the squares of the other keys' weights, and how far off it may be."""
+        value = float(self._sizes @ self._sizes) / ROWS
+        by_chance = 0.6 * standard_errors(confidence) * math.sqrt(2 / self._width)
+        return value, value * (by_chance + len(self.lines) / (4 * self._width))

@@ -1,0 +1,115 @@
+"""Heavy keys, weighed exactly: a sketch rules out most keys, and a second pass counts the rest."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._identity import key_order
+from .._keys import Keys
+from .._numbers import measure
+from ..columns import Batch, keys_of, weights_of
+from ..parameters import open_fraction, whole_number
+from ._ledger import Ledger
+from .functions import Function, over_arrays
+from .net import MAX_SIZE
+from .universal import UniversalSketch
+
+_SURE = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The k largest frequencies, or those whose g is at least a share of the sum, or both."""
+
+    k: int | None
+    share: float | None
+    g: Function | None
+
+    def __post_init__(self) -> None:
+        if self.k is None and self.share is None:
+            raise ValueError("give k, share or both")
+        if self.k is not None:
+            whole_number("k", self.k, 1, MAX_SIZE)
+        if self.share is not None:
+            open_fraction("share", self.share)
+        elif self.g is not None:
+            raise ValueError("g needs a share; the k heaviest are the same for every increasing g")
+        over_arrays(self.g or abs)
+
+    def sieve(self, sketch: UniversalSketch) -> "Sieve":
+        sums, g = sketch._sums(), over_arrays(self.g or abs)
+        known = sums.frequencies if sums.peaks is None else np.abs(sums.peaks.weights)
+        margin = 0 if sums.peaks is None else sums.peaks.noise(_SURE)
+        floor = least = 0.0
+        if self.k is not None and len(known) >= self.k:
+            floor = np.sort(known)[-self.k] - margin
+        if self.share is not None:
+            possible = np.unique(sums.possible)
+            values = g(possible)
+            if (np.diff(values) < 0).any() or (values < 0).any():
+                raise ValueError("g must be increasing and not negative; see SparseRecovery.heavy")
+            total = sketch._norm(1, _SURE) if self.g is None else sums.of(g, _SURE)
+            least = self.share * total.lower
+            floor = max(floor, possible[values < least].max(initial=0))
+        return Sieve(sketch, float(floor - margin), least)
+
+    def choose(self, sieve: "Sieve", items: Iterable[tuple[Any, float]]) -> list[tuple[Any, float]]:
+        g = self.g or abs
+        heavy = [(key, weight) for key, weight in items if weight and g(abs(weight)) >= sieve.least]
+        return sorted(heavy, key=lambda item: (-abs(item[1]), key_order(item[0])))[: self.k]
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """Passes every key that may be heavy."""
+
+    sketch: UniversalSketch
+    floor: float  # The least estimated frequency that passes.
+    least: float  # The least g that is heavy.
+
+    def passing(self, keys: Keys) -> NDArray[np.int64]:
+        """The rows of the keys that pass."""
+        sums = self.sketch._sums()
+        ids = sums.sample.ids(keys)
+        if sums.peaks is None:
+            wanted = sums.sample.arrays()[0][sums.frequencies >= self.floor]
+            return np.flatnonzero(np.isin(ids, wanted))
+        return np.flatnonzero(np.abs(sums.peaks.search.weights(ids)) >= self.floor)
+
+
+def exact_heavy_keys(
+    batches: Callable[[], Iterable[tuple[Batch, Batch | None]]],
+    k: int | None = None,
+    *,
+    share: float | None = None,
+    g: Function | None = None,
+    size: int = 4096,
+) -> list[tuple[Any, float]]:
+    """The keys of largest frequency, each with its exact net weight.
+
+    `batches` is called twice, and gives `(keys, weights)` pairs; weights may be None. With `share`,
+    every key is listed whose g(frequency) is at least that share of the sum, for any increasing g.
+    The sum is known only within bounds, so keys just under the share may be listed too.
+
+    >>> keys = [*range(100_000), *["a"] * 900, *["b"] * 700]
+    >>> exact_heavy_keys(lambda: [(keys, None)], share=0.1, g=lambda f: f * f)
+    [('a', 900), ('b', 700)]
+    """
+    goal, sketch = Goal(k, share, g), UniversalSketch(size)
+    for keys, weights in batches():
+        sketch.update_many(keys, weights)
+    sieve, counted, seen = goal.sieve(sketch), Ledger(0, True), 0
+    for keys, weights in batches():
+        column, amounts = keys_of(keys), None if weights is None else weights_of(weights)
+        measure(column, amounts, True)
+        rows, seen = sieve.passing(column), seen + len(column)
+        amounts = None if amounts is None else amounts.take(rows)
+        counted.add(column.take(rows), amounts, 2**31, counted.tidy)
+    if not seen and sketch.distinct().value:
+        raise ValueError(
+            "`batches` gave nothing the second time; it must start afresh on each call"
+        )
+    return goal.choose(sieve, counted.items(np.arange(len(counted))))

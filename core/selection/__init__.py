@@ -1,0 +1,1 @@
+"""One-pass selection from a stream of known length and random order."""

@@ -1,0 +1,56 @@
+"""Accepting the best k of a stream, each at once and for good."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._numbers import real_of
+from ..columns import Batch, numbers_of
+from ._finders import Halving, Plain, Window
+from ._hiring import Hiring
+from .machine import Machine
+
+ESTIMATORS = {"approximate": Halving, "exact": Window, "plain": Plain}
+
+
+class Secretary(Machine, kind=27):
+    """Accepts or rejects each of n values in random order, and never accepts more than k.
+
+    The accepted values add up to about 1 - 3 / sqrt(k) of the best k, or more (Kleinberg, 2005).
+    The estimator of its thresholds takes O(log k) words if "approximate", O(sqrt k) if "exact",
+    and O(k) if "plain".
+
+    >>> from beamsketch.core import shuffled
+    >>> bids, desk = shuffled(range(100_000)), Secretary(n=100_000, k=1000)
+    >>> taken = [bid for bid in bids if desk.offer(bid)]
+    >>> len(taken), sum(taken) / sum(range(99_000, 100_000)) > 0.95
+    (1000, True)
+    """
+
+    __slots__ = ("_estimator",)
+    _kernel: Hiring
+
+    def __init__(
+        self, n: int, k: int, seed: int | None = None, estimator: str = "approximate"
+    ) -> None:
+        super().__init__(n, k, seed)
+        if not isinstance(estimator, str) or estimator not in ESTIMATORS:
+            raise ValueError(f"estimator must be one of {', '.join(ESTIMATORS)}, not {estimator!r}")
+        self._estimator = estimator
+        self._kernel = Hiring(self._n, self._k, ESTIMATORS[estimator])
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {**super().parameters, "estimator": self._estimator}
+
+    @property
+    def accepted(self) -> int:
+        return self._kernel.accepted
+
+    def offer(self, x: float) -> bool:
+        """Whether the value is accepted. A missing one is not, and does not count toward n."""
+        return self._kernel.offer(real_of(x, "a value"), self._stream)
+
+    def offer_many(self, values: Batch) -> NDArray[np.bool_]:
+        return self._kernel.offer_many(numbers_of(values), self._stream)

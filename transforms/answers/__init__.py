@@ -1,0 +1,1 @@
+"""Answers out: each transform builds one summary and asks it one question."""

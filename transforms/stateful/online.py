@@ -1,0 +1,228 @@
+"""Selection from the elements of each group and window, one at a time as they come."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.transforms.core import Windowing
+from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.userstate import ReadModifyWriteStateSpec, TimerSpec, on_timer
+from apache_beam.typehints import typehints
+
+from ... import core
+from ...core.columns import Floats, numbers_of
+from ...core.parameters import seed_of
+from .. import counters
+from ..coders import SummaryCoder
+from ..keyed import Keyed
+from ..rewindow import WithWindowing
+
+_REJECTED = "rejected"
+_MACHINE = ReadModifyWriteStateSpec("machine", SummaryCoder())
+
+
+@dataclass(frozen=True)
+class _Rules:
+    make: Callable[[int, int], Any]  # A machine, from n and a seed.
+    n: int | None
+    seed: int
+    score: Callable[[Any], float] | None
+    shuffle: int | None
+    per_key: bool = False
+
+    def score_of(self, value: Any) -> Any:
+        return value if self.score is None else self.score(value)
+
+    def output(self, group: Any, value: Any) -> Any:
+        return (group, value) if self.per_key else value
+
+    def shuffled(self, grouped: tuple[Any, Iterable[Any]], span: Any) -> tuple[list[Any], Floats]:
+        """They are sorted first, so that the order in which they came does not matter."""
+        group, held = grouped[0], sorted(grouped[1], key=repr)
+        # With one seed for all, groups of one size would all be lucky or unlucky together.
+        name = repr((self.shuffle, group, span.end.micros)).encode()
+        seed = int.from_bytes(hashlib.blake2b(name, digest_size=8).digest(), "little")
+        held = core.shuffled(held, seed)
+        return held, numbers_of(list(map(self.score_of, held)))
+
+    def machine_for(self, scores: Floats) -> Any:
+        return self.make(self.n or max(1, int(np.count_nonzero(scores == scores))), self.seed)
+
+
+class _Online(Keyed):
+    def __init__(self, rules: _Rules) -> None:
+        super().__init__()
+        if rules.n is None and rules.shuffle is None:
+            raise ValueError("n, the number of elements, can be None only with a shuffle")
+        if not (rules.score is None or callable(rules.score)):
+            raise TypeError(f"score must be a function of an element, not {rules.score!r:.60}")
+        if rules.shuffle is not None:
+            seed_of(rules.shuffle)
+        self._rules, self._example = (
+            rules,
+            rules.make(1 if rules.n is None else rules.n, rules.seed),
+        )
+
+    def display_data(self) -> dict[str, Any]:
+        shown = {**self._example.parameters, "n": self._rules.n, "shuffle": self._rules.shuffle}
+        return {name: value for name, value in shown.items() if value is not None}
+
+    def _input(self, elements: Any) -> tuple[Any, _Rules]:
+        """`(group, element)`, or with a shuffle `(group, elements)`."""
+        rules, windowing = replace(self._rules, per_key=self._per_key), elements.windowing
+        if rules.shuffle is None:
+            self._refuse_on_dask(elements, "state")
+            if windowing.windowfn.is_merging():
+                raise ValueError(
+                    f"{self.default_label()} decides for good, so its windows cannot merge; use "
+                    "fixed ones, or a shuffle"
+                )
+        elif not elements.is_bounded:
+            raise ValueError("a shuffle needs all the elements, so it takes no stream")
+        else:
+            windowing = Windowing(windowing.windowfn)  # Each pane would have its own quota.
+            if not windowing.is_default():
+                self._refuse_on_dask(elements, "windows")
+        keyed = elements | "Key" >> WithWindowing(windowing, self._keying()).with_output_types(
+            typehints.KV[self._key_type(elements), Any]
+        )
+        return keyed if rules.shuffle is None else keyed | beam.GroupByKey(), rules
+
+
+class Admit(_Online):
+    """Accepts or rejects each element for good, and at most k of a group's n in a window.
+
+    It aims for the largest sum of scores, as `core.Secretary` does. An element is its own score
+    unless `score` gives one. The output has the accepted elements, and its `rejected` attribute
+    the others.
+
+    The guarantee needs a random order. On bounded input, `shuffle` is the seed of one; a group's
+    window is then held in memory, and n may be None.
+    """
+
+    def __init__(
+        self,
+        n: int | None,
+        k: int,
+        score: Callable[[Any], float] | None = None,
+        *,
+        estimator: str = "approximate",
+        shuffle: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        def make(n: int, seed: int) -> core.Secretary:
+            return core.Secretary(n, k, seed, estimator)
+
+        super().__init__(_Rules(make, n, seed, score, shuffle))
+
+    def expand(self, elements: Any) -> Any:
+        self._refuse_on_dask(elements, "side outputs")
+        keyed, rules = self._input(elements)
+        decide = _AdmitEach(rules) if rules.shuffle is None else _AdmitShuffled(rules)
+        decided = keyed | "Decide" >> beam.ParDo(decide).with_outputs(_REJECTED, main="accepted")
+        accepted, rejected = decided.accepted, decided[_REJECTED]
+        accepted.element_type = rejected.element_type = elements.element_type
+        accepted.rejected = rejected
+        return accepted
+
+
+def _decision(output: Any, is_accepted: bool) -> Any:
+    (counters.accepted if is_accepted else counters.rejected).inc()
+    return output if is_accepted else beam.pvalue.TaggedOutput(_REJECTED, output)
+
+
+class _RuledFn(beam.DoFn):
+    def __init__(self, rules: _Rules) -> None:
+        self._rules = rules
+
+    def _machine(self, state: Any) -> Any:
+        return state.read() or self._rules.make(self._rules.n or 1, self._rules.seed)
+
+
+class _AdmitEach(_RuledFn):
+    def process(self, element: Any, state: Any = beam.DoFn.StateParam(_MACHINE)) -> Iterator[Any]:
+        secretary = self._machine(state)
+        is_accepted = secretary.offer(self._rules.score_of(element[1]))
+        state.write(secretary)
+        yield _decision(self._rules.output(*element), is_accepted)
+
+
+class _AdmitShuffled(_RuledFn):
+    def process(self, element: Any, span: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+        values, scores = self._rules.shuffled(element, span)
+        answers = self._rules.machine_for(scores).offer_many(scores).tolist()
+        for value, is_accepted in zip(values, answers, strict=True):
+            yield _decision(self._rules.output(element[0], value), is_accepted)
+
+
+class KthLargest(_Online):
+    """The k-th largest of a group's n numbers in a window, as an Estimate when the window closes.
+
+    It uses `core.ApproximateSelect`, or with `exact`, `core.ExactSelect`, whose failure is None.
+    `shuffle` is as for Admit. Late numbers are left out.
+    """
+
+    def __init__(
+        self,
+        n: int | None,
+        k: int,
+        *,
+        exact: bool = False,
+        shuffle: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        def make(n: int, seed: int) -> Any:
+            return (core.ExactSelect if exact else core.ApproximateSelect)(n, k, seed)
+
+        super().__init__(_Rules(make, n, seed, None, shuffle))
+
+    def expand(self, elements: Any) -> Any:
+        keyed, rules = self._input(elements)
+        select = _SelectEach(rules) if rules.shuffle is None else _SelectShuffled(rules)
+        return keyed | "Select" >> beam.ParDo(select).with_output_types(
+            self._result_type(elements, Any)
+        )
+
+
+class _SelectEach(_RuledFn):
+    CLOSE = TimerSpec("close", TimeDomain.WATERMARK)
+    ANSWERED = ReadModifyWriteStateSpec("answered", beam.coders.BooleanCoder())
+
+    def process(
+        self,
+        element: Any,
+        span: Any = beam.DoFn.WindowParam,
+        state: Any = beam.DoFn.StateParam(_MACHINE),
+        answered: Any = beam.DoFn.StateParam(ANSWERED),
+        close: Any = beam.DoFn.TimerParam(CLOSE),
+    ) -> None:
+        if answered.read():
+            counters.late_panes.inc()
+            return
+        selector = self._machine(state)
+        selector.update(element[1])
+        state.write(selector)
+        if selector.count == 1:
+            close.set(span.max_timestamp())
+
+    @on_timer(CLOSE)
+    def on_close(
+        self,
+        group: Any = beam.DoFn.KeyParam,
+        state: Any = beam.DoFn.StateParam(_MACHINE),
+        answered: Any = beam.DoFn.StateParam(ANSWERED),
+    ) -> Iterator[Any]:
+        answered.write(True)
+        yield self._rules.output(group, state.read().result())
+
+
+class _SelectShuffled(_RuledFn):
+    def process(self, element: Any, span: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+        _, scores = self._rules.shuffled(element, span)
+        selector = self._rules.machine_for(scores)
+        selector.update_many(scores)
+        if selector.count:
+            yield self._rules.output(element[0], selector.result())
