@@ -71,6 +71,8 @@ bench: setup
 	$(BIN)/python -m benchmarks.summarize
 	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.flights
+	$(BIN)/python -m benchmarks.deletions
+	$(BIN)/python -m benchmarks.selection
 	$(BIN)/python -m benchmarks.stable_speed
 	$(BIN)/python -m benchmarks.stable_backfill
 	$(BIN)/python -m benchmarks.stable_tradeoff

@@ -1,4 +1,4 @@
-"""Batch updates against the datasketches package, with each side's error beside its time.
+"""Batch updates against datasketches and ddsketch, with each side's error beside its time.
 
 datasketches takes keys one at a time, so it gets a ready Python list and a bound method, and is
 not charged for leaving Arrow.
@@ -9,19 +9,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import datasketches
+import ddsketch
 import numpy as np
 import pyarrow as pa
 
 from beamsketch import core
-from benchmarks.measure import print_table, race
+from benchmarks.measure import fed, print_table, race
 
 SIZE = 1_000_000
 ERROR_TRIALS = 20
-
-
-def batch(summary: Any, items: Any) -> Any:
-    summary.update_many(items)
-    return summary
 
 
 def one_by_one(sketch: Any, items: list[Any]) -> Any:
@@ -51,7 +47,7 @@ def distinct_rows(ids: np.ndarray, names: list[str]) -> Iterator[list[str]]:
     """Until it is merged, theirs has a sharper estimator, so ours gets twice the registers."""
 
     def ours(items: Any) -> Any:
-        return batch(core.HyperLogLog(15), items)
+        return fed(core.HyperLogLog(15), items)
 
     def theirs(items: list[Any]) -> Any:
         return one_by_one(datasketches.hll_sketch(14, datasketches.HLL_8), items)
@@ -88,13 +84,13 @@ def frequency_rows(names: list[str]) -> Iterator[list[str]]:
 
     yield row(
         "CountMin 5 x 4096, Arrow strings",
-        lambda: batch(core.CountMin(4096, 5), column),
+        lambda: fed(core.CountMin(4096, 5), column),
         lambda: one_by_one(datasketches.count_min_sketch(5, 4096), names),
         mean_errors,
     )
     yield row(
         "FrequentItems, Arrow strings",
-        lambda: batch(core.FrequentItems(4096), column),
+        lambda: fed(core.FrequentItems(4096), column),
         lambda: one_by_one(datasketches.frequent_strings_sketch(13), names),
         mean_errors,
     )
@@ -108,15 +104,61 @@ def quantile_row(rng: np.random.Generator) -> list[str]:
         ours, theirs = [], []
         for _ in range(ERROR_TRIALS):
             ranks = rng.permutation(SIZE) / SIZE
-            our_sketch, their_sketch = batch(core.KLL(200), ranks), their_kll(ranks)
+            our_sketch, their_sketch = fed(core.KLL(200), ranks), their_kll(ranks)
             for q in np.linspace(0.01, 0.99, 99):
                 ours.append(our_sketch.quantile(q).value - q)
                 theirs.append(their_sketch.get_quantile(q, True) - q)
         return [root_mean_square(ours), root_mean_square(theirs)]
 
     return row(
-        "KLL, NumPy array", lambda: batch(core.KLL(200), values), lambda: their_kll(values), errors
+        "KLL, NumPy array", lambda: fed(core.KLL(200), values), lambda: their_kll(values), errors
     )
+
+
+def tail_row(rng: np.random.Generator) -> list[str]:
+    values = rng.lognormal(size=SIZE)
+    column, listed, ranks = pa.array(values), values.tolist(), np.linspace(0.5, 0.9999, 99)
+
+    def theirs() -> Any:
+        sketch = ddsketch.DDSketch(0.01)
+        for value in listed:
+            sketch.add(value)
+        return sketch
+
+    def errors(ours: Any, theirs: Any) -> list[str]:
+        exact = np.quantile(values, ranks, method="inverted_cdf")
+        return [
+            root_mean_square(list(map(ask, ranks)) / exact - 1)
+            for ask in (lambda q: ours.quantile(q).value, theirs.get_quantile_value)
+        ]
+
+    return row("DDSketch, Arrow floats", lambda: fed(core.DDSketch(0.01), column), theirs, errors)
+
+
+def weighted_sample_row(rng: np.random.Generator) -> list[str]:
+    weights = rng.pareto(1.5, SIZE)
+    columns, listed = (pa.array(np.arange(SIZE)), pa.array(weights)), weights.tolist()
+
+    def ours() -> Any:
+        return fed(core.WeightedReservoir(1000), *columns)
+
+    def theirs() -> Any:
+        sketch = datasketches.var_opt_sketch(1000)
+        update = sketch.update
+        for item, weight in enumerate(listed):
+            update(item, weight)
+        return sketch
+
+    def errors(*timed: Any) -> list[str]:
+        exact = weights.reshape(-1, 10).sum(axis=0)
+        found = []
+        for make, read in [(ours, lambda x: x.items()), (theirs, list)]:
+            samples = [np.array(read(make())) for _ in range(ERROR_TRIALS)]
+            sums = [np.bincount(x[:, 0].astype(int) % 10, x[:, -1]) for x in samples]
+            found.append(root_mean_square(sums / exact - 1))
+        return found
+
+    return row("WeightedReservoir of 1,000, Arrow", ours, theirs, errors)
 
 
 def main() -> None:
@@ -125,7 +167,13 @@ def main() -> None:
     names = [f"user-{number}" for number in ids]
     print_table(
         ["Work", "Ours, ns", "Theirs, ns", "Speed-up", "Our error", "Their error"],
-        [*distinct_rows(ids, names), *frequency_rows(names), quantile_row(rng)],
+        [
+            *distinct_rows(ids, names),
+            *frequency_rows(names),
+            quantile_row(rng),
+            tail_row(rng),
+            weighted_sample_row(rng),
+        ],
     )
 
 

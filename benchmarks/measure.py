@@ -18,6 +18,11 @@ def race(*rivals: Callable[[], Any], rounds: int = 7) -> list[tuple[float, Any]]
     return list(zip(map(statistics.median, seconds), results, strict=True))
 
 
+def fed(summary: Any, *batch: Any) -> Any:
+    summary.update_many(*batch)
+    return summary
+
+
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     for row in [header, ["---"] * len(header), *rows]:
         print("| " + " | ".join(map(str, row)) + " |")

@@ -17,7 +17,8 @@ def examples_in(page):
 
 
 @pytest.mark.parametrize("page", [*filter(examples_in, PAGES)], ids=lambda page: page.name)
-def test_the_examples_on_a_page_run(page):
+def test_the_examples_on_a_page_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     code = "\n".join(examples_in(page))
     assert "assert" in code
     exec(compile(code, str(page), "exec"), {"__name__": "example"})

@@ -142,9 +142,10 @@ cdef class Levels:
                 continue
             if self.level_of(id) != number or cell_of(id, cell // self.part, self.part) != cell:
                 continue
-            if self.named:
-                if not spell(level.names[cell], weight, name, &key) or id_of(&key, found.salt) != id:
-                    continue
+            if self.named and not (
+                spell(level.names[cell], weight, name, &key) and id_of(&key, found.salt) == id
+            ):
+                continue
             peeled.post(id, &key, weight)
             self.insert(&level, id, signed_by(weight, -1), &key)
             left -= 1
@@ -166,7 +167,7 @@ cdef class Levels:
         return True
 
     def sample(self, Ledger found not None):
-        """Adds the keys of the upper levels to the ledger, and returns each key's chance of that."""
+        """Adds the keys of the upper levels to the ledger, and returns each key's chance."""
         cdef size_t number = self.levels.size()
         while number and self.peel(number - 1, found):
             number -= 1

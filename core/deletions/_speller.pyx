@@ -106,7 +106,9 @@ cdef class Spelling:
             if lead < 0 or self.letters.size() > LONGEST:
                 return False
             if doubts != NULL:
-                doubts.push_back(pair[double, size_t](lead, self.letters.size() * LETTERS + best[1]))
+                doubts.push_back(
+                    pair[double, size_t](lead, self.letters.size() * LETTERS + best[1])
+                )
             self.letters.push_back(best[0])
         return True
 
@@ -117,7 +119,8 @@ cdef class Spelling:
         cdef Run run
         for place in range(self.letters.size() - 1):
             name.push_back(<char>self.letters[place])
-        cdef Key key = Key(0, 0, <const uint8_t*>name.data(), name.size(), self.letters.back() - 255)
+        cdef const uint8_t* data = <const uint8_t*>name.data()
+        cdef Key key = Key(0, 0, data, name.size(), self.letters.back() - 255)
         murmur(key.data, key.size, &key.low, &key.high)
         cdef uint64_t id = id_of(&key, self.salt)
         if line_of(id, (self.width - LETTERS) // SPREAD) != line:

@@ -195,7 +195,7 @@ cdef class Buckets(Kernel):
             if weight.high == 0:
                 number += min(source.count(), <uint64_t>1 << 40)
                 weight = source.sum()
-            source.require(number <= 2 * self.origin and weight.high != 0, "a bucket is out of range")
+            source.require(number <= 2 * self.origin and weight.high != 0, "a bucket is unsound")
             self.bump(number, weight)
             self.total = plus(self.total, weight)
             self.reach += fabs(weight.high)

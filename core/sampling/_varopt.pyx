@@ -1,4 +1,4 @@
-"""VarOpt's choices (Cohen, Duffield, Kaplan, Lund and Thorup, 2009). Items are known by their slots.
+"""VarOpt's choices (Cohen, Duffield, Kaplan, Lund and Thorup, 2009). Items go by their slots.
 
 A heavy item is sure to be in the sample, and stands for its own weight. The light ones each stand
 for the threshold, which is the weight of all light items ever seen over the number kept.

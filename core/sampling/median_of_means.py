@@ -132,5 +132,5 @@ class MedianOfMeans(Summary, kind=24):
         if self._count:
             self._stream, self._origin = source.word(), source.real()
             self._table = np.frombuffer(source.blob()).reshape(3, self._groups).copy()
-            is_sound = np.abs([*self._table.ravel(), self._origin]).max() < 1e250
+            is_sound = np.abs(self._table).max() < 1e250 and abs(self._origin) <= _LARGEST
             source.require(is_sound and self._table[0].max() > 0, "a sum is out of range")

@@ -32,9 +32,7 @@ def summary_row(
         ranks = options.quantiles if has_values(values) else []
         row["quantiles"] = {rank: bounded(values.quantile(float(rank))) for rank in ranks}
     if isinstance(sample := sketches.get("sample"), WeightedReservoir):
-        items = sample.items()
-        row["sample"] = [item for item, _, _ in items]
-        row["sample_weights"] = [_short(adjusted) for _, _, adjusted in items]
+        row["sample"] = [item for item, _, _ in sample.items()]
     elif sample is not None:
         row["sample"] = sample.items()
     return row | {name: _step_field(result) for name, result in selections.items()}

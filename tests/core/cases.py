@@ -266,7 +266,7 @@ CASES = [
     ),
     Case(
         "MorrisCounter",
-        lambda seed=7: core.MorrisCounter(0.02, seed),
+        lambda seed=7: core.MorrisCounter(0.002, seed),
         lambda: core.MorrisCounter(0.1),
         "relative_error",
         lambda summary, items, weights, rng: [(summary.estimate(), len(items))],

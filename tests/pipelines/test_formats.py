@@ -282,6 +282,7 @@ def test_an_access_log(summarize):
     assert (row["window_start"], row["events"]) == ("2024-02-01T00:00:00Z", 3)
     assert [(top["key"], top["value"]) for top in row["top"]] == [("/a", 10), ("/b c", 7)]
     assert row["quantiles"]["0.5"]["value"] == 0.25
+    (row,) = summarize("\n".join(lines), "--key_column path", "access.log").rows
     assert row["sample"][1] == {
         "vhost": "site:80",
         "client": "10.0.0.1",

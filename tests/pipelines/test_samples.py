@@ -33,16 +33,12 @@ def test_a_stored_sample_estimates_the_total_of_a_filter(summarize, command, fla
         found["upper"] - found["lower"]
     )  # Twice that of the bounds, as no seed fixes the sample.
     assert abs(found["value"] - exact) <= 1.1 * reach < 0.7 * exact
-    for row in result.rows:
-        assert ("sample_weights" in row) == bool(flags)
-        assert not flags or sum(row["sample_weights"]) == pytest.approx(row["total_weight"])
 
 
 def test_a_sample_by_weight_always_has_a_heavy_row(summarize):
     rows = "k,w\n" + "light,1\n" * 500 + "heavy,900\nnothing,0\n"
     (row,) = summarize(rows, "--key_column k --weight_column w --sample 3").rows
     assert [item["k"] for item in row["sample"]] == ["heavy", "light", "light"]
-    assert row["sample_weights"] == [900, 250, 250]
 
 
 def test_conditions_compare_text_as_text_and_numbers_as_numbers(summarize, command):

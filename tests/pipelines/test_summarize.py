@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from beamsketch import core
-from beamsketch.core.sampling import reservoir
+from beamsketch.core.sampling import streams
 from tests.support import FLIGHTS, assert_covers, assert_uniform
 
 FLIGHT_FLAGS = (
@@ -171,7 +171,7 @@ def test_weights_add_up_exactly(summarize):
 
 
 def test_the_sample_is_uniform_across_uneven_splits(summarize, monkeypatch):
-    monkeypatch.setattr(reservoir, "os", Mock(urandom=np.random.default_rng(0).bytes))
+    monkeypatch.setattr(streams, "os", Mock(urandom=np.random.default_rng(0).bytes))
     lines = [f"{group},{n},{'x' * n}" for n in range(30) for group in range(400)]
     result = summarize(
         "\n".join(["g,n,pad", *lines]), "--key_column n --group_column g --split_size 40KB"

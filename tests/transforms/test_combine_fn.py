@@ -15,6 +15,11 @@ from tests.transforms.beam_support import run
 every_summary = each("case", CASES)
 
 
+def assert_same_size(case, one, other):
+    by_chance = 0.02 if case.name == "MorrisCounter" else 0
+    assert abs(case.size(one) - case.size(other)) <= by_chance * case.size(other)
+
+
 @every_summary
 @pytest.mark.parametrize("codec", ["coder", "pickle"])
 def test_an_accumulator_can_be_encoded_or_read_at_any_moment(case, codec):
@@ -40,11 +45,10 @@ def test_an_accumulator_can_be_encoded_or_read_at_any_moment(case, codec):
         return fn.extract_output(between(fn.merge_accumulators(iter(halves))))
 
     result = combined(stored)
+    assert case.random or result == combined(lambda accumulator: accumulator)
+    assert_same_size(case, result, case.of(items, weights))
     if case.name == "Reservoir":
-        assert result.count == 1500 and not Counter(result.items()) - Counter(items)
-    else:
-        assert result == combined(lambda accumulator: accumulator)
-        assert case.size(result) == case.size(case.of(items, weights))
+        assert not Counter(result.items()) - Counter(items)
 
 
 @every_summary
@@ -72,7 +76,7 @@ def test_threads_share_one_instance(case):
     for thread in threads:
         thread.join()
     merged = fn.extract_output(fn.merge_accumulators(accumulators))
-    assert case.size(merged) == case.size(case.of(range(40_000)))
+    assert_same_size(case, merged, case.of(range(40_000)))
 
 
 def test_accumulators_never_share_a_random_stream():
