@@ -30,7 +30,7 @@ class Block:
     badly_quoted: NDArray[np.bool_]
     lines_read: int
     is_last: bool = False
-    encoding: str = "utf-8"  # Of the file.
+    encoding: str | None = None  # Of the file. Messages are always UTF-8.
 
     def record(self, row: int) -> bytes:
         return self.data[self.starts[row] : self.starts[row + 1]]
@@ -71,7 +71,8 @@ class Block:
             None if row_type is None else pa.ExtensionArray.from_storage(row_type, records),
         )
         if not self.data.isascii():
-            reason = f"the text is not {self.encoding.upper()}; --encoding names another code page"
+            reason = f"the text is not {(self.encoding or 'utf-8').upper()}"
+            reason += "; --encoding names another code page" * bool(self.encoding)
             batch.reject(not_utf8(records), reason)
         return batch
 
