@@ -68,11 +68,17 @@ lint: setup
 
 bench: setup
 	$(BIN)/python -m benchmarks.kernels
-	$(BIN)/python -m benchmarks.summarize
-	$(BIN)/python -m benchmarks.memory
+	$(BIN)/python -m benchmarks.storage
+	$(BIN)/python -m benchmarks.elements
+	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.built_ins
+	$(BIN)/python -m benchmarks.shapes
+	$(BIN)/python -m benchmarks.accuracy.curves
+	$(BIN)/python -m benchmarks.accuracy.coverage
 	$(BIN)/python -m benchmarks.flights
 	$(BIN)/python -m benchmarks.deletions
 	$(BIN)/python -m benchmarks.selection
+	$(BIN)/python -m benchmarks.graphs
 	$(BIN)/python -m benchmarks.stable_speed
 	$(BIN)/python -m benchmarks.stable_backfill
 	$(BIN)/python -m benchmarks.stable_tradeoff

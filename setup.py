@@ -9,6 +9,7 @@ from setuptools import Extension, setup
 
 LAYERS = ["core", "transforms", "pipelines"]
 DECLARATIONS = Path("build/declarations")
+SHARED = "beamsketch.core._cython"  # Cython's own support code, compiled once for all the kernels.
 
 
 def files(pattern: str) -> list[Path]:
@@ -40,9 +41,11 @@ def kernels() -> list[Extension]:
         )
         for path in files("*.pyx")
     ]
+    extensions.append(Extension(SHARED, [], extra_compile_args=["-O2", "-g0"]))
     return cythonize(
         extensions,
         build_dir="build/cython",
+        shared_utility_qualified_name=SHARED,
         include_path=[str(DECLARATIONS)],
         compiler_directives={
             "language_level": 3,

@@ -11,9 +11,9 @@ import numpy as np
 from distributed import Client
 
 from beamsketch.pipelines import cli
+from benchmarks.events import write_events
 from benchmarks.kafka import FLAGS
 from benchmarks.measure import print_table, race
-from benchmarks.summarize import make_events
 from tests.runners import servers
 
 FILES, ROWS = 50, 1_000_000
@@ -22,7 +22,7 @@ FILES, ROWS = 50, 1_000_000
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         folder = Path(name)
-        make_events(ROWS).drop(columns="hour").to_csv(folder / "0.csv", index=False)
+        write_events(folder / "0.csv", ROWS)
         for number in range(1, FILES):
             os.link(folder / "0.csv", folder / f"{number}.csv")
 

@@ -24,6 +24,12 @@ def page_views(rows: int) -> pa.Table:
     )
 
 
+def small_groups(count: int) -> pa.Table:
+    """Ten page views for each group, in no order."""
+    groups = np.random.default_rng(1).permutation(10 * count) // 10
+    return page_views(10 * count).append_column("group", labels("user-", groups))
+
+
 def labels(prefix: str, numbers: np.ndarray) -> pa.Array:
     return pc.binary_join_element_wise(prefix, pa.array(numbers).cast(pa.string()), "")
 

@@ -14,9 +14,11 @@ import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import window
 
-from beamsketch.pipelines.live.feeds.kafka import collector_paused
+from beamsketch.core.collector import collector_paused
+from benchmarks.built_ins import write_built_in_answers
+from benchmarks.command import parse_time, read_lines
+from benchmarks.events import page_views
 from benchmarks.measure import print_table
-from benchmarks.summarize import make_events, parse_time, read_lines, write_built_in_answers
 from tests.runners import servers
 from tests.runners.jobs import Job, Topic
 
@@ -26,8 +28,9 @@ FLAGS = "--time_column ts --window 1h --key_column url --value_column latency --
 
 
 def messages(count: int) -> list[bytes]:
-    table = make_events(count).drop(columns="hour")
-    return table.to_json(orient="records", lines=True).encode().splitlines()
+    table = page_views(count).to_pandas()
+    lines = table.to_json(orient="records", lines=True, date_format="iso", date_unit="s")
+    return lines.encode().splitlines()
 
 
 def batches(address: str, topic: str, count: int) -> Iterator[list[Any]]:
@@ -73,7 +76,7 @@ def parsed(count: int, address: str, topic: str) -> Iterator[Any]:
     for batch in batches(address, topic, count):
         for message in batch:
             event = json.loads(line := message.value())
-            row = event["url"], event["latency"], line.decode()
+            row = 0, event["url"], event["latency"], line.decode()
             yield window.TimestampedValue(row, parse_time(event["ts"]))
 
 

@@ -98,6 +98,7 @@ def frequency_rows(names: list[str]) -> Iterator[list[str]]:
 
 def quantile_row(rng: np.random.Generator) -> list[str]:
     values = rng.lognormal(size=SIZE)
+    column = pa.array(values)
 
     def errors(*timed: Any) -> list[str]:
         np.testing.assert_array_equal([timed[0].count, timed[1].n], SIZE)
@@ -111,7 +112,7 @@ def quantile_row(rng: np.random.Generator) -> list[str]:
         return [root_mean_square(ours), root_mean_square(theirs)]
 
     return row(
-        "KLL, NumPy array", lambda: fed(core.KLL(200), values), lambda: their_kll(values), errors
+        "KLL, Arrow floats", lambda: fed(core.KLL(200), column), lambda: their_kll(values), errors
     )
 
 

@@ -1,5 +1,8 @@
 """The summaries themselves. Nothing here imports Beam."""
 
+from importlib import import_module
+from types import ModuleType
+
 from .deletions.changes import Change, ChangeSketch
 from .deletions.heavy_keys import HeavyKeys
 from .deletions.periodic import PeriodicSketch
@@ -97,3 +100,9 @@ __all__ = [
     "shuffled",
     "stable_pps",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name != "graphs":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module(".graphs", __name__)

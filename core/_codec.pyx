@@ -1,41 +1,34 @@
 """The primitives of the byte format, which docs/format.md describes."""
 
-from libc.math cimport fabs
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
+from cython cimport final
+from libc.stdlib cimport free, realloc
 
 from ._bits cimport load64
-from ._sums cimport MAX_WEIGHT, is_whole, sum_of
+from ._sums cimport MAX_WEIGHT
 
 from .errors import FormatError
 
 
+@final
 cdef class Writer:
-    cdef uint8_t* reserve(self, size_t size) except NULL:
-        cdef size_t start = self.buffer.size()
-        self.buffer.resize(start + size)
-        return <uint8_t*>self.buffer.data() + start
+    def __dealloc__(self):
+        free(self.start)
 
-    cdef int raw(self, const void* data, size_t size) except -1:
-        if size:
-            self.buffer.append(<const char*>data, size)
+    cdef int grow(self, size_t size) except -1:
+        cdef size_t used = self.at - self.start, room = used + max(used, size) + 1000
+        cdef uint8_t* moved = <uint8_t*>realloc(self.start, room)
+        if moved == NULL:
+            raise MemoryError()
+        self.start, self.at, self.end = moved, moved + used, moved + room
         return 0
 
-    cdef int sum(self, Sum value) except -1:
-        cdef int64_t whole
-        if fabs(value.high) < 2.0**53 and is_whole(value):
-            whole = <int64_t>value.high
-            return self.count(((<uint64_t>whole << 1) ^ <uint64_t>(whole >> 63)) << 1)
-        self.count(3 if value.low else 1)
+    cdef int long_sum(self, Sum value) except -1:
+        self.varint(3 if value.low else 1)
         self.real(value.high)
         return self.real(value.low) if value.low else 0
 
     cpdef int count(self, uint64_t value) except -1:
-        while value >= 128:
-            self.buffer.push_back(<char>(value | 128))
-            value >>= 7
-        self.buffer.push_back(<char>value)
-        return 0
+        return self.varint(value)
 
     cpdef int word(self, uint64_t value) except -1:
         return self.raw(&value, 8)
@@ -48,9 +41,10 @@ cdef class Writer:
         return self.raw(<const char*>data, len(data))
 
     def finish(self):
-        return <bytes>self.buffer
+        return (<char*>self.start)[:self.at - self.start] if self.start else b""
 
 
+@final
 cdef class Reader:
     """Reads `data[start:stop]`, and raises FormatError rather than pass its end."""
 
@@ -60,17 +54,8 @@ cdef class Reader:
         self.at = <const uint8_t*><const char*>data + start
         self.end = <const uint8_t*><const char*>data + stop
 
-    cdef const uint8_t* raw(self, size_t size) except NULL:
-        if size > <size_t>(self.end - self.at):
-            self.require(False, "they end too soon")
-        self.at += size
-        return self.at - size
-
-    cdef Sum sum(self) except *:
-        cdef uint64_t code = self.count()
+    cdef Sum long_sum(self, uint64_t code) except *:
         cdef Sum value
-        if code & 1 == 0:
-            return sum_of(<int64_t>(code >> 2) ^ -<int64_t>((code >> 1) & 1))
         self.require(code <= 3, "a counter has an unknown form")
         value = sum_of(self.real())
         if code == 3:
@@ -115,6 +100,3 @@ cdef class Reader:
         if not condition:
             raise FormatError(f"the bytes are damaged: {problem}")
         return 0
-
-    def finish(self):
-        self.require(self.at == self.end, "they go on past the end of the summary")

@@ -186,3 +186,13 @@ def key_order(key):
         return TEXT, key
     cdef int kind = encode(key, data)
     return kind, <bytes>data if kind == COMPOUND else key
+
+
+def in_key_order(keys):
+    cdef list ordered = list(keys)
+    for key in ordered:
+        if type(key) is not str:
+            ordered.sort(key=key_order)
+            return ordered
+    ordered.sort()
+    return ordered

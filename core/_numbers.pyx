@@ -128,6 +128,7 @@ cdef class Weights:
         """Refuses any weight that a summary cannot take, and returns the sum of magnitudes."""
         cdef double mass = 0, weight
         cdef Py_ssize_t i
+        cdef bint all_whole = whole[0]
         if self.size != len(column):
             kind = "keys" if isinstance(column, Keys) else "items"
             raise ValueError(f"there are {len(column)} {kind} but {self.size} weights")
@@ -135,9 +136,10 @@ cdef class Weights:
             weight = self.values[i].high
             if fabs(weight) < INFINITY and (signed or weight >= 0):
                 mass += fabs(weight)
-                whole[0] &= is_whole(self.values[i])
+                all_whole = all_whole and is_whole(self.values[i])
             elif not is_missing(column, i):
                 refuse(weight, i, self.size)
+        whole[0] = all_whole
         return mass
 
 

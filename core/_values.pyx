@@ -1,6 +1,8 @@
 """Plain Python values in the byte format: parameters, sampled items and group names."""
 
-from libc.stdint cimport int64_t, uint64_t
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
+from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 
 from ._codec cimport Reader, Writer
 
@@ -29,21 +31,29 @@ cdef dict PARSERS = {
 
 
 cdef int write_text(Writer out, int tag, str text) except -1:
-    out.count(tag)
-    return out.blob(text.encode("utf-8", "surrogatepass"))
+    cdef Py_ssize_t size
+    cdef const char* data
+    out.varint(tag)
+    try:
+        data = PyUnicode_AsUTF8AndSize(text, &size)
+    except UnicodeEncodeError:
+        return out.blob(text.encode("utf-8", "surrogatepass"))
+    out.varint(size)
+    return out.raw(data, size)
 
 
 cpdef int write_value(Writer out, object value, int depth=0) except -1:
     cdef int64_t small
+    cdef int overflow
     if depth > MAX_DEPTH:
         raise ValueError(f"cannot store a value nested more than {MAX_DEPTH} deep")
     if isinstance(value, str):
-        write_text(out, TEXT, str.__str__(value))
+        write_text(out, TEXT, <str>value)
     elif value is None or isinstance(value, bool):
         out.count(NONE if value is None else TRUE if value else FALSE)
     elif isinstance(value, int):
-        if value.bit_length() < 64:
-            small = value
+        small = PyLong_AsLongLongAndOverflow(value, &overflow)
+        if not overflow and small != INT64_MIN:
             out.count(INTEGER)
             out.count((<uint64_t>small << 1) ^ <uint64_t>(small >> 63))
         else:
@@ -87,10 +97,11 @@ cpdef int write_value(Writer out, object value, int depth=0) except -1:
 
 cpdef object read_value(Reader source, int depth=0):
     cdef uint64_t tag = source.count(), code
-    source.require(tag <= DURATION, "a value has an unknown type")
     source.require(depth <= MAX_DEPTH, "a value is nested too deep")
     if tag == TEXT:
-        return source.blob().decode("utf-8", "surrogatepass")
+        code = source.count()
+        return PyUnicode_DecodeUTF8(<const char*>source.raw(code), code, "surrogatepass")
+    source.require(tag <= DURATION, "a value has an unknown type")
     if tag <= TRUE:
         return None if tag == NONE else tag == TRUE
     if tag == INTEGER:
@@ -130,8 +141,11 @@ cpdef bint is_plain(object value, int depth=0) except -1:
     """Whether the value is surely read back with the very types that it has now."""
     kind = type(value)
     if kind is dict:
-        value = [*value, *value.values()]
-    elif kind is not list and kind is not tuple:
+        for name, item in (<dict>value).items():
+            if type(name) is not str or type(item) is not str:
+                return is_plain([*value, *value.values()], depth)
+        return depth < MAX_DEPTH
+    if kind is not list and kind is not tuple:
         return kind is str or kind in SCALARS
     for item in value:
         if depth >= MAX_DEPTH or not is_plain(item, depth + 1):

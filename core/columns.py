@@ -84,11 +84,17 @@ def items_of(batch: Batch) -> Items:
         missing = source != source
     else:
         source = _decoded(source)
-        fetch = lambda row: source[row].as_py()  # noqa: E731
+        fetch = _row_reader(source)
         missing = source.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
     rows = np.arange(len(source), dtype=np.int64)
     rows[missing] = -1
     return Items(fetch, rows)
+
+
+def _row_reader(array: Any) -> Callable[[int], Any]:
+    """An extension type may have a faster way than through Arrow's scalars."""
+    own = getattr(array.type, "row_reader", None)
+    return own(array) if own else lambda row: array[row].as_py()
 
 
 def _unwrap(batch: Any) -> Any:

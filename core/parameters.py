@@ -16,7 +16,7 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
 
 def real_number(name: str, value: object, least: float = 0, most: float = math.inf) -> float:
     if type(value) is not float:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        if type(value) is not int and (type(value) is bool or not isinstance(value, numbers.Real)):
             raise TypeError(f"{name} must be a number, not {value!r}")
         value = float(value)
     if not least <= value <= most:

@@ -1,15 +1,11 @@
-"""The envelope of the byte format: magic, version, kind, parameters, payload and checksum."""
+"""What has bytes, and how they are loaded."""
 
-import zlib
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, TypeVar
 
 from ._codec import Reader, Writer
-from ._values import read_value, write_value
+from ._envelope import seal, unseal
 from .errors import FormatError
-
-MAGIC = b"BSKT"
-FORMAT_VERSION = 1
 
 _Self = TypeVar("_Self", bound="Stored")
 _CLASSES: dict[int, type["Stored"]] = {}
@@ -40,14 +36,15 @@ class Stored(ABC):
     def _read(self, source: Reader) -> None:
         """Fills a new, empty object from what `_write` wrote."""
 
+    def _objects(self) -> list[Any]:
+        """The caller's own objects that it holds, which a Beam coder encodes apart."""
+        return []
+
+    def _with_objects(self: _Self, objects: list[Any]) -> _Self:
+        return self
+
     def to_bytes(self) -> bytes:
-        out = Writer()
-        out.count(FORMAT_VERSION)
-        out.count(self._kind)
-        write_value(out, tuple(self.parameters.values()))
-        self._write(out)
-        body = MAGIC + out.finish()
-        return body + zlib.crc32(body).to_bytes(4, "little")
+        return seal(self)
 
     @classmethod
     def from_bytes(cls: type[_Self], data: bytes) -> _Self:
@@ -78,27 +75,4 @@ class Stored(ABC):
 
 def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     """Loads whatever `to_bytes` stored, or raises FormatError."""
-    if not isinstance(data, (bytes, bytearray, memoryview)):
-        raise TypeError(f"expected bytes, not {type(data).__name__}")
-    data = bytes(data)
-    if not data.startswith(MAGIC):
-        raise FormatError(f"not a beamsketch summary: it starts with {data[:4]!r}, not {MAGIC!r}")
-    source = Reader(data, len(MAGIC), len(data) - 4)
-    if (version := source.count()) != FORMAT_VERSION:
-        raise FormatError(
-            f"the bytes have format version {version}, and this beamsketch reads version "
-            f"{FORMAT_VERSION}; upgrade it, unless the bytes are damaged"
-        )
-    checksum = int.from_bytes(data[-4:], "little")
-    source.require(zlib.crc32(memoryview(data)[:-4]) == checksum, "the checksum does not match")
-    if (kind := source.count()) not in _CLASSES:
-        raise FormatError(f"the bytes hold a summary of unknown kind {kind}; upgrade beamsketch")
-    try:
-        loaded = _CLASSES[kind](*read_value(source))
-        loaded._read(source)
-    except FormatError:
-        raise
-    except (ArithmeticError, TypeError, ValueError) as error:
-        raise FormatError(f"the bytes are damaged: {error}") from error
-    source.finish()
-    return loaded
+    return unseal(data, _CLASSES)

@@ -61,13 +61,6 @@ class Summary(Stored):
     def _read(self, source: Reader) -> None:
         self._kernel.read(source)
 
-    def _objects(self) -> list[Any]:
-        """The caller's own objects that the summary holds, which a Beam coder encodes apart."""
-        return []
-
-    def _with_objects(self: _Self, objects: list[Any]) -> _Self:
-        return self
-
     def _shape(self) -> dict[str, Any]:
         """The parameters on which two summaries must agree."""
         return self.parameters

@@ -3,13 +3,12 @@
 Run it with no arguments.
 """
 
-import dataclasses
 import json
 import re
 from pathlib import Path
 
 from beamsketch.pipelines import options
-from beamsketch.pipelines.flags import default_text
+from beamsketch.pipelines.flags import default_text, flags_of
 from beamsketch.pipelines.templates.metadata import metadata
 
 ROOT = Path(__file__).parent.parent
@@ -24,13 +23,18 @@ TABLES = {
     "report": (options.ReportOptions, None),
     "plan": (options.PlanOptions, None),
     "admit": (options.AdmitOptions, None),
+    "graphs": (options.GraphOptions, options.InputOptions),
+    "surprise": (options.SurpriseOptions, options.GraphOptions),
+    "fragility": (options.FragilityOptions, options.GraphOptions),
     "template": (options.TemplateOptions, None),
 }
 
 
 def table(name: str) -> str:
     own, inherited = TABLES[name]
-    fields = dataclasses.fields(own)[len(dataclasses.fields(inherited)) if inherited else 0 :]
+    fields = [
+        x for x in flags_of(own) if x.name not in getattr(inherited, "__dataclass_fields__", ())
+    ]
     lines = ["| Flag | Meaning | Default |", "| --- | --- | --- |"]
     for field in fields:
         value = field.metadata.get("metavar") or ", ".join(field.metadata.get("choices", []))

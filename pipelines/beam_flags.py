@@ -16,6 +16,7 @@ from apache_beam.runners import create_runner
 
 from . import prism
 from .errors import UsageError
+from .first_checks import unknown_flag
 
 # Beam's DirectRunner would try to download Prism first.
 IN_PROCESS = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
@@ -102,8 +103,4 @@ def _unknown(flags: list[str], our_flags: list[str], kind: str) -> str | None:
     if kind in _HAVE_OWN_FLAGS:
         # Only the job server knows its flags, so just those that look like ours are caught.
         names = [name for name in names if difflib.get_close_matches(name, our_flags, 1, 0.8)]
-    if not names:
-        return None
-    close = difflib.get_close_matches(names[0], [*our_flags, *parser._option_string_actions], 1)
-    hint = f"; did you mean {close[0]}?" if close else ""
-    return f"neither beamsketch nor Beam knows {names[0]}{hint}"
+    return unknown_flag(names[0], [*our_flags, *parser._option_string_actions]) if names else None

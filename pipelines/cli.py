@@ -1,24 +1,28 @@
 """The `beamsketch` command."""
 
 import argparse
+import gc
 import importlib
 import io
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
+from ..core.collector import collector_paused
+from . import first_checks
 from .errors import DataError, UsageError
-from .flags import add_flags
+from .flags import add_flags, flags_of
 from .options import (
     AdmitOptions,
+    FragilityOptions,
     InputOptions,
     Options,
     PlanOptions,
     QueryOptions,
     ReportOptions,
     RollupOptions,
+    SurpriseOptions,
     TemplateOptions,
     TradeoffOptions,
 )
@@ -74,6 +78,18 @@ COMMANDS = {
         ".admit.command",
         "accept the best k rows of a file or a stream, each at once and for good",
         "--input GLOB --output FOLDER --value_column NAME --n N --k K",
+    ),
+    "surprise": Command(
+        SurpriseOptions,
+        ".graphs.surprise",
+        "test whether each window's graph differs from random ones with the same degrees",
+        "--input GLOB --from_column NAME --to_column NAME",
+    ),
+    "fragility": Command(
+        FragilityOptions,
+        ".graphs.fragility",
+        "name the links whose loss most cuts the flow between two nodes",
+        "--input GLOB --from_column NAME --to_column NAME --source NODE --sink NODE",
     ),
     "template": Command(
         TemplateOptions,
@@ -135,9 +151,14 @@ def _run(command: Command, given: dict[str, Any], beam_flags: list[str], strict:
         if beam_flags:
             raise UsageError(f"there is no flag {beam_flags[0]}")
         return str(importlib.import_module(command.module, __package__).run(options))
-    # Beam takes a second to import, which help and most usage errors should not wait for.
-    from .beam_flags import beam_options
+    first_checks.check(options, beam_flags if strict else [])
+    with collector_paused():  # Importing Beam makes many objects, and they all last.
+        from .beam_flags import beam_options
 
-    our_flags = [f"--{field.name}" for field in fields(options)]
-    run = importlib.import_module(command.module, __package__).run
-    return str(run(options, beam_options(beam_flags, our_flags, options.is_live, strict)))
+        run = importlib.import_module(command.module, __package__).run
+        gc.freeze()
+    try:
+        our_flags = [f"--{field.name}" for field in flags_of(command.options)]
+        return str(run(options, beam_options(beam_flags, our_flags, options.is_live, strict)))
+    finally:
+        gc.unfreeze()

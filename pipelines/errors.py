@@ -2,9 +2,9 @@
 
 import re
 
-# Finds one of these, or a summary's overflow, in the text that a runner makes of it.
+# Finds one of these, a summary's overflow or a graph's limit in the text that a runner makes of it.
 OUR_ERROR = re.compile(
-    r"\b(?:DataError|UsageError|OverflowError): (.*?)(?: \[while running|$)", re.MULTILINE
+    r"\b(?:Data|Usage|Overflow|TooLarge)Error: (.*?)(?: \[while running|$)", re.MULTILINE
 )
 
 

@@ -25,8 +25,13 @@ def flag(description: str, default: Any = dataclasses.MISSING, **settings: Any) 
     return dataclasses.field(default=default, metadata={"help": description, **settings})
 
 
+def flags_of(options: type) -> list["dataclasses.Field[Any]"]:
+    """A command hides an inherited flag by taking it out of its constructor."""
+    return [field for field in dataclasses.fields(options) if field.init]
+
+
 def add_flags(parser: argparse.ArgumentParser, options: type) -> None:
-    for field in dataclasses.fields(options):
+    for field in flags_of(options):
         settings = dict(field.metadata)
         if default := default_text(field):
             settings["help"] += f" (default: {default})"

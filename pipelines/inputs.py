@@ -70,11 +70,13 @@ class Inputs:
     def summaries(
         self, pipeline: beam.Pipeline, sketches: dict[str, Any], folder: OutputFolder
     ) -> Any:
+        return self.batches(pipeline, folder) | "Sketch" >> sketch_batches(self.options, sketches)
+
+    def batches(self, pipeline: beam.Pipeline, folder: OutputFolder) -> Any:
         return (
             pipeline
             | "Split" >> Splits(self.sources, self.split_size)
             | "Read" >> beam.FlatMap(read_split, self.options, folder, is_shown(folder))
-            | "Sketch" >> sketch_batches(self.options, sketches)
         )
 
 

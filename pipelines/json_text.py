@@ -6,6 +6,8 @@ import json
 import math
 from typing import Any
 
+import orjson
+
 
 def plain(value: Any) -> Any:
     """The value in JSON's own types. NaN and the infinities, which JSON lacks, become None."""
@@ -25,6 +27,7 @@ def plain(value: Any) -> Any:
 
 
 _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=plain)
+_LINE = orjson.OPT_APPEND_NEWLINE | orjson.OPT_PASSTHROUGH_DATETIME
 
 
 def to_json(value: Any) -> str:
@@ -35,5 +38,7 @@ def to_json(value: Any) -> str:
 
 
 def json_line(value: Any) -> bytes:
-    """Half a surrogate pair has no UTF-8, and is written as the escape that it came from."""
-    return to_json(value).encode(errors="backslashreplace") + b"\n"
+    try:
+        return orjson.dumps(value, plain, _LINE)
+    except TypeError:  # It takes no integer of over 64 bits, and no half of a surrogate pair.
+        return to_json(value).encode(errors="backslashreplace") + b"\n"

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from tqdm import tqdm
 
 from .errors import DataError
+from .file_systems import is_local
 from .sinks.folder import OutputFolder, read_json
-from .sources.packing import is_local
 from .sources.splits import Split
 
 _DELAY = 2.0  # Seconds before the bar shows, so that a short run has none.

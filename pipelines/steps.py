@@ -97,9 +97,9 @@ class Steps:
         return Stepped(self._so_far(states, summary), dict.fromkeys(self.names))
 
     @staticmethod
-    def to_store(states: dict[str, Stored]) -> dict[str, Stored]:
+    def to_store(states: dict[str, Stored]) -> dict[str, bytes]:
         """The other states are large, so they are not stored with each window."""
-        return {name: state for name, state in states.items() if name == "stable_top"}
+        return {"stable_top": states["stable_top"].to_bytes()} if "stable_top" in states else {}
 
     def _so_far(self, states: dict[str, Any], summary: WindowSummary) -> WindowSummary:
         if not self._summed:

@@ -4,7 +4,7 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from .digest import digest
-from .inputs import Inputs
+from .inputs import Inputs, sketch_batches
 from .live import job as live
 from .options import Options
 from .sinks.folder import OutputFolder
@@ -28,8 +28,10 @@ def run(options: Options, beam_options: PipelineOptions) -> str:
     output = Output(options, folder, Origin.of(folder.run_id, options.settings(), inputs.marks))
 
     def build(pipeline: beam.Pipeline) -> None:
-        summaries = inputs.summaries(pipeline, sketches_for(options), folder)
-        _ = summaries | "Write" >> Write(output, shards, earlier)
+        # The cells stay encoded until they are written.
+        sketch = sketch_batches(options, sketches_for(options))
+        cells = sketch._cells(inputs.batches(pipeline, folder))
+        _ = cells | "Write" >> Write(output, shards, earlier)
 
     inputs.run(build, beam_options, folder)
     return digest(folder, options)

@@ -32,8 +32,10 @@ class Walk:
         self._states = {
             name: core.from_bytes(x) for name, x in trail.states.items()
         } or steps.start()
-        timeline = sorted({*(start for start, _ in trail.tail), *filter(self.can_take, starts)})
-        self._tail_starts = timeline[-kept:] if kept else []
+        self._tail_starts = []
+        if kept:
+            timeline = {*(start for start, _ in trail.tail), *filter(self.can_take, starts)}
+            self._tail_starts = sorted(timeline)[-kept:]
         self._trail = Trail(after=trail.after)
 
     @property
@@ -54,10 +56,12 @@ class Walk:
             )
         return self._take(start, summary)
 
-    def finish(self) -> Trail:
+    def finish(self, encoded: dict[str, bytes]) -> Trail:
+        """`encoded` has those of the present states whose bytes the caller has made."""
+        known = {} if self._carried else encoded
         self._catch_up(2**63)
         if not self._tail_starts:
-            self._save_states()
+            self._save_states(known)
         return self._trail
 
     def can_take(self, start: int) -> bool:
@@ -79,11 +83,13 @@ class Walk:
             self._trail.after = start
         elif self._tail_starts:
             if start == self._tail_starts[0] and self._trail.after is not None:
-                self._save_states()
+                self._save_states({})
             sketches = {name: summary.sketches[name].to_bytes() for name in self._steps.sources}
             self._trail.tail.append((start, sketches))
             self._trail.weights[start] = summary.total_weight
         return self._steps.apply(self._states, summary)
 
-    def _save_states(self) -> None:
-        self._trail.states = {name: state.to_bytes() for name, state in self._states.items()}
+    def _save_states(self, known: dict[str, bytes]) -> None:
+        self._trail.states = {
+            name: known.get(name) or x.to_bytes() for name, x in self._states.items()
+        }

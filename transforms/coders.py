@@ -5,15 +5,16 @@ from typing import Any
 import apache_beam as beam
 
 from .. import core
+from ..core._envelope import MAGIC
 from ..core._values import is_plain
-from ..core.stored import MAGIC, Stored
+from ..core.stored import Stored
 
 _OBJECTS = beam.coders.FastPrimitivesCoder()
 
 
 def encode(summary: Stored) -> bytes:
     """Sampled items of the caller's own types go through Beam's coder, which keeps the types."""
-    if isinstance(summary, core.Summary) and not is_plain(objects := summary._objects()):
+    if (objects := summary._objects()) and not is_plain(objects):
         husk = summary._with_objects([None] * len(objects))
         encoded: bytes = _OBJECTS.encode((husk.to_bytes(), objects))
         return encoded

@@ -43,7 +43,8 @@ cdef class Rows:
         return float(np.abs(self.table()).max())
 
     def table(self):
-        return np.array(<double[:self.highs.size()]>self.highs.data()).reshape(ROWS, -1)
+        cdef bytes data = (<char*>self.highs.data())[:8 * self.highs.size()]
+        return np.frombuffer(data).reshape(ROWS, -1).copy()
 
     def write(self, Writer out not None):
         cdef size_t at

@@ -1,6 +1,7 @@
 """HyperLogLog's state: a set of fingerprints while there are few keys, then registers."""
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memchr
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
@@ -17,6 +18,7 @@ cdef enum:
     COUPON_SHIFT = 26  # Apache DataSketches keeps only so many of those bits.
     MAX_RANK = 63
     ESCAPE = 15
+    RUN = 256  # Registers that are searched at once for a large one.
 
 cdef enum:
     FINGERPRINTS, RANKS, COUPONS
@@ -27,6 +29,14 @@ cdef uint64_t COUPON_MASK = 0xFC00000003FFFFFFULL
 cdef inline uint8_t rank_of(const Key* key) noexcept nogil:
     """The rank, like the choice of register, is the one that Apache DataSketches computes."""
     return leading_zeros(key.high | 2) + 1
+
+
+cdef inline (uint8_t, uint8_t) extremes(const uint8_t* ranks, size_t size) noexcept nogil:
+    cdef uint8_t least = 255, most = 0
+    cdef size_t i
+    for i in range(size):
+        least, most = min(least, ranks[i]), max(most, ranks[i])
+    return least, most
 
 
 cdef double empty_correction(double share) noexcept:
@@ -238,34 +248,37 @@ cdef class Registers(Kernel):
     cdef int write_ranks(self, Writer out) except -1:
         """Four bits for each rank's excess over the least. The rare larger ones follow whole."""
         cdef const uint8_t* ranks = self.ranks.data()
-        cdef uint8_t least = MAX_RANK
         cdef size_t i, size = self.size
-        for i in range(size):
-            least = min(least, ranks[i])
+        cdef uint8_t least = extremes(ranks, size)[0]
         out.count(least)
         cdef uint8_t* pairs = out.reserve(size // 2)
         for i in range(size // 2):
             pairs[i] = (
                 min(<uint8_t>(ranks[2 * i] - least), <uint8_t>ESCAPE)
-                | min(<uint8_t>(ranks[2 * i + 1] - least), <uint8_t>ESCAPE) << 4
+                | <uint8_t>(min(<uint8_t>(ranks[2 * i + 1] - least), <uint8_t>ESCAPE) << 4)
             )
-        for i in range(size):
-            if ranks[i] - least >= ESCAPE:
-                out.count(ranks[i])
+        cdef size_t start = 0, run = min(size, <size_t>RUN)
+        while start < size:
+            if extremes(ranks + start, run)[1] - least >= ESCAPE:
+                for i in range(start, start + run):
+                    if ranks[i] - least >= ESCAPE:
+                        out.count(ranks[i])
+            start += run
         return 0
 
     cdef int read_ranks(self, Reader source) except -1:
-        cdef uint64_t least = source.count(), rank, most = 0
+        cdef uint64_t rank = source.count()
         cdef size_t i, size = self.size
-        source.require(least <= MAX_RANK, "a register is out of range")
+        source.require(rank <= MAX_RANK, "a register is out of range")
+        cdef uint8_t least = rank
         cdef const uint8_t* pairs = source.raw(size // 2)
         self.ranks.resize(size)
         cdef uint8_t* ranks = self.ranks.data()
+        cdef uint8_t* at = ranks
         for i in range(size // 2):
-            ranks[2 * i] = pairs[i] & 15
-            ranks[2 * i + 1] = pairs[i] >> 4
-        for i in range(size):
-            rank = source.count() if ranks[i] == ESCAPE else least + ranks[i]
-            most = max(most, rank)
-            ranks[i] = <uint8_t>rank
-        return source.require(0 < most <= MAX_RANK, "a register is out of range")
+            ranks[2 * i] = least + (pairs[i] & 15)
+            ranks[2 * i + 1] = least + (pairs[i] >> 4)
+        while (at := <uint8_t*>memchr(at, least + ESCAPE, ranks + size - at)) != NULL:
+            at[0] = min(source.count(), <uint64_t>255)
+            at += 1
+        return source.require(0 < extremes(ranks, size)[1] <= MAX_RANK, "a register is out of range")

@@ -2,7 +2,8 @@
 
 from cython.operator cimport dereference
 from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 from libcpp.map cimport map
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
@@ -39,17 +40,17 @@ cdef inline double sign_of(RowHash row, uint64_t word) noexcept nogil:
 
 
 cdef inline void add_plain(
-    Sum* cells, size_t width, RowHash row, const Key* keys, const Sum* amounts, Py_ssize_t count
+    double* cells, size_t width, RowHash row, const Key* keys, const Sum* amounts, Py_ssize_t count
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef uint64_t word
     if row.sign_mask == 0:
         for i in range(count):
-            cells[column_of(spread(row, keys + i), width)].high += amounts[i].high
+            cells[column_of(spread(row, keys + i), width)] += amounts[i].high
         return
     for i in range(count):
         word = spread(row, keys + i)
-        cells[column_of(word, width)].high += sign_of(row, word) * amounts[i].high
+        cells[column_of(word, width)] += sign_of(row, word) * amounts[i].high
 
 
 cdef class Counters(Kernel):
@@ -58,7 +59,8 @@ cdef class Counters(Kernel):
     cdef uint64_t stream
     cdef bint signs
     cdef map[uint32_t, Sum] sparse
-    cdef vector[Sum] dense
+    cdef vector[double] dense
+    cdef vector[double] lows  # What each counter has left over, or empty while they are plain.
     cdef Sum total
     cdef double reach  # No counter is further than this from zero.
     cdef bint whole  # No counter has a fraction.
@@ -82,9 +84,19 @@ cdef class Counters(Kernel):
         if self.dense.empty() and 16 * (self.sparse.size() + cells) > self.width * self.depth:
             self.dense.resize(self.width * self.depth)
             for cell in self.sparse:
-                self.dense[cell.first] = cell.second
+                self.dense[cell.first] = cell.second.high
+                if cell.second.low != 0:
+                    self.lows.resize(self.dense.size())
+                    self.lows[cell.first] = cell.second.low
             self.sparse.clear()
         return 0
+
+    cdef inline bint is_plain(self) noexcept nogil:
+        """Small whole numbers add exactly as plain doubles, which is several times faster."""
+        return self.whole and self.reach < 2.0**52 and self.lows.empty() and not self.dense.empty()
+
+    cdef inline Sum counter_at(self, size_t index) noexcept nogil:
+        return Sum(self.dense[index], 0 if self.lows.empty() else self.lows[index])
 
     cdef int admit(self, double mass) except -1:
         """Refuses weights that could take a counter past the limit."""
@@ -98,8 +110,14 @@ cdef class Counters(Kernel):
         return 0
 
     cdef int bump(self, size_t index, Sum weight) except -1 nogil:
-        cdef Sum* counter = &self.sparse[index] if self.dense.empty() else &self.dense[index]
-        counter[0] = plus(counter[0], weight)
+        if self.dense.empty():
+            self.sparse[index] = plus(self.sparse[index], weight)
+            return 0
+        weight = plus(self.counter_at(index), weight)
+        self.dense[index] = weight.high
+        if weight.low != 0 or not self.lows.empty():
+            self.lows.resize(self.dense.size())
+            self.lows[index] = weight.low
         return 0
 
     cdef Py_ssize_t add_block(
@@ -111,8 +129,7 @@ cdef class Counters(Kernel):
         cdef uint64_t word
         cdef RowHash hashing
         cdef Sum total = self.total
-        # Small whole numbers add exactly as plain doubles, which is several times faster.
-        cdef bint plain = self.whole and self.reach < 2.0**52 and not self.dense.empty()
+        cdef bint plain = self.is_plain()
         for i in range(count):
             amounts[i] = sum_of(0)
             if keys[i].kind != MISSING:
@@ -169,8 +186,8 @@ cdef class Counters(Kernel):
             if cell.second.high != 0:
                 found.push_back(cell)
         for index in range(self.dense.size()):
-            if self.dense[index].high != 0:
-                found.push_back(Cell(index, self.dense[index]))
+            if self.dense[index] != 0:
+                found.push_back(Cell(index, self.counter_at(index)))
         return found
 
     def merge(self, Counters other not None, double sign=1):
@@ -184,8 +201,14 @@ cdef class Counters(Kernel):
         self.total = plus(self.total, signed_by(other.total, sign))
         for cell in other.sparse:
             self.bump(cell.first, signed_by(cell.second, sign))
-        for index in range(other.dense.size()):
-            self.dense[index] = plus(self.dense[index], signed_by(other.dense[index], sign))
+        cdef double* ours = self.dense.data()
+        cdef const double* theirs = other.dense.data()
+        if self.is_plain():
+            for index in range(other.dense.size()):
+                ours[index] += sign * theirs[index]
+        else:
+            for index in range(other.dense.size()):
+                self.bump(index, signed_by(other.counter_at(index), sign))
 
     def total_weight(self):
         self.wait()
@@ -206,7 +229,7 @@ cdef class Counters(Kernel):
             word = spread(self.row_hash(row), key)
             index = row * self.width + column_of(word, self.width)
             if not self.dense.empty():
-                counter = self.dense[index]
+                counter = self.counter_at(index)
             elif self.sparse.count(index):
                 counter = dereference(self.sparse.find(index)).second
             else:
@@ -231,8 +254,10 @@ cdef class Counters(Kernel):
         cdef Cell cell
         cdef size_t next_index = 0
         self.wait()
-        cdef vector[Cell] cells = self.cells()
         out.sum(self.total)
+        if self.write_packed(out):
+            return
+        cdef vector[Cell] cells = self.cells()
         out.count(cells.size())
         for cell in cells:
             if cell.first > next_index:  # A zero starts a run of zeros, and its length follows.
@@ -241,12 +266,47 @@ cdef class Counters(Kernel):
             out.sum(cell.second)
             next_index = cell.first + 1
 
+    cdef bint write_packed(self, Writer out) except -1:
+        """A table of counts that is over half full goes as 32-bit integers."""
+        cdef size_t index, size = self.dense.size()
+        cdef const double* counters = self.dense.data()
+        cdef int32_t count, used = 0
+        if not (self.is_plain() and self.reach < 2.0**31):
+            for index in range(size):
+                if not (fabs(counters[index]) < 2.0**31 and is_whole(self.counter_at(index))):
+                    return False
+        cdef size_t start = out.at - out.start
+        out.count(size + 1)
+        cdef uint8_t* packed = out.reserve(4 * size)
+        for index in range(size):
+            count = <int32_t>counters[index]
+            memcpy(packed + 4 * index, &count, 4)
+            used += count != 0
+        if 2 * <size_t>used <= size:
+            out.at = out.start + start
+        return 2 * <size_t>used > size
+
+    cdef int read_packed(self, Reader source, size_t size) except -1:
+        cdef const uint8_t* packed = source.raw(4 * size)
+        cdef int32_t count, bits = 0
+        cdef size_t index
+        self.dense.resize(size)
+        cdef double* counters = self.dense.data()
+        for index in range(size):
+            memcpy(&count, packed + 4 * index, 4)
+            counters[index] = count
+            bits |= count ^ (count >> 31)
+        self.reach = max(self.reach, bits + 1.0)
+        return 0
+
     def read(self, Reader source not None):
         cdef size_t index = 0, size = self.width * self.depth
         cdef Sum counter
         self.total = source.sum()
         self.reach = fabs(self.total.high)
         cdef size_t count = source.length()
+        if count > size:
+            return self.read_packed(source, size)
         self.make_room(count)
         for _ in range(count):
             counter = source.sum()

@@ -11,7 +11,7 @@ from libcpp.string cimport string
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
-from .._bits cimport load64, murmur
+from .._bits cimport below, load64, murmur
 from .._codec cimport Reader, Writer
 from .._identity cimport INTEGER, MISSING, REAL, decode, is_canonical
 from .._kernel cimport Kernel
@@ -29,6 +29,8 @@ cdef struct Entry:
     size_t start  # Of the key's bytes in `names`.
     uint32_t size
     uint32_t kind
+
+ctypedef pair[uint64_t, size_t] Placed
 
 cdef struct Ranked:
     const Entry* entry
@@ -271,25 +273,40 @@ cdef class Tally(Kernel):
             keys.own_kinds.push_back(entry.kind)
             seen.push_back(entry.seen.high)
         keys.end_encoding()
-        return keys, np.array(<double[:seen.size()]>seen.data() if seen.size() else [], float)
+        return keys, np.frombuffer((<char*>seen.data())[:8 * seen.size()]).copy()
+
+    cdef vector[Placed] by_hash(self) except *:
+        """Hashes are uniform, so dealing them by their first bits leaves little to sort."""
+        cdef size_t i, at, count = self.entries.size()
+        cdef vector[Placed] order = vector[Placed](count)
+        cdef vector[uint32_t] ends = vector[uint32_t](count + 2)
+        cdef uint64_t name
+        for i in range(count):
+            ends[below(self.entries[i].low + self.entries[i].kind, count) + 2] += 1
+        for i in range(2, count + 2):
+            ends[i] += ends[i - 1]
+        for i in range(count):
+            name = self.entries[i].low + self.entries[i].kind
+            at = below(name, count) + 1
+            order[ends[at]] = Placed(name, i)
+            ends[at] += 1
+        for i in range(count):
+            if ends[i + 1] - ends[i] > 1:
+                sort(order.begin() + ends[i], order.begin() + ends[i + 1])
+        return order
 
     def write(self, Writer out not None):
         """Entries go in the order of their hashes, so equal tallies have equal bytes."""
-        cdef vector[pair[uint64_t, size_t]] order
         cdef const Entry* entry
         cdef size_t i
         self.wait()
-        order.resize(self.entries.size())
-        for i in range(order.size()):
-            order[i].first = self.entries[i].low + self.entries[i].kind
-            order[i].second = i
-        sort(order.begin(), order.end())
+        cdef vector[Placed] order = self.by_hash()
         out.sum(self.total)
         out.sum(self.ceiling)
         out.count(order.size())
         for i in range(order.size()):
             entry = &self.entries[order[i].second]
-            out.count(<uint64_t>entry.size << 2 | (entry.kind - 1))
+            out.varint(<uint64_t>entry.size << 2 | (entry.kind - 1))
             out.raw(self.name_of(entry), entry.size)
             out.sum(entry.seen)
             if self.ceiling.high != 0:

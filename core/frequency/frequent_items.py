@@ -58,8 +58,12 @@ class FrequentItems(WeightedSummary, kind=4):
 
     def top(self, k: int) -> list[tuple[Any, Estimate]]:
         """Up to k keys, heaviest first. Ties go in the keys' own order."""
-        found = self._kernel.top(whole_number("k", k, 0, sys.maxsize))
+        found = self._top_bounds(whole_number("k", k, 0, sys.maxsize))
         return [(key, Estimate(lower, lower, upper, 1.0)) for key, lower, upper in found]
+
+    def _top_bounds(self, k: int) -> list[tuple[Any, float, float]]:
+        """The same with no Estimates, which cost more than the search. The value is the lower."""
+        return self._kernel.top(k)
 
     def estimate(self, key: object) -> Estimate:
         """The value is the weight that was surely seen, so it is never too high."""

@@ -25,6 +25,16 @@ cdef enum:
 cdef uint64_t MAX_COUNT = (<uint64_t>1 << 63) - 1
 
 
+cdef inline bint copy_finding_nan(const double* values, size_t count, double* out) noexcept nogil:
+    cdef uint64_t bits, excess = 0
+    cdef size_t i
+    for i in range(count):
+        out[i] = values[i] + 0.0  # Makes -0.0 into 0.0.
+        memcpy(&bits, out + i, 8)
+        excess |= (bits << 1 >> 1) + 0xFFFFFFFFFFFFFULL  # Only past infinity does this carry.
+    return excess >> 63
+
+
 cdef class Compactors(Kernel):
     cdef size_t k
     cdef vector[vector[double]] levels  # All but the first are sorted.
@@ -62,9 +72,14 @@ cdef class Compactors(Kernel):
 
     cdef int add_sorted(self, size_t level, const double* values, size_t count) except -1 nogil:
         cdef vector[double]* target = &self.levels[level]
-        self.scratch.resize(target.size() + count)
-        merge_runs(target.data(), target.size(), values, count, self.scratch.data())
-        target.assign(self.scratch.begin(), self.scratch.end())
+        cdef size_t size = target.size()
+        if size == 0:
+            target.assign(values, values + count)
+            return 0
+        if self.scratch.size() < size + count:
+            self.scratch.resize(size + count)
+        merge_runs(target.data(), size, values, count, self.scratch.data())
+        target.assign(self.scratch.data(), self.scratch.data() + size + count)
         return 0
 
     cdef int compact(self, size_t level) except -1 nogil:
@@ -78,6 +93,8 @@ cdef class Compactors(Kernel):
             for i in range(source.size()):
                 stir += load64(<const uint8_t*>(source.data() + i)) ^ i * 0x9E3779B97F4A7C15ULL
             sort_values(source[0], self.scratch)
+            self.least = smaller(source.front(), self.least)
+            self.most = larger(source.back(), self.most)
         self.coins = mix(self.coins + 0x9E3779B97F4A7C15ULL) ^ mix(stir)
         cdef size_t coin = self.coins >> 63
         cdef double* values = source.data() + odd
@@ -101,29 +118,30 @@ cdef class Compactors(Kernel):
         return 0
 
     cdef int add_all(self, const double* values, size_t count) except -1 nogil:
-        cdef size_t i, batch, kept, before
-        cdef double value, least = self.least, most = self.most
+        """Sorting finds the extremes of most values, so only the last ones are searched."""
+        cdef vector[double]* level = &self.levels[0]
+        cdef size_t i, batch, kept, before, unseen = level.size()
         cdef double* out
         while count:
-            batch = min(count, self.budget + 1 - self.held)
-            before = self.levels[0].size()
-            self.levels[0].resize(before + batch)
-            out = self.levels[0].data() + before
-            kept = 0
-            for i in range(batch):
-                value = values[i] + 0.0  # Makes -0.0 into 0.0.
-                if value == value:
-                    out[kept] = value
-                    kept += 1
-                    least = smaller(value, least)
-                    most = larger(value, most)
-            self.levels[0].resize(before + kept)
-            self.least, self.most = least, most
+            batch, before = min(count, self.budget + 1 - self.held), level.size()
+            level.resize(before + batch)
+            out, kept = level.data() + before, batch
+            if copy_finding_nan(values, batch, out):
+                kept = 0
+                for i in range(batch):
+                    out[kept] = out[i]
+                    kept += out[i] == out[i]
+                level.resize(before + kept)
             self.held += kept
             self.seen += kept
-            self.shrink()
+            if self.held > self.budget:
+                self.shrink()
+                level, unseen = &self.levels[0], 0
             values += batch
             count -= batch
+        for i in range(unseen, level.size()):
+            self.least = smaller(level[0][i], self.least)
+            self.most = larger(level[0][i], self.most)
         return 0
 
     cdef int admit(self, uint64_t count) except -1:
@@ -226,6 +244,13 @@ cdef class Compactors(Kernel):
             self.ranks[i] += self.ranks[i - 1]
         return 0
 
+    def few_values(self):
+        self.wait()
+        if self.levels.size() > 1 or self.held > 64:
+            return None
+        self.rank_all()
+        return self.ranked
+
     def value_at(self, double rank):
         """The smallest value with at least `rank` values at or below it."""
         self.rank_all()
@@ -281,12 +306,17 @@ cdef class Compactors(Kernel):
             values = self.levels[level].data()
             if size:
                 memcpy(values, source.raw(8 * size), 8 * size)
+            if level and size:
+                sound &= self.least <= values[0] and values[size - 1] <= self.most
+                for i in range(1, size):
+                    sound &= values[i - 1] <= values[i]
+                continue
             for i in range(size):
+                values[i] += 0.0  # Makes -0.0 into 0.0.
                 if count == 1:
                     self.least = smaller(values[i], self.least)
                     self.most = larger(values[i], self.most)
                 sound &= self.least <= values[i] <= self.most
-                sound &= level == 0 or i == 0 or values[i - 1] <= values[i]
         source.require(sound, "the values are out of order")
         source.require(self.held <= self.budget, "there are too many values")
         source.require(count == 1 or not self.levels.back().empty(), "the top level is empty")

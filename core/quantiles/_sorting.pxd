@@ -4,6 +4,8 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
+from ._bitonic cimport sort_wide
+
 
 cdef inline double smaller(double a, double b) noexcept nogil:
     return a if a < b else b
@@ -57,6 +59,9 @@ cdef inline void merge_runs(
 cdef inline int sort_values(vector[double]& values, vector[double]& scratch) except -1 nogil:
     cdef Py_ssize_t size = values.size(), padded = (size + 7) & ~7, run = 8, start, left
     values.resize(padded, INFINITY)
+    if sort_wide(values.data(), padded):
+        values.resize(size)
+        return 0
     scratch.resize(padded)
     for start in range(0, padded, 8):
         sort_eight(values.data() + start)

@@ -106,7 +106,7 @@ cdef class WeightedLevels:
                 self.least, self.most = min(self.least, value), max(self.most, value)
                 self.place(Point(value, weight))
                 self.shrink()
-        return np.array(<double[:plain.size()]>plain.data() if plain.size() else [], float)
+        return np.frombuffer((<char*>plain.data())[:8 * plain.size()])
 
     cdef vector[Point] points(self) except *:
         cdef vector[Point] found
@@ -141,7 +141,7 @@ cdef class WeightedLevels:
     def arrays(self):
         """The values and their weights."""
         cdef vector[Point] points = self.points()
-        table = np.array(<double[:2 * points.size()]><double*>points.data()).reshape(-1, 2)
+        table = np.frombuffer((<char*>points.data())[:16 * points.size()]).reshape(-1, 2)
         return table[:, 0], table[:, 1]
 
     def write(self, Writer out not None):

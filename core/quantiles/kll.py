@@ -128,6 +128,10 @@ class KLL(QuantileSummary, kind=5):
         )
         return Estimate(value, lower, upper, confidence)
 
+    def _exact_values(self) -> list[float] | None:
+        """All the values in order, while there are few and none has a weight."""
+        return None if self._weighted else self._kernel.few_values()
+
     def _rank_error(self, confidence: float) -> tuple[int, float]:
         count, _, _, variance = self._kernel.totals()
         spread = standard_errors(confidence)

@@ -103,6 +103,7 @@ cdef class VarOpt:
         cdef const Sum* amounts = <const Sum*>NULL if weights is None else weights.values
         cdef vector[int64_t] slots, chosen
         cdef Sum weight = sum_of(1)
+        cdef Sum[2] totals = [self.total, sum_of(0)]  # Two, so that the additions overlap.
         cdef int64_t slot
         cdef Py_ssize_t i
         for i in range(rows.shape[0]):
@@ -110,17 +111,19 @@ cdef class VarOpt:
                 continue
             if amounts != NULL:
                 weight = amounts[i]
-            self.total = plus(self.total, weight)
+            totals[i & 1] = plus(totals[i & 1], weight)
             self.count += 1
             if weight.high > 0 and (slot := self.take(weight.high, weight.high, self.count)) >= 0:
                 slots.push_back(slot)
                 chosen.push_back(rows[i])
+        self.total = plus(totals[0], totals[1])
         return {slots[i]: chosen[i] for i in range(<Py_ssize_t>slots.size())}
 
     def merge(self, VarOpt other not None):
         """Returns the other's slot for each of ours that changed."""
         cdef uint64_t turn = 0
         cdef int64_t slot
+        cdef Member member
         self.total = plus(self.total, other.total)
         if self.count == 0:
             self.heavy, self.light, self.light_weight = other.heavy, other.light, other.light_weight
@@ -129,10 +132,10 @@ cdef class VarOpt:
         moved = {}
         if other.count:
             self.stream = mix(mix(self.stream + self.count) + other.stream) + other.count
-            for theirs, (weight, adjusted) in enumerate(other.members()):
+            for member in other.by_slot():
                 turn += 1
-                if (slot := self.take(adjusted, weight, turn)) >= 0:
-                    moved[slot] = theirs
+                if (slot := self.take(member.adjusted, member.weight, turn)) >= 0:
+                    moved[slot] = member.slot
             self.count += other.count
             self.stream = mix(self.stream)
         return moved
@@ -145,12 +148,16 @@ cdef class VarOpt:
 
     def members(self):
         """Each slot's weight, and what it stands for."""
+        return [(member.weight, member.adjusted) for member in self.by_slot()]
+
+    cdef vector[Member] by_slot(self) except *:
+        cdef vector[Member] found = vector[Member](len(self))
+        cdef double threshold = self.threshold()
         cdef Member member
-        found, threshold = [None] * len(self), self.threshold()
         for member in self.heavy:
-            found[member.slot] = member.weight, member.adjusted
+            found[member.slot] = member
         for member in self.light:
-            found[member.slot] = member.weight, max(threshold, member.weight)
+            found[member.slot] = Member(max(threshold, member.weight), member.weight, member.slot)
         return found
 
     def write(self, Writer out not None):

@@ -90,9 +90,7 @@ class Reservoir(ItemSample, kind=6):
         stream = self._stream if self._count else first_stream(self._seed)
         count, chosen = offer(column.rows, self._k, self._count, stream)
         check_count(count)
-        self._place(
-            [(slot, column.fetch(row)) for slot, row in chosen.items()], min(count, self._k)
-        )
+        self._place(chosen, column.fetch, min(count, self._k))
         used, self._count = count - self._count, count
         self._stream = stream if count else 0
         return used

@@ -41,10 +41,12 @@ class ItemSample(Summary):
         twin._items = objects
         return twin
 
-    def _place(self, changes: list[tuple[int, Any]], size: int) -> None:
-        self._items += [None] * (size - len(self._items))
-        for slot, item in changes:
-            self._items[slot] = item
+    def _place(self, chosen: dict[int, int], fetch: Callable[[int], Any], size: int) -> None:
+        """`chosen` has what to fetch for each slot that changes."""
+        items, fetched = self._items, list(map(fetch, chosen.values()))
+        items += [None] * (size - len(items))
+        for slot, item in zip(chosen, fetched):  # noqa: B905  A keyword would double the cost.
+            items[slot] = item
 
     def _write(self, out: Writer) -> None:
         self._write_choices(out)

@@ -99,16 +99,14 @@ class WeightedReservoir(ItemSample, WeightedSummary, kind=20):
         stream = kernel.stream = kernel.stream if before else first_stream(self._seed)
         chosen = kernel.offer(column.rows, weights)
         kernel.stream = stream if kernel.count else 0
-        self._place([(slot, column.fetch(row)) for slot, row in chosen.items()], len(kernel))
+        self._place(chosen, column.fetch, len(kernel))
         return kernel.count - before
 
     def _merge(self, other: "WeightedReservoir") -> None:
         check_total(self.total_weight + other.total_weight)
         check_count(self.count + other.count)
         moved = self._kernel.merge(other._kernel)
-        self._place(
-            [(ours, other._items[theirs]) for ours, theirs in moved.items()], len(self._kernel)
-        )
+        self._place(moved, other._items.__getitem__, len(self._kernel))
 
     def _shape(self) -> dict[str, Any]:
         return {"k": self._k}

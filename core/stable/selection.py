@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, Generic, TypeVar
 
+_Self = TypeVar("_Self", bound="Selection")
 _Value = TypeVar("_Value")
 
 
@@ -23,8 +24,13 @@ class Selection:
     @classmethod
     def _deferred(cls, rest: Callable[[], dict[str, Any]], **known: Any) -> Any:
         """A selection whose other fields wait until they are read, which keeps updates cheap."""
+        return cls._of(known | {"_rest": rest})
+
+    @classmethod
+    def _of(cls: type[_Self], fields: dict[str, Any]) -> _Self:
+        """Far faster than a frozen dataclass's own constructor."""
         selection = object.__new__(cls)
-        selection.__dict__.update(known, _rest=rest)
+        selection.__dict__.update(fields)
         return selection
 
     @property

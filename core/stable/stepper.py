@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from .._identity import canonical, key_order
+from .._identity import canonical, in_key_order
 from .._numbers import real_of
 from ..parameters import real_number
 from .selection import Selection
@@ -87,11 +87,11 @@ def checked_weights(weights: Mapping[Any, Any]) -> dict[Any, float]:
 
 
 def heaviest_first(weights: Mapping[Any, float]) -> list[Any]:
-    return sorted(weights, key=lambda key: (-weights[key], key_order(key)))
+    return sorted(in_key_order(weights), key=weights.__getitem__, reverse=True)
 
 
 def weakest_first(weights: Mapping[Any, float]) -> list[Any]:
-    return sorted(weights, key=lambda key: (weights[key], key_order(key)))
+    return sorted(in_key_order(weights), key=weights.__getitem__)
 
 
 def exact_total(weights: Collection[float]) -> float:

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import Any
 
 from .._codec import Reader, Writer
-from .._identity import key_order
+from .._identity import in_key_order
 from .._values import read_value, write_value
 from ..parameters import whole_number
 from ..stored import Stored
@@ -64,7 +64,20 @@ class StableTopK(Stepper, Stored, kind=7):
     def step(self, weights: Mapping[Any, float]) -> Selection:
         """Replaces all the weights, and chooses again."""
         weights = checked_weights(weights)
-        leaders = top_weights(weights, self._k)
+        return Selection(**self._step(weights, top_weights(weights, self._k)))
+
+    def _step(self, weights: dict[Any, float], leaders: dict[Any, float]) -> dict[str, Any]:
+        """The fields of a Selection, from checked weights and the k heaviest of them in order."""
+        if not self._members:
+            self._weights, self._members, self._heaps = weights, dict(leaders), None
+            fit = exact_total(leaders.values())
+            return {
+                "members": [*leaders],
+                "entered": [*leaders],
+                "left": [],
+                "fit": fit,
+                "best_fit": fit,
+            }
         members, entered, swaps = self._contest(weights, leaders)
         left: list[Any] = []
         for challenger, incumbent in swaps:
@@ -76,7 +89,7 @@ class StableTopK(Stepper, Stored, kind=7):
         members.update((key, weights[key]) for key in entered)
         self._weights, self._members, self._heaps = weights, members, None
         absent = sum(key not in weights for key in members)
-        return Selection(entered=entered, left=left, **_standing(members, leaders, absent))
+        return {"entered": entered, "left": left, **_standing(members, leaders, absent)}
 
     def frontier(self, weights: Mapping[Any, float]) -> Frontier:
         """The best fit for each number of replacements. It takes no step."""
@@ -138,7 +151,7 @@ class StableTopK(Stepper, Stored, kind=7):
 
     def _write(self, out: Writer) -> None:
         write_value(out, self.members)
-        write_value(out, {key: self._weights[key] for key in sorted(self._weights, key=key_order)})
+        write_value(out, {key: self._weights[key] for key in in_key_order(self._weights)})
 
     def _read(self, source: Reader) -> None:
         members, self._weights = read_value(source), checked_weights(read_value(source))

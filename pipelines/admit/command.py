@@ -11,6 +11,7 @@ from apache_beam.io.filesystems import FileSystems
 
 from ..digest import number_text, what_was_read
 from ..errors import UsageError
+from ..file_systems import is_local
 from ..inputs import Inputs
 from ..json_text import json_line, plain
 from ..live.feeds.choose import feed_for
@@ -20,7 +21,7 @@ from ..live.resume import exclusive
 from ..options import AdmitOptions
 from ..plain import Plain
 from ..sinks.folder import ADMIT_FILES, MANIFEST, OutputFolder, delete, folder_path
-from ..sources.packing import is_local, open_bytes
+from ..sources.packing import open_bytes
 from ..terminal import printable
 from .desk import Books, Desk
 

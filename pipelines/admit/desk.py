@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ... import core
 from ...core._values import unpack
-from ...core.columns import Floats
+from ...core.columns import Floats, items_of
 from ...core.windows import as_datetime
 from ..errors import DataError
 from ..events.clean import ROW, VALUE, clean
@@ -68,7 +68,7 @@ class Desk:
         """The lines of the accepted rows, and of the unusable ones."""
         raw, books, events = chunk.raw, self.books, self._events(chunk)
         usable = np.delete(np.arange(len(raw.positions)), list(raw.reasons))
-        lines = {}
+        lines, whole_row = {}, items_of(events[ROW]).fetch
         for key, rows, scores in self._cells(events):
             group, window, _ = unpack(key)
             if books.closed is not None and window <= books.closed:
@@ -79,7 +79,7 @@ class Desk:
             for row, score in zip(rows[taken].tolist(), scores[taken].tolist(), strict=True):
                 books.score += score
                 place = {**self._bounds(window), "group": group, **chunk.place(int(usable[row]))}
-                lines[row] = json_line({**place, "score": score, "row": events[ROW][row].as_py()})
+                lines[row] = json_line({**place, "score": score, "row": whole_row(row)})
         books.rows_read += len(raw.positions)
         books.accepted += len(lines)
         books.notes += sorted(raw.notes - set(books.notes))

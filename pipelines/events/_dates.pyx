@@ -210,16 +210,28 @@ cdef Status parse_spelled(Text text, Order order, int64_t* time) noexcept nogil:
     return status
 
 
+cdef inline bint is_same(Text one, Text other) noexcept nogil:
+    """In a busy log, most rows have the time of the one before."""
+    cdef Py_ssize_t size = one.end - one.at
+    if size != other.end - other.at or not 16 <= size <= 32:
+        return False
+    return memcmp(one.end - 16, other.end - 16, 16) == 0 and memcmp(one.at, other.at, 16) == 0
+
+
 def parse_times(const int32_t[::1] offsets, const uint8_t[::1] data, Order order):
     """Returns each row's status, and its microseconds since 1970 with LOCAL read as UTC."""
     cdef Py_ssize_t row, rows = offsets.shape[0] - 1
     result = np.empty(rows, np.uint8), np.zeros(rows, np.int64)
     cdef uint8_t[::1] statuses = result[0]
     cdef int64_t[::1] times = result[1]
-    cdef Text text
+    cdef Text text, last
     with nogil:
         for row in range(rows):
             text = trimmed(&data[0], offsets[row], offsets[row + 1])
+            if row and is_same(text, last):
+                statuses[row], times[row] = statuses[row - 1], times[row - 1]
+                continue
+            last = text
             statuses[row] = parse_iso(text, &times[row])
             if statuses[row] == BAD:
                 statuses[row] = parse_spelled(text, order, &times[row])

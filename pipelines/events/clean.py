@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...core.windows import Windows
 from ..options import InputOptions
 from ..sources.source import RawBatch
-from .labels import tidied
+from .labels import as_edges, tidied
 from .numbers import Numbers, as_spelled_numbers
 from .operations import read_operations
 from .spelling import Spelling
@@ -82,6 +82,10 @@ def _measures(
     if options.key_column:
         columns[KEY], missing = _labels(raw, options.key_column, options)
         nothing &= missing
+    if options.other_end:
+        ends, missing = _labels(raw, options.other_end, options)
+        raw.reject(missing, f"{options.other_end} is missing")
+        columns[KEY] = as_edges(columns[KEY], ends)
     if options.value_column:
         values, missing, _ = _numbers(raw, options.value_column, spelling)
         columns[VALUE] = pa.array(np.where(missing, np.nan, values))

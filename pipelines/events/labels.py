@@ -28,5 +28,24 @@ def tidied(text: pa.Array, exact: bool) -> tuple[pa.Array, set[str]]:
     return text, set(words) & NULL_WORDS
 
 
+def as_read(labels: list[str], exact: bool) -> list[str]:
+    """Labels from the command line, as they would be read from a file."""
+    text = pa.array([x.encode(errors="replace") for x in labels], pa.binary()).cast(pa.string())
+    return list(tidied(text, exact)[0].to_pylist())
+
+
+def as_edges(first: pa.Array, second: pa.Array) -> pa.Array:
+    """One key for both ends. It starts with the length of the first, so any text may be in them."""
+    # The lengths are in bytes, since a row that is not UTF-8 is still here.
+    return pc.binary_join_element_wise(
+        pc.binary_length(first).cast(pa.string()), first, second, ":"
+    )
+
+
+def ends_of(key: str) -> tuple[str, str]:
+    length, _, rest = key.encode().partition(b":")
+    return rest[: int(length)].decode(), rest[int(length) + 1 :].decode()
+
+
 def _plain(text: str) -> str:
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()

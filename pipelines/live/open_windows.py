@@ -24,7 +24,7 @@ EARLY, ON_TIME, LATE = "early", "on_time", "late"
 class Result:
     row: dict[str, Any]
     summary: WindowSummary
-    states: dict[str, Any]  # To store beside the summary.
+    states: dict[str, bytes]  # To store beside the summary.
 
 
 @dataclass

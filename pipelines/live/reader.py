@@ -10,10 +10,10 @@ from ...transforms.batches.fold import Fold
 from ...transforms.batches.plan import epoch_microseconds
 from ..events.clean import TIME, clean, unfolded
 from ..events.spelling import Spelling
+from ..file_systems import is_local
 from ..inputs import sketch_batches
 from ..json_text import json_line
 from ..options import Options
-from ..sources.packing import is_local
 from ..steps import sketches_for
 from .feeds.choose import feed_for
 from .feeds.feed import Chunk

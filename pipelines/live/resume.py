@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ..errors import DataError, UsageError
+from ..file_systems import is_local
 from ..json_text import plain
 from ..options import Options
 from ..settings import difference
 from ..sinks.folder import delete, folder_path
-from ..sources.packing import is_local
 from .feeds.choose import feed_for
 from .folder import Checkpoint, LiveFolder
 from .part import Cursor

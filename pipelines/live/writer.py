@@ -87,6 +87,7 @@ class Writer:
             with self._folder.stage("sketches", name) as file:
                 sketches = SketchFile(file, self._origin)
                 for result in results:
-                    sketches.write(result.summary, result.states, result.row["pane"])
+                    stored = {name: x.to_bytes() for name, x in result.summary.sketches.items()}
+                    sketches.write(result.summary, stored | result.states, result.row["pane"])
                 sketches.flush()
         return [*["rejects"] * bool(rejects), *["sketches", "summaries"] * bool(results)]

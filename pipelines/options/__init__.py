@@ -2,6 +2,7 @@
 
 from .admit import AdmitOptions
 from .batch import BatchOptions
+from .graphs import FragilityOptions, GraphOptions, SurpriseOptions
 from .live import Options
 from .plan import PlanOptions
 from .shared import DEFAULT_SPLIT_SIZE, InputOptions, StableOptions
@@ -15,6 +16,8 @@ __all__ = [
     "KINDS",
     "AdmitOptions",
     "BatchOptions",
+    "FragilityOptions",
+    "GraphOptions",
     "InputOptions",
     "Options",
     "PlanOptions",
@@ -22,6 +25,7 @@ __all__ = [
     "ReportOptions",
     "RollupOptions",
     "StableOptions",
+    "SurpriseOptions",
     "TemplateOptions",
     "TradeoffOptions",
 ]

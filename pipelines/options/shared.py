@@ -123,12 +123,18 @@ class InputOptions:
     @property
     def named_columns(self) -> list[str]:
         roles = ("time", "key", "weight", "value", "group")
-        names = [*(getattr(self, f"{role}_column") for role in roles), self.operations]
+        names = [*(getattr(self, f"{role}_column") for role in roles)]
+        names += self.operations, self.other_end
         return list(dict.fromkeys(name for name in names if name))
 
     @property
     def operations(self) -> str | None:
         """The column that says what each row does."""
+        return None
+
+    @property
+    def other_end(self) -> str | None:
+        """The column that makes an edge with the key column."""
         return None
 
     @property

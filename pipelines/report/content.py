@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import orjson
+
 from ..errors import DataError
 from ..json_text import to_json
 from ..sources.names import folded
@@ -73,9 +75,9 @@ def _lines(paths: list[str]) -> Iterator[tuple[dict[str, Any], bytes]]:
     for path in paths:
         with open_bytes(path) as file:
             for number, line in enumerate(file, 1):
-                head, found, _ = line.partition(b', "total_weight": ')
+                end = line.find(b',"total_weight":') if line.endswith(b"}\n") else -1
                 try:
-                    fields = json.loads(head + b"}" if found and line.endswith(b"}\n") else line)
+                    fields = json.loads(line) if end < 0 else orjson.loads(line[:end] + b"}")
                     yield {x: fields[x] for x in ("window_start", "group", "events")}, line
                 except (KeyError, TypeError, ValueError):
                     raise DataError(f"line {number} of {path} is not a whole summary") from None

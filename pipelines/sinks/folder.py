@@ -11,11 +11,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO, Any
 
-from apache_beam.io.filesystem import BeamIOError, CompressionTypes
-from apache_beam.io.filesystems import FileSystems
-
 from ..errors import DataError, UsageError
-from ..sources.packing import is_local, open_bytes
+from ..file_systems import beam_errors, beam_files, is_local, uncompressed
+from ..sources.packing import open_bytes
 
 MANIFEST = "run.json"
 REPORT = "report.html"
@@ -54,18 +52,21 @@ class OutputFolder:
 
     def check_free(self, overwrite: bool, inputs: list[str]) -> None:
         try:
-            results = self.results()
-            if results and not overwrite:
-                raise UsageError(
-                    f"{self.path} already holds results, such as {_name(results[0])}; "
-                    "choose another --output, or add --overwrite"
-                )
-            if clash := set(results) & set(inputs):
-                raise UsageError(f"--overwrite would delete the input file {min(clash)}")
+            self.check_results(overwrite, inputs)
             with self.stage("probe", "0"):
                 pass
-        except (BeamIOError, OSError, ValueError) as error:
+        except beam_errors() as error:
             raise UsageError(f"cannot write to --output {self.path}: {error}") from error
+
+    def check_results(self, overwrite: bool, inputs: list[str]) -> None:
+        results = self.results()
+        if results and not overwrite:
+            raise UsageError(
+                f"{self.path} already holds results, such as {_name(results[0])}; "
+                "choose another --output, or add --overwrite"
+            )
+        if clash := set(results) & set(inputs):
+            raise UsageError(f"--overwrite would delete the input file {min(clash)}")
 
     def results(self) -> list[str]:
         """The published files, of this run or an earlier one."""
@@ -84,13 +85,13 @@ class OutputFolder:
     @contextmanager
     def stage(self, kind: str, part: str, durable: bool = True) -> Iterator[IO[bytes]]:
         """A retried bundle writes the same name again, so nothing is ever there twice."""
-        draft = FileSystems.join(self._staging, f"draft-{uuid.uuid4().hex}")
-        with FileSystems.create(draft, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        draft = beam_files().join(self._staging, f"draft-{uuid.uuid4().hex}")
+        with beam_files().create(draft, compression_type=uncompressed()) as file:
             yield file
             if durable and is_local(draft):
                 file.flush()
                 os.fsync(file.fileno())
-        FileSystems.rename([draft], [FileSystems.join(self._staging, f"{kind}-{part}")])
+        beam_files().rename([draft], [beam_files().join(self._staging, f"{kind}-{part}")])
 
     def publish(self, overwrite: bool) -> None:
         """The manifest leaves first and arrives last, so it marks a whole output.
@@ -105,7 +106,7 @@ class OutputFolder:
             with self.stage("moves", "0") as file:
                 file.write(json.dumps(self._moves()).encode())
         for source, name in read_json(self.staged("moves")[0]):
-            if FileSystems.exists(source):
+            if beam_files().exists(source):
                 self.move(source, name)
         self.discard_staging()
 
@@ -113,15 +114,15 @@ class OutputFolder:
         """Publishes one whole file."""
         with self.stage("file", name) as file:
             file.write(content)
-        self.move(FileSystems.join(self._staging, f"file-{name}"), name)
+        self.move(beam_files().join(self._staging, f"file-{name}"), name)
 
     def move(self, staged: str, name: str) -> None:
-        FileSystems.rename([staged], [FileSystems.join(self.path, name)])
+        beam_files().rename([staged], [beam_files().join(self.path, name)])
 
     def manifest(self) -> Any:
-        path = FileSystems.join(self.path, MANIFEST)
+        path = beam_files().join(self.path, MANIFEST)
         try:
-            return read_json(path) if FileSystems.exists(path) else None
+            return read_json(path) if beam_files().exists(path) else None
         except ValueError as error:
             raise DataError(f"{path} is damaged: {error}") from error
 
@@ -133,7 +134,7 @@ class OutputFolder:
 
     @property
     def _staging(self) -> str:
-        return str(FileSystems.join(self.path, f".staging-{self.run_id}"))
+        return str(beam_files().join(self.path, f".staging-{self.run_id}"))
 
     def _moves(self) -> list[tuple[str, str]]:
         moves = []
@@ -166,7 +167,7 @@ def _list(folder: str, prefix: str) -> list[str]:
     pattern = f"{glob.escape(folder)}/{prefix}*"
     if is_local(folder):  # Beam would walk all the folders inside.
         return sorted(glob.glob(pattern))
-    return sorted(file.path for file in FileSystems.match([pattern])[0].metadata_list)
+    return sorted(file.path for file in beam_files().match([pattern])[0].metadata_list)
 
 
 def delete(paths: list[str]) -> None:
@@ -174,8 +175,8 @@ def delete(paths: list[str]) -> None:
         if is_local(path):  # Beam would read the path as a glob.
             os.remove(path)
         else:
-            FileSystems.delete([path])
+            beam_files().delete([path])
 
 
 def _name(path: str) -> str:
-    return str(FileSystems.split(path)[1])
+    return path.rpartition("/")[2]

@@ -1,27 +1,32 @@
 """Steps each group through its windows in order, stages the files, and publishes them."""
 
-import pickle
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
-from ...core.windows import as_microseconds
-from ...transforms import WindowSummary
+from ...core._envelope import MAGIC
+from ...core._numbers import Weights, total_as_number
+from ...core._values import unpack
+from ...core.collector import collector_paused
+from ...core.stored import from_bytes
+from ...core.windows import as_datetime, as_microseconds
+from ...transforms import WindowSummary, coders
+from ...transforms.batches.cells import Cell
 from ..errors import DataError
 from ..json_text import json_line
 from ..options import Options
 from ..report.content import Content
 from ..report.page import page
-from ..steps import Steps
+from ..steps import Steps, sketches_for
 from ..trail import Trail, Walk
 from .folder import OutputFolder
 from .rows import summary_row
 from .sketch_file import Origin, SketchFile
 from .state_file import state_writer
 
-Entry = tuple[int, str, bytes]  # A window's start and group, to sort by, and its summary.
+Entry = tuple[int, str, int | None, bytes]  # A window's start, group and length, and its Cell.
 CARRIED = -(2**62)  # In place of a start, for a Trail from an earlier run.
 
 
@@ -32,9 +37,27 @@ class Written(NamedTuple):
 
 
 def entry_of(summary: WindowSummary) -> Entry:
-    start = as_microseconds(summary.window_start) if summary.window_start else 0
-    # Pickled so that a shard can be sorted without holding all its summaries as objects.
-    return start, summary.group or "", pickle.dumps(summary)
+    start, size = 0, None
+    if summary.window_start and summary.window_end:
+        start = as_microseconds(summary.window_start)
+        size = as_microseconds(summary.window_end) - start
+    weight = Weights.from_objects([summary.total_weight]).total()
+    cell = Cell(list(summary.sketches.values()), summary.events, weight)
+    return start, summary.group or "", size, cell.encode()
+
+
+def _opened(entry: Entry, names: list[str]) -> tuple[WindowSummary, dict[str, bytes]]:
+    """The summary, and its sketches' bytes."""
+    start, group, size, cell = entry
+    parts, events, weight = unpack(cell)
+    sketches, stored = {}, {}
+    for name, part in zip(names, parts, strict=True):
+        is_stored = part.startswith(MAGIC)
+        sketches[name] = sketch = from_bytes(part) if is_stored else coders.decode(part)
+        stored[name] = part if is_stored else sketch.to_bytes()
+    first, end = (as_datetime(start), as_datetime(start + size)) if size else (None, None)
+    summary = WindowSummary(first, end, group or None, events, total_as_number(weight), sketches)
+    return summary, stored
 
 
 @dataclass(frozen=True)
@@ -45,39 +68,52 @@ class Output:
 
     def write_shard(self, shard: int, entries: Iterable[Entry]) -> Written:
         """The entries are all those of their groups."""
-        entries, steps, name = sorted(entries), Steps(self.options), f"{shard:08}"
-        trails = {group: data for start, group, data in entries if start == CARRIED}
-        entries = entries[len(trails) :]
-        starts: defaultdict[str, list[int]] = defaultdict(list)
-        for start, group, _ in entries:
-            starts[group].append(start)
-        walks: dict[str, Walk] = {}
-        events = unstepped = 0
+        name, steps = f"{shard:08}", Steps(self.options)
         with ExitStack() as stack:
+            stack.enter_context(collector_paused())
             lines = stack.enter_context(self.folder.stage("summaries", name))
             sketches = SketchFile(
                 stack.enter_context(self.folder.stage("sketches", name)), self.origin
             )
             stack.callback(sketches.flush)
+            states = None
             if steps.sources:
                 file = stack.enter_context(self.folder.stage("stable_state", name))
                 stack.callback((states := state_writer(file, self.origin)).flush)
-            for start, group, data in entries:
-                if group not in walks:
-                    trail = Trail.from_bytes(trails.pop(group)) if group in trails else Trail()
-                    walks[group] = Walk(steps, trail, starts[group], self._open_windows)
-                summary, walk = pickle.loads(data), walks[group]
-                is_stepped, (shown, fields) = walk.can_take(start), walk.step(start, summary)
-                shown = shown if self.options.cumulative else summary
-                lines.write(json_line(summary_row(shown, fields, self.options)))
-                sketches.write(summary, steps.to_store(walk.states) if is_stepped else {})
-                events, unstepped = events + summary.events, unstepped + (not is_stepped)
-                if start == starts[group][-1]:
-                    del walks[group]
-                    if steps.sources:
-                        states.write({"group": group, "trail": walk.finish().to_bytes()})
-            for group, data in trails.items():  # These groups had no event in this run.
-                states.write({"group": group, "trail": data})
+            return self._write(sorted(entries), steps, lines, sketches, states)
+
+    def _write(
+        self,
+        entries: list[Entry],
+        steps: Steps,
+        lines: IO[bytes],
+        sketches: SketchFile,
+        states: Any,
+    ) -> Written:
+        trails = {group: data for start, group, _, data in entries if start == CARRIED}
+        entries, names = entries[len(trails) :], list(sketches_for(self.options))
+        starts: defaultdict[str, list[int]] = defaultdict(list)
+        for start, group, _, _ in entries:
+            starts[group].append(start)
+        walks: dict[str, Walk] = {}
+        events, unstepped, kept = 0, 0, self._open_windows
+        for entry in entries:
+            (start, group, _, _), (summary, stored) = entry, _opened(entry, names)
+            if (walk := walks.pop(group, None)) is None:
+                trail = Trail.from_bytes(trails.pop(group)) if group in trails else Trail()
+                walk = Walk(steps, trail, starts[group], kept)
+            is_stepped, (shown, fields) = walk.can_take(start), walk.step(start, summary)
+            shown = shown if self.options.cumulative else summary
+            lines.write(json_line(summary_row(shown, fields, self.options)))
+            kept_states = steps.to_store(walk.states) if is_stepped else {}
+            sketches.write(summary, stored | kept_states)
+            events, unstepped = events + summary.events, unstepped + (not is_stepped)
+            if start != starts[group][-1]:
+                walks[group] = walk
+            elif states:
+                states.add((group, walk.finish(kept_states).to_bytes()))
+        for carried in trails.items():  # These groups had no event in this run.
+            states.add(carried)
         return Written(len(entries), events, unstepped)
 
     def stage_last_files(self, written: Written, read: dict[str, Any]) -> None:

@@ -1,12 +1,14 @@
 """The JSON object for one window and group."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
-from ...core import Estimate, WeightedReservoir
+from ...core import KLL, Estimate, WeightedReservoir
 from ...transforms import WindowChange, WindowSample, WindowSummary
 from ..json_text import plain
 from ..options import Options
-from ..steps import FREQUENCIES, listing
+from ..steps import FREQUENCIES
 
 _SELECTION = ("members", "entered", "left", "fit", "best_fit", "approximate")
 _SAMPLE = ("fit", "best_fit", "variance", "threshold", "uncovered_weight", "expected_changes")
@@ -17,8 +19,8 @@ def summary_row(
 ) -> dict[str, Any]:
     sketches = summary.sketches
     row = {
-        "window_start": plain(summary.window_start),
-        "window_end": plain(summary.window_end),
+        "window_start": summary.window_start and plain(summary.window_start),
+        "window_end": summary.window_end and plain(summary.window_end),
         "group": summary.group,
         "events": summary.events,
         "total_weight": summary.total_weight,
@@ -28,14 +30,14 @@ def summary_row(
     if options.key_column and options.top:
         row |= top_fields(sketches, options.top)
     if "quantiles" in sketches:
-        values = sketches["quantiles"]
-        ranks = options.quantiles if has_values(values) else []
-        row["quantiles"] = {rank: bounded(values.quantile(float(rank))) for rank in ranks}
-    if isinstance(sample := sketches.get("sample"), WeightedReservoir):
+        row["quantiles"] = quantile_field(sketches["quantiles"], options.quantiles)
+    if type(sample := sketches.get("sample")) is WeightedReservoir:
         row["sample"] = [item for item, _, _ in sample.items()]
     elif sample is not None:
         row["sample"] = sample.items()
-    return row | {name: _step_field(result) for name, result in selections.items()}
+    for name, result in selections.items():
+        row[name] = _step_field(result)
+    return row
 
 
 def distinct_field(sketches: dict[str, Any]) -> dict[str, float]:
@@ -44,9 +46,18 @@ def distinct_field(sketches: dict[str, Any]) -> dict[str, float]:
 
 
 def top_fields(sketches: dict[str, Any], k: int) -> dict[str, Any]:
-    keys = sketches[listing(sketches)]
-    fields: dict[str, Any] = {"top": keyed(keys.top(k))}
-    return fields if "top" in sketches else fields | {"max_unlisted": _short(keys.max_error)}
+    if (keys := sketches.get("top")) is None:
+        keys = sketches[FREQUENCIES]
+        return {"top": keyed(keys.top(k)), "max_unlisted": _short(keys.max_error)}
+    found = keys._top_bounds(k)
+    return {"top": [{"key": key, "value": x, "lower": x, "upper": y} for key, x, y in found]}
+
+
+def quantile_field(sketch: Any, ranks: Iterable[str]) -> dict[str, Any]:
+    if type(sketch) is KLL and (values := sketch._exact_values()):
+        exact = {x: _short(values[max(math.ceil(float(x) * len(values)), 1) - 1]) for x in ranks}
+        return {rank: {"value": x, "lower": x, "upper": x} for rank, x in exact.items()}
+    return {x: bounded(sketch.quantile(float(x))) for x in ranks if has_values(sketch)}
 
 
 def has_values(sketch: Any) -> bool:
@@ -85,11 +96,10 @@ def _estimates(sample: WindowSample) -> dict[str, Any]:
 
 
 def bounded(estimate: Estimate) -> dict[str, float]:
-    return {
-        "value": _short(estimate.value),
-        "lower": _short(estimate.lower),
-        "upper": _short(estimate.upper),
-    }
+    value, lower, upper = estimate.value, estimate.lower, estimate.upper
+    if not (type(value) is type(lower) is type(upper) is int):
+        value, lower, upper = _short(value), _short(lower), _short(upper)
+    return {"value": value, "lower": lower, "upper": upper}
 
 
 def _short(number: float) -> float:

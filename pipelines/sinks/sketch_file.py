@@ -8,13 +8,13 @@ from typing import IO, Any
 
 import fastavro
 from fastavro.schema import SchemaParseException
-from fastavro.write import Writer
 
-from ...core.stored import Stored
+from ...core.windows import as_microseconds
 from ...transforms import WindowSummary
 from ..errors import DataError
 from ..json_text import plain
 from ..sources.packing import open_bytes
+from .avro_file import AvroFile
 
 FILE_VERSION = 1
 SKETCHES = "beamsketch.WindowSketches"
@@ -62,20 +62,18 @@ class Origin:
         }
 
 
-class SketchFile:
+class SketchFile(AvroFile):
     def __init__(self, file: IO[bytes], origin: Origin) -> None:
-        self._writer = Writer(file, _SCHEMA, metadata=origin.metadata())
+        super().__init__(file, _SCHEMA, origin.metadata())
 
     def write(
-        self, summary: WindowSummary, states: dict[str, Stored], pane: str | None = None
+        self, summary: WindowSummary, stored: dict[str, bytes], pane: str | None = None
     ) -> None:
-        record: dict[str, Any] = {**vars(summary), "pane": pane}
-        for name, stored in {**record.pop("sketches"), **states}.items():
-            record[name] = stored.to_bytes()
-        self._writer.write(record)
-
-    def flush(self) -> None:
-        self._writer.flush()
+        """`stored` has the bytes of its sketches, and of any state."""
+        start, end, weight = summary.window_start, summary.window_end, summary.total_weight
+        span = start and as_microseconds(start), end and as_microseconds(end)
+        weight = weight if abs(weight) < 2**63 else float(weight)
+        self.add([*span, summary.group, summary.events, weight, *map(stored.get, _STORED), pane])
 
 
 @contextmanager

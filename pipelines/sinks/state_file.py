@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import IO
 
 import fastavro
-from fastavro.write import Writer
 
 from ..errors import DataError, UsageError
 from ..json_text import plain
 from ..options import Options
 from ..settings import difference
+from .avro_file import AvroFile
 from .folder import MANIFEST, OutputFolder, check_all_shards, folder_path
 from .sketch_file import Origin, open_stored
 
@@ -35,8 +35,8 @@ _SUMMED = (
 )
 
 
-def state_writer(file: IO[bytes], origin: Origin) -> Writer:
-    return Writer(file, _SCHEMA, metadata=origin.metadata())
+def state_writer(file: IO[bytes], origin: Origin) -> AvroFile:
+    return AvroFile(file, _SCHEMA, origin.metadata())
 
 
 def read_states(path: str) -> Iterator[tuple[str, bytes]]:

@@ -1,4 +1,4 @@
-"""The end of a job on bounded input: from summaries to a published output."""
+"""The end of a job on bounded input: from encoded cells to a published output."""
 
 import zlib
 from collections.abc import Iterable, Iterator
@@ -6,9 +6,10 @@ from typing import Any
 
 import apache_beam as beam
 
-from ...transforms import WindowSummary
+from ...core._values import unpack
+from ...core.windows import Windows
 from ..events.read import account
-from .output import CARRIED, Entry, Output, Written, entry_of
+from .output import CARRIED, Entry, Output, Written
 from .state_file import read_states
 
 _Counts = tuple[int, int, int]
@@ -21,11 +22,11 @@ class Write(beam.PTransform[Any, Any]):
         super().__init__()
         self._output, self._shards, self._earlier_states = output, shards, earlier_states
 
-    def expand(self, summaries: Any) -> Any:
-        entries = summaries | "Shard" >> beam.Map(_by_shard, self._shards)
+    def expand(self, cells: Any) -> Any:
+        entries = cells | "Shard" >> beam.Map(_by_shard, self._output.options.windows, self._shards)
         if self._earlier_states:
             carried = (
-                summaries.pipeline
+                cells.pipeline
                 | "EarlierStates" >> beam.Create(self._earlier_states)
                 | "Carry" >> beam.FlatMap(_carried, self._shards)
             )
@@ -36,7 +37,7 @@ class Write(beam.PTransform[Any, Any]):
             | "WriteShard" >> beam.Map(_write_shard, self._output)
         )
         # The output is published even if no row was usable.
-        nothing = summaries.pipeline | "Once" >> beam.Create([(0, (0, 0, 0))])
+        nothing = cells.pipeline | "Once" >> beam.Create([(0, (0, 0, 0))])
         return (
             (written, nothing)
             | beam.Flatten()
@@ -49,12 +50,14 @@ def _sharded(entry: Entry, shards: int) -> tuple[int, Entry]:
     return zlib.crc32(entry[1].encode()) % shards, entry
 
 
-def _by_shard(summary: WindowSummary, shards: int) -> tuple[int, Entry]:
-    return _sharded(entry_of(summary), shards)
+def _by_shard(cell: tuple[bytes, bytes], windows: Windows | None, shards: int) -> tuple[int, Entry]:
+    group, number, _ = unpack(cell[0])
+    start, size = (number * windows.slide, windows.size) if windows else (0, None)
+    return _sharded((start, group or "", size, cell[1]), shards)
 
 
 def _carried(path: str, shards: int) -> Iterator[tuple[int, Entry]]:
-    return (_sharded((CARRIED, group, trail), shards) for group, trail in read_states(path))
+    return (_sharded((CARRIED, group, None, trail), shards) for group, trail in read_states(path))
 
 
 def _write_shard(element: tuple[int, Iterable[Entry]], output: Output) -> tuple[int, _Counts]:

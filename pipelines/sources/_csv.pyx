@@ -1,6 +1,6 @@
 """Takes the records of delimited text apart."""
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcmp
 from libcpp.vector cimport vector
 
@@ -50,6 +50,37 @@ def csv_fields(bytes record not None, char delimiter, str errors="strict"):
         at = read_field(at, end, end, delimiter, &column, 0)
         fields.append((<bytes>column.text[:offsets[1]]).decode("utf-8", errors))
     return fields
+
+
+cdef class CsvRows:
+    """Called with a record's number, it gives that record's fields by their names."""
+
+    cdef list header
+    cdef char delimiter
+    cdef const int32_t[::1] starts
+    cdef const uint8_t[::1] data
+
+    def __cinit__(self, list header not None, char delimiter, starts, data):
+        self.header, self.delimiter, self.starts, self.data = header, delimiter, starts, data
+
+    def __call__(self, Py_ssize_t row):
+        if not 0 <= row < self.starts.shape[0] - 1:
+            raise IndexError(row)
+        cdef const char* at = <const char*>&self.data[0] + self.starts[row]
+        cdef const char* end = record_end(at, at + self.starts[row + 1] - self.starts[row])
+        cdef vector[char] text = vector[char](end - at + 16)
+        cdef int32_t offsets[2]
+        cdef Column column = Column(&offsets[0], text.data())
+        cdef dict fields = {}
+        for name in self.header:
+            if at > end:
+                break
+            offsets[1] = 0
+            at = read_field(at, end, end, self.delimiter, &column, 0)
+            # A delimiter at the end of a line makes a field with no name and no text.
+            if offsets[1] or name:
+                fields[name] = column.text[:offsets[1]].decode()
+        return fields
 
 
 cdef inline bint is_empty(const char* at, const char* end, char delimiter) noexcept nogil:

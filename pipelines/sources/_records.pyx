@@ -6,6 +6,8 @@ What a record holds never depends on the records before it, so a reader may star
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr
 
+from ._columns cimport find as find_near
+
 import numpy as np
 
 cdef enum:
@@ -77,7 +79,7 @@ def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_
     with its first line, so that one stray quote does not take the following rows with it.
     """
     cdef const char* data = block
-    cdef Py_ssize_t size = len(block), most = count_lines(data, 0, size) + 2
+    cdef Py_ssize_t size = len(block), most = size // 2 + 2  # Untouched pages cost nothing.
     offsets_array, lines_array = np.empty(most, np.int32), np.empty(most, np.int64)
     faults_array = np.zeros(most, np.uint8)
     cdef int32_t[::1] offsets = offsets_array
@@ -86,7 +88,7 @@ def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_
     cdef Py_ssize_t at = 0, count = 0, line = 0, quote = -1, end, reach, quoted_end, spanned
     with nogil:
         while at < min(stop, size):
-            end = find(data, b"\n", at, size)
+            end = find_near(data + at, data + size, data + size, b"\n") - data
             if (end == size and not final) or end - at > longest:
                 break
             spanned = 1

@@ -4,14 +4,11 @@ import glob
 import os
 from contextlib import suppress
 
-from apache_beam.io.filesystem import BeamIOError
-from apache_beam.io.filesystems import FileSystems
-
 from ..errors import UsageError
+from ..file_systems import beam_errors, beam_files, is_local
 from ..options import InputOptions
 from .formats import sources_in
 from .names import require_columns, spellings
-from .packing import is_local
 from .source import Source
 
 
@@ -59,7 +56,7 @@ def matching_files(pattern: str) -> dict[str, int]:
                 sizes[path] = os.path.getsize(path)
         return sizes
     try:
-        found = FileSystems.match([pattern])[0].metadata_list
-    except (BeamIOError, ValueError) as error:
+        found = beam_files().match([pattern])[0].metadata_list
+    except beam_errors() as error:
         raise UsageError(f"cannot list --input {pattern}: {error}") from error
     return {file.path: file.size_in_bytes for file in found}

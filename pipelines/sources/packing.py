@@ -1,7 +1,6 @@
 """Opens files, through any compression or zip archive."""
 
 import bz2
-import gzip
 import io
 import lzma
 import re
@@ -12,10 +11,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, NamedTuple
 
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
+from zlib_ng import gzip_ng, zlib_ng
 
 from ..errors import DataError
+from ..file_systems import beam_files, is_local, uncompressed
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -32,7 +31,14 @@ _MAGIC = {
     "xz": rb"\xfd7zXZ\0",
     "zip": rb"PK(\x03\x04|\x05\x06)",
 }
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
+_DAMAGE: Any = (
+    EOFError,
+    zlib.error,
+    zlib_ng.error,
+    lzma.LZMAError,
+    zstd.ZstdError,
+    zipfile.BadZipFile,
+)
 _SPREADSHEET_PARTS = {"[Content_Types].xml", "META-INF/manifest.xml"}
 
 
@@ -42,10 +48,6 @@ class Layer(NamedTuple):
 
 
 Packing = tuple[Layer, ...]  # From the outside in.
-
-
-def is_local(path: str) -> bool:
-    return FileSystems.get_scheme(path) is None
 
 
 def name_of(path: str, packing: Packing) -> str:
@@ -64,8 +66,10 @@ def open_bytes(
     signs: tuple[type[Exception], ...] = (*_DAMAGE, *damage, OSError)
     try:
         with ExitStack() as stack:
-            file = stack.enter_context(
-                FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED)
+            file: Any = stack.enter_context(
+                open(path, "rb")  # noqa: SIM115
+                if is_local(path)
+                else beam_files().open(path, compression_type=uncompressed())
             )
             if on_read:
                 file = io.BufferedReader(_Metered(file, on_read))
@@ -108,7 +112,7 @@ def _members(file: IO[bytes], name: str) -> list[str]:
 
 def _unpacked(file: Any, layer: Layer, name: str) -> Any:
     if layer.kind != "zip":
-        return {"gzip": gzip, "bzip2": bz2, "zstd": zstd, "xz": lzma}[layer.kind].open(file)
+        return {"gzip": gzip_ng, "bzip2": bz2, "zstd": zstd, "xz": lzma}[layer.kind].open(file)
     try:
         return zipfile.ZipFile(file).open(layer.member)
     except (NotImplementedError, RuntimeError) as error:  # An unknown method, or a password.

@@ -1,32 +1,17 @@
 """An Arrow type for rows that stay as raw text until one of them is sampled."""
 
 import json
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ._csv import csv_fields
+from ._csv import CsvRows
 from ._requests import split_log
 
 ACCESS_LOG = "log"  # In place of a delimiter.
-
-
-class RawRow(pa.ExtensionScalar):  # type: ignore[misc]
-    def as_py(self, **options: Any) -> Any:
-        kind = self.type
-        record = self.value.as_py()
-        if kind.header is None:
-            return json.loads(record.decode())
-        if kind.delimiter == ACCESS_LOG:
-            ends = np.array([0, len(record)], np.int32)
-            buffers, _ = split_log(record, ends, list(range(len(kind.header))))
-            fields = [text[: ends[1]].tobytes().decode() for ends, text in buffers]
-            return {name: text for name, text in zip(kind.header, fields, strict=True) if text}
-        fields = csv_fields(record, ord(kind.delimiter))
-        # A delimiter at the end of a line makes a field with no name and no text.
-        return {name: text for name, text in zip(kind.header, fields, strict=False) if name or text}
 
 
 class RawRows(pa.ExtensionType):  # type: ignore[misc]
@@ -44,8 +29,22 @@ class RawRows(pa.ExtensionType):  # type: ignore[misc]
     def __arrow_ext_deserialize__(cls, storage: pa.DataType, serialized: bytes) -> "RawRows":
         return _deserialized(serialized)
 
-    def __arrow_ext_scalar_class__(self) -> type[RawRow]:
-        return RawRow
+    def row_reader(self, rows: pa.ExtensionArray) -> Callable[[int], Any]:
+        """From the number of one of these rows to its dict."""
+        _, offsets, text = rows.storage.buffers()
+        starts = np.frombuffer(offsets, np.int32, len(rows) + 1, 4 * rows.offset)
+        data = np.frombuffer(text or b"", np.uint8)
+        if self.header is not None and self.delimiter != ACCESS_LOG:
+            return CsvRows(self.header, ord(self.delimiter), starts, data)
+        return lambda row: self._parsed(data[starts[row] : starts[row + 1]].tobytes())
+
+    def _parsed(self, record: bytes) -> Any:
+        if self.header is None:
+            return json.loads(record.decode())
+        ends = np.array([0, len(record)], np.int32)
+        buffers, _ = split_log(record, ends, list(range(len(self.header))))
+        fields = [text[: ends[1]].tobytes().decode() for ends, text in buffers]
+        return {name: text for name, text in zip(self.header, fields, strict=True) if text}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, RawRows) and vars(self) == vars(other)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from ...transforms import WindowSummary
 from ..digest import bounded_text, number_text
 from ..errors import DataError, UsageError
-from ..events.labels import tidied
+from ..events.labels import as_read
 from ..events.times import ORDERS, from_dates
 from ..json_text import json_line, plain
 from ..options import QueryOptions
@@ -79,8 +79,7 @@ def _with_questions(options: QueryOptions, store: Store) -> QueryOptions:
 
 
 def _as_stored(labels: list[str], store: Store) -> list[str]:
-    text = pa.array([x.encode(errors="replace") for x in labels], pa.binary()).cast(pa.string())
-    return list(tidied(text, store.setting("exact_keys"))[0].to_pylist())
+    return as_read(labels, store.setting("exact_keys"))
 
 
 class _Range:

@@ -10,11 +10,11 @@ from typing import Any
 
 from ...core.windows import as_microseconds
 from ..errors import DataError
+from ..file_systems import is_local
 from ..settings import difference, setting
 from ..sinks.folder import check_all_shards
 from ..sinks.sketch_file import SKETCHES, Origin, open_stored
 from ..sources.find import find_files
-from ..sources.packing import is_local
 from .periods import ALWAYS, Span, span_text
 
 # These say what the sketches are of, and how large. The other flags only shape the answers.

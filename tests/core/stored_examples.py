@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from beamsketch import core
+from beamsketch.core._envelope import FORMAT_VERSION
 from beamsketch.core.stable.records import Events, Record
 from beamsketch.core.stable.totals import Totals
-from beamsketch.core.stored import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 KEYS = ["a", "é", 7, -1, 0.5, b"x", 2**70, ("a", (1, None))]
@@ -57,6 +57,7 @@ def examples():
         ),
         "count-min": fed(core.CountMin(64, 3, seed=5), KEYS, WEIGHTS),
         "count-sketch": fed(core.CountSketch(32, 5), skewed),
+        "count-sketch-packed": fed(core.CountSketch(32, 5), many, many * 9),
         "frequent-items-exact": fed(core.FrequentItems(), KEYS, WEIGHTS),
         "frequent-items": fed(core.FrequentItems(8), skewed),
         "kll-exact": fed(core.KLL(), [3, 1, 2]),

@@ -92,6 +92,7 @@ def test_version_1_bytes_still_give_their_answers():
     for name in ("count-sketch", "frequent-items"):
         assert load(name).total_weight == 5000
         assert load(name).estimate(1).value == pytest.approx(2500, rel=0.02)
+    assert load("count-sketch-packed") == EXAMPLES["count-sketch-packed"]
     assert load("kll-exact").quantile(0.5) == core.Estimate.exact(2)
     assert (load("kll").count, load("kll").max) == (5000, 4999)
     assert 2499 in load("kll").quantile(0.5, 0.999)

@@ -177,3 +177,35 @@ def test_a_terminal_shows_progress_and_a_pipe_does_not(summarize, monkeypatch):
     monkeypatch.setattr(OutputFolder, "publish", once_the_bar_is_full)
     result = summarize(events, "--key_column k")
     assert "Reading:   0%" in result.stderr and result.rows[0]["events"] == 10**5
+
+
+@pytest.mark.parametrize(
+    "flags, said",
+    [
+        ("--help", "surprise"),
+        ("summarize --help", "--key_column"),
+        ("summarize --input a.csv --output new", "give --key_column"),
+        ("summarize --input a.csv --output new --key_column k --tpo 3", "did you mean --top?"),
+        ("summarize --input b.csv --output new --key_column k", "no file matches"),
+        ("summarize --input a.csv --output new --key_column kk --direct_num_workers 2", "'k'?"),
+        ("summarize --input a.csv --output . --key_column k", "already holds results"),
+    ],
+)
+def test_help_and_the_usual_mistakes_need_neither_beam_nor_scipy(tmp_path, flags, said):
+    (tmp_path / "a.csv").write_text("k\n1\n")
+    (tmp_path / "run.json").touch()
+    command = [sys.executable, "-X", "importtime", "-m", "beamsketch.pipelines", *flags.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert said in done.stdout + done.stderr and "beamsketch.pipelines.flags" in done.stderr
+    assert "apache_beam" not in done.stderr and "scipy" not in done.stderr
+
+
+def test_the_first_checks_know_every_flag_of_beams():
+    program = """if True:
+        from apache_beam.options.pipeline_options import PipelineOptions
+        from beamsketch.pipelines import beam_flags, first_checks, summarize
+        parser = beam_flags._BeamFlags(add_help=False, conflict_handler="resolve")
+        for options in PipelineOptions.__subclasses__():
+            options._add_argparse_args(parser)
+        first_checks._check_flags([*parser._option_string_actions.keys() - {"--runner"}], [])"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0

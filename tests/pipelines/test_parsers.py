@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from beamsketch.core.columns import items_of
 from beamsketch.pipelines.errors import DataError, UsageError
 from beamsketch.pipelines.events.clean import clean
 from beamsketch.pipelines.events.numbers import as_numbers
@@ -40,7 +41,7 @@ def read(kind, path, data, columns, split_size=10**9):
                     records.append((line, batch.reasons[row], batch.raw_text(row)))
                 else:
                     fields = [batch.columns[name][row].as_py() for name in columns]
-                    records.append((line, fields, batch.whole_rows[row].as_py()))
+                    records.append((line, fields, items_of(batch.whole_rows).fetch(row)))
     return records
 
 

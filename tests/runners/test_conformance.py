@@ -11,6 +11,7 @@ from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import window
 
 from beamsketch import core, transforms
+from beamsketch.transforms import graphs
 from tests.runners import servers
 from tests.transforms.beam_support import IN_PROCESS, create_timed
 from tests.transforms.stable_support import shuffled
@@ -244,6 +245,24 @@ def test_the_per_event_transforms(options):
                 )
             )
             assert_that(found, equal_to(expected), label=f"Check{kind.__name__}")
+
+
+@pytest.mark.parametrize("kind", WINDOWS)
+def test_the_questions_about_graphs(options, kind):
+    def expected(answer):
+        return [(g, at, answer(own)) for g, spans in windows_of(kind).items() for at, own in spans]
+
+    def tested(own):
+        return core.graphs.surprise(core.graphs.table_of(own)[0], draws=120).p_value.value
+
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        events = pipeline | create_timed(shuffled(EVENTS)) | beam.WindowInto(WINDOWS[kind])
+        found = events | graphs.Surprise.PerKey(draws=120)
+        check("CheckSurprise", found, lambda x: x.p_value.value, expected(tested))
+        links = events | beam.MapTuple(lambda group, x: (group, (("s", "t", x[0]), x[1])))
+        cuts = links | graphs.Fragility.PerKey("s", "t", 1, weighted=True)
+        rest = expected(lambda own: sum(sorted(totals(own).values())[:-1]))
+        check("CheckFragility", cuts, lambda x: x.value, rest)
 
 
 def test_arrow_batches(options):

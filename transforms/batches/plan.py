@@ -16,6 +16,8 @@ from ...core._values import pack
 from ...core.columns import weights_of
 from ...core.windows import Windows
 
+Runs = list[tuple[bytes, slice]]
+
 
 class Entry(NamedTuple):
     prototype: Summary
@@ -33,7 +35,7 @@ class Plan:
     max_summaries: int | None = None
     event_column: str | None = None  # True for the rows that count as events, if not all do.
 
-    def sort(self, table: pa.Table) -> tuple[NDArray[np.int64], list[tuple[bytes, slice]]]:
+    def sort(self, table: pa.Table) -> tuple[NDArray[np.int64], Runs]:
         """An order of the rows that brings each cell's together, and each cell's key and run.
 
         A key packs the group and the first and last window that hold the rows. Under sliding

@@ -58,6 +58,12 @@ class SketchBatches(beam.PTransform[Any, Any]):
         )
 
     def expand(self, batches: Any) -> Any:
+        return self._cells(batches) | "Decode" >> beam.Map(
+            _decoded, self._names, self._plan.windows
+        )
+
+    def _cells(self, batches: Any) -> Any:
+        """The key and the encoded Cell of each window and group."""
         if not batches.is_bounded:
             raise ValueError("SketchBatches needs bounded input; on a stream, use Sketch")
         if not batches.windowing.is_default():
@@ -74,7 +80,7 @@ class SketchBatches(beam.PTransform[Any, Any]):
                 | "Overlap" >> beam.FlatMap(_in_each_window)
                 | "MergeOverlaps" >> beam.CombinePerKey(MergeCells())
             )
-        return cells | "Decode" >> beam.Map(_decoded, self._names, windows)
+        return cells
 
     def display_data(self) -> dict[str, Any]:
         plan = self._plan

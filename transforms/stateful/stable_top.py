@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ... import core
+from ...core.stable.top_k import top_weights
 from ...core.windows import Duration
 from ..answers.sizes import frequent_items_for
 from ..combine import SketchCombineFn
@@ -42,21 +43,23 @@ class StableTopStep(Step):
         start: datetime | None,
         end: datetime | None,
     ) -> WindowSelection:
-        leaders = summary.top(self.k)
-        weights = {key: weight.value for key, weight in leaders}
-        # An incumbent that has dropped out of the top k is still judged by its own weight.
-        weights.update(
-            (key, summary.estimate(key).value) for key in state.members if key not in weights
-        )
-        state.price, state.max_changes = self.price or 0, self.max_changes
+        if type(summary) is core.FrequentItems:
+            leaders = {key: weight for key, weight, _ in summary._top_bounds(self.k)}
+        else:
+            leaders = top_weights({key: x.value for key, x in summary.top(self.k)}, self.k)
+        weights, price = dict(leaders), self.price or 0
         if self.price is None and self.max_changes is None and len(leaders) == self.k:
-            state.price = leaders[-1][1].value / 10
-        return WindowSelection(
-            **vars(state.step(weights)),
-            window_start=start,
-            window_end=end,
-            approximate=summary.max_error > 0,
-        )
+            price = min(leaders.values()) / 10
+        # An incumbent that has dropped out of the top k is still judged by its own weight.
+        for key in state._members:
+            if key not in weights:
+                weights[key] = summary.estimate(key).value
+        if len(weights) > len(leaders):
+            leaders = top_weights(weights, self.k)
+        state.price, state.max_changes = price, self.max_changes
+        fields = state._step(weights, leaders)
+        fields.update(window_start=start, window_end=end, approximate=summary.max_error > 0)
+        return WindowSelection._of(fields)
 
 
 class StableTop(Ordered):

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..._identity import key_order
 from ...estimate import DEFAULT_CONFIDENCE, Estimate, standard_errors
+from ...sampling.extrapolate import gamma_quantile
 from ..selection import Selection
 from ..stepper import heaviest_first
 
@@ -51,9 +52,9 @@ class SampleSelection(Selection):
         certain = math.fsum(weight for weight, adjusted in found if adjusted == weight)
         rest = math.fsum(adjusted for weight, adjusted in found if adjusted != weight)
         variance = math.fsum(adjusted * (adjusted - weight) for weight, adjusted in found)
-        lower = certain + _gamma_quantile(rest, variance, -spread)
+        lower = certain + gamma_quantile(rest, variance, -spread)
         upper = certain + self.uncovered_weight
-        upper += _gamma_quantile(rest + self.threshold, variance + self.threshold**2, spread)
+        upper += gamma_quantile(rest + self.threshold, variance + self.threshold**2, spread)
         # The subset has at least what was seen of it, and at most all that was not seen besides.
         most = seen + max(0.0, self.total_weight - math.fsum(self.weights))
         value = certain + rest
@@ -93,11 +94,3 @@ def fits(variance: float, least_variance: float, squares: float) -> dict[str, An
         "best_fit": 0 - (min(variance, least_variance) + squares),
         "variance": variance,
     }
-
-
-def _gamma_quantile(mean: float, variance: float, spread: float) -> float:
-    """Wilson and Hilferty's approximation, `spread` standard errors out."""
-    if mean == 0:
-        return 0.0
-    skew = math.sqrt(variance) / mean / 3
-    return mean * max(0.0, 1 - skew * skew + spread * skew) ** 3

@@ -1,16 +1,16 @@
 """Reads a Kafka topic from offsets of our own, with no consumer group to rebalance."""
 
-import gc
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from ....core.collector import collector_paused
 from ...errors import DataError, UsageError
 from ...libraries import client_library
 from ...options import Options
@@ -216,18 +216,6 @@ class KafkaFeed(Feed):
 
     def close(self) -> None:
         self._consumer.close()
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """A batch is many objects that die together. Collecting among them would halve the speed."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _place(address: str, partitions: Any, offsets: Any, row: int) -> dict[str, Any]:

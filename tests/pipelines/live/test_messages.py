@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from beamsketch.core.columns import items_of
 from beamsketch.pipelines.errors import UsageError
 from beamsketch.pipelines.live.feeds.messages import Decoder
 from beamsketch.pipelines.options import Options
@@ -17,7 +18,7 @@ def test_each_message_is_one_row_whatever_its_line_breaks():
     messages = [pretty, b'{"k": "a"}\n{"k": "b"}', b'{"k": "c', b'"}', b"[1]", b"", None]
     ((batch, numbers),) = decoder().decode(messages)
     assert numbers.tolist() == list(range(7))
-    assert (batch.columns["k"][0].as_py(), batch.whole_rows[0].as_py()["t"]) == ("é", 1)
+    assert (batch.columns["k"][0].as_py(), items_of(batch.whole_rows).fetch(0)["t"]) == ("é", 1)
     assert {row: batch.raw_text(row).encode() for row in batch.reasons} == {
         row: messages[row] or b"" for row in range(1, 7)
     }

@@ -1,0 +1,1 @@
+"""The study of accuracy: `curves` plots error against bytes, and `coverage` tests the bounds."""

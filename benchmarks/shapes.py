@@ -1,0 +1,70 @@
+"""The time and memory of `summarize` on input of each shape, and at ten times the size."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from benchmarks import command
+from benchmarks.events import labels, page_views, write_table
+from benchmarks.measure import print_table, race
+
+SIZES = (1_000_000, 10_000_000)
+
+_Change = Callable[[pa.Table], pa.Table]
+
+
+def shuffled(table: pa.Table) -> pa.Table:
+    return table.take(np.random.default_rng(0).permutation(len(table)))
+
+
+def with_keys(prefix: str, numbers: Callable[[int], np.ndarray]) -> _Change:
+    return lambda table: table.set_column(1, "url", labels(prefix, numbers(len(table))))
+
+
+def skewed(size: int) -> np.ndarray:
+    return np.random.default_rng(0).zipf(1.2, size) % 1_000_000
+
+
+def unchanged(table: pa.Table) -> pa.Table:
+    return table
+
+
+SHAPES: dict[str, tuple[_Change, str, str]] = {
+    "In order of time": (unchanged, "csv", ""),
+    "The same, gzip": (unchanged, "csv.gz", ""),
+    "The same, Parquet": (unchanged, "parquet", ""),
+    "Unsorted times": (shuffled, "csv", ""),
+    "All keys different": (with_keys("/page/", np.arange), "csv", ""),
+    "One hot key": (with_keys("/page/", lambda size: np.zeros(size, int)), "csv", ""),
+    "Keys of 200 bytes": (with_keys("/long" * 39, skewed), "csv", ""),
+    "An hour, every 5 minutes": (unchanged, "csv", "--slide 5m"),
+    "An hour, every minute": (unchanged, "csv", "--slide 1m"),
+    "Windows of a minute": (unchanged, "csv", "--window 1m"),
+    "The same, unsorted": (shuffled, "csv", "--window 1m"),
+}
+
+
+def measured(path: Path, flags: str, rows: int) -> tuple[float, float]:
+    ((seconds, _),) = race(lambda: command.in_process(path, flags), rounds=3)
+    command.check_rows(path, rows)
+    return seconds, command.launched(path, flags)
+
+
+def main() -> None:
+    tables, rows = [page_views(size) for size in SIZES], []
+    for name, (change, suffix, flags) in SHAPES.items():
+        found = []
+        for table in tables:
+            with tempfile.TemporaryDirectory() as folder:
+                write_table(path := Path(folder) / f"events.{suffix}", change(table))
+                found.append(measured(path, f"{command.HOURLY} {flags}", len(table)))
+        times, peaks = zip(*found, strict=True)
+        rows.append([name, *(f"{x:.2f}" for x in times), *(f"{x:.0f}" for x in peaks)])
+    print_table(["Input", "1M rows, s", "10M rows, s", "1M rows, MB", "10M rows, MB"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""The ways to draw a table, each of which refuses the sums that it cannot handle."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..limits import TooLargeError
+from .chain import Chain
+from .counting import MAX_STEPS, log_states, whole_ladder
+from .expectation import ColumnsInExpectation
+from .hybrid import Proposer, Shape, shapes
+from .margins import Integers, dense
+
+NAMES = ("configuration", "exact", "hybrid", "rejection", "swaps")
+
+_QUICK_STEPS = 200_000  # For a ladder, while other methods are left to try.
+_PILOT_SUCCESSES = 5
+_MAX_TRIES = 400  # For one table, on average.
+_MAX_CLASHES = 25
+
+
+class Method(ABC):
+    name: str
+    work: float  # For one table, in about nanoseconds.
+
+    @abstractmethod
+    def tables(self, random: np.random.Generator) -> Iterator[Integers]: ...
+
+
+class _Rejecting(Method):
+    """A pilot with a fixed seed finds whether enough proposals are accepted."""
+
+    def __init__(self, name: str, batch: int, work: float, most_tries: int) -> None:
+        self.name, self._batch = name, batch
+        random, found, tries = np.random.default_rng(0), 0, 0
+        while found < _PILOT_SUCCESSES:
+            if tries >= most_tries * (found + 2) or tries * work > 3e9 * (found + 2):
+                raise TooLargeError(f"it accepted {found} of {tries:,} proposals")
+            found, tries = found + len(self._accepted(random)), tries + batch
+        self._tries = tries / found
+        self.work = work * self._tries
+
+    @abstractmethod
+    def _accepted(self, random: np.random.Generator) -> list[Integers]: ...
+
+    def tables(self, random: np.random.Generator) -> Iterator[Integers]:
+        failed = 0
+        while failed < 1000 * self._tries:
+            accepted = self._accepted(random)
+            failed = 0 if accepted else failed + self._batch
+            yield from accepted
+        raise TooLargeError(f"{failed:,} proposals in a row were rejected; use method='swaps'")
+
+
+class _Stubs(_Rejecting):
+    def __init__(
+        self, name: str, rows: Integers, columns: Integers, shape: Shape, rungs: Any, tries: int
+    ) -> None:
+        if shape.clashes > _MAX_CLASHES:
+            raise TooLargeError(
+                f"a proposal has {shape.clashes:,.0f} clashes, past the limit of {_MAX_CLASHES}"
+            )
+        self._proposer, self._shape = (
+            Proposer(rows, columns, shape, rungs),
+            (len(rows), len(columns)),
+        )
+        work = 3e4 + 50 * rows.sum() + shape.top * (2e4 + 5 * max(self._shape))
+        super().__init__(name, 1, work, tries)
+
+    def _accepted(self, random: np.random.Generator) -> list[Integers]:
+        cells = self._proposer.propose(random)
+        return [] if cells is None else [dense(cells, self._shape)]
+
+
+class _Conditioned(_Rejecting):
+    def __init__(self, rows: Integers, columns: Integers, bounds: Any) -> None:
+        self._sampler, self._columns = ColumnsInExpectation(rows, columns, bounds), columns
+        cells = len(rows) * len(columns) + 1
+        super().__init__("rejection", max(1, 50_000 // cells), 150 * cells, 100 * _MAX_TRIES)
+
+    def _accepted(self, random: np.random.Generator) -> list[Integers]:
+        tables = self._sampler._many(self._batch, random)
+        return list(tables[(tables.sum(axis=1) == self._columns).all(axis=1)])
+
+
+class Swaps(Method):
+    name = "swaps"
+
+    def __init__(self, rows: Integers, columns: Integers) -> None:
+        self._margins = rows, columns
+        self.stride = Chain.of_sums(rows, columns).stride()
+        self.work = 10 * self.stride
+
+    def tables(self, random: np.random.Generator) -> Iterator[Integers]:
+        chain = Chain.of_sums(*self._margins)
+        chain.walk(4 * self.stride, random)  # The first table is as far from usual as any.
+        while True:
+            yield chain.walk(self.stride, random)
+
+
+def method_for(rows: Integers, columns: Integers, name: str | None, bounds: Any = None) -> Method:
+    if name is not None and name not in NAMES:
+        raise ValueError(f"method must be one of {', '.join(NAMES)}, not {name!r}")
+    if bounds is not None and name not in (None, "rejection"):
+        raise ValueError(f"only the rejection method takes bounds, and {name} does not")
+    try:
+        if bounds is not None:
+            return _Conditioned(rows, columns, bounds)
+        return _remembered(rows.tobytes(), columns.tobytes(), name)
+    except TooLargeError as error:
+        instead = "leave out the method" if bounds is None else "use ColumnsInExpectation"
+        what = f"the {name or 'rejection'} method cannot sample these sums"
+        raise TooLargeError(f"{what}: {str(error).partition(';')[0]}; {instead}") from None
+
+
+@lru_cache(maxsize=4)
+def _remembered(row_bytes: bytes, column_bytes: bytes, name: str | None) -> Method:
+    rows, columns = (np.frombuffer(data, np.int64) for data in (row_bytes, column_bytes))
+    if name is not None:
+        return _built(name, rows, columns, MAX_STEPS, _MAX_TRIES)
+    plain, *hybrids = shapes(rows, columns)
+    for likely, tries, is_promising in [
+        ("configuration", 20, plain.clashes < 5),
+        ("exact", 1, min(log_states(rows), log_states(columns)) < 50),
+        ("hybrid", 100, any(shape.clashes < 8 for shape in hybrids)),
+    ]:
+        with suppress(TooLargeError):
+            if is_promising:
+                return _built(likely, rows, columns, _QUICK_STEPS, tries)
+    return Swaps(rows, columns)
+
+
+def _built(name: str, rows: Integers, columns: Integers, steps: int, tries: int) -> Method:
+    if name in ("swaps", "rejection"):
+        return Swaps(rows, columns) if name == "swaps" else _Conditioned(rows, columns, None)
+    if name == "exact":
+        is_turned, rungs = whole_ladder(rows, columns, steps)
+        shape = Shape(0, is_turned, len(rungs), len(rows) + len(columns))
+        return _Stubs(name, rows, columns, shape, rungs, tries)
+    plain, *hybrids = shapes(rows, columns)
+    *firsts, last = hybrids if name == "hybrid" and hybrids else [plain]
+    for shape in firsts:
+        with suppress(TooLargeError):
+            return _Stubs(name, rows, columns, shape, steps // 2, tries)
+    return _Stubs(name, rows, columns, last, steps // 2, tries)

@@ -1,0 +1,3 @@
+from collections.abc import Iterable
+
+def encoded(values: Iterable[bytes | str | float | None], unions: bytes) -> bytes: ...
