@@ -24,6 +24,7 @@ _QUERY = """
     SELECT epoch_ms(ts) // 3600000 * 3600, count(*), approx_count_distinct(url),
         approx_top_k(url, 10), approx_quantile(latency, [0.5, 0.9, 0.99])
     FROM {} GROUP BY 1"""
+_IMPORT = "import gc, os; gc.disable(); import beamsketch.pipelines.summarize; os._exit(0)"
 _AS_PROGRAM = "import duckdb; duckdb.connect(config={!r}).execute({!r}, [{!r}]).fetchall()"
 
 
@@ -58,8 +59,14 @@ def worker_row(name: str, path: Path) -> list[str]:
         command.launched(path, f"{command.HOURLY} {flags}")
         command.check_rows(path, 5 * ROWS)
 
-    (one, _), (two, _) = race(lambda: summarize(""), lambda: summarize(TWO_WORKERS), rounds=3)
-    return [name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}x"]
+    (one, _), (two, _), (start, _) = race(
+        lambda: summarize(""),
+        lambda: summarize(TWO_WORKERS),
+        lambda: subprocess.run([sys.executable, "-c", _IMPORT], check=True),
+        rounds=5,
+    )
+    ratios = one / two, (one - start) / (two - start)
+    return [name, f"{one:.1f}", f"{two:.1f}", *(f"{ratio:.2f}x" for ratio in ratios)]
 
 
 def main() -> None:
@@ -77,7 +84,7 @@ def main() -> None:
             worker_row("One file", folder / "whole.csv"),
             worker_row("Five files", folder / "part-*.csv"),
         ]
-    print_table(["50M rows", "One worker, s", "Two, s", "Speed-up"], rows)
+    print_table(["50M rows", "One worker, s", "Two, s", "Speed-up", "Import time aside"], rows)
 
 
 if __name__ == "__main__":

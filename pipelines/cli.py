@@ -4,8 +4,10 @@ import argparse
 import gc
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -118,6 +120,9 @@ def main(arguments: Sequence[str] | None = None, strict: bool = True) -> int:
     except (UsageError, DataError) as error:
         print(f"beamsketch {command}: error: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
+    except BrokenPipeError:  # As under `| head`. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         print(f"beamsketch {command}: interrupted", file=sys.stderr)
         return 130
@@ -152,13 +157,15 @@ def _run(command: Command, given: dict[str, Any], beam_flags: list[str], strict:
             raise UsageError(f"there is no flag {beam_flags[0]}")
         return str(importlib.import_module(command.module, __package__).run(options))
     first_checks.check(options, beam_flags if strict else [])
+    is_fresh = "apache_beam" not in sys.modules
     with collector_paused():  # Importing Beam makes many objects, and they all last.
         from .beam_flags import beam_options
+        from .workers import forked_workers
 
         run = importlib.import_module(command.module, __package__).run
-        gc.freeze()
-    try:
-        our_flags = [f"--{field.name}" for field in flags_of(command.options)]
-        return str(run(options, beam_options(beam_flags, our_flags, options.is_live, strict)))
-    finally:
-        gc.unfreeze()
+        if is_fresh:
+            gc.freeze()
+    our_flags = [f"--{field.name}" for field in flags_of(command.options)]
+    theirs = beam_options(beam_flags, our_flags, options.is_live, strict)
+    with forked_workers(theirs) if is_fresh else nullcontext():
+        return str(run(options, theirs))

@@ -13,6 +13,7 @@ _NOISE = (
     "bigquery client libraries",
     "Really starting service",
     "Really destroying service",
+    "No semi_persistent_directory",
     "empty transform, with payload",
 )
 

@@ -64,11 +64,23 @@ cdef inline bint is_blank(const char* data, Py_ssize_t at, Py_ssize_t stop) noex
 
 
 cdef Py_ssize_t count_lines(const char* data, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t at
-    cdef int32_t count = 0
-    for at in range(start, stop):
-        count += data[at] == b"\n"
-    return count
+    cdef Py_ssize_t at, total = 0
+    cdef uint8_t count
+    while start < stop:
+        count = 0  # Counting in bytes lets the compiler take sixteen at a time.
+        for at in range(start, min(start + 240, stop)):
+            count += data[at] == b"\n"
+        total += count
+        start += 240
+    return total
+
+
+def plain_lines(bytes block not None, char delimiter):
+    """How many line breaks there are, or -1 if a quote may hide some."""
+    cdef const char* data = block
+    if delimiter and find(data, b'"', 0, len(block)) < len(block):
+        return -1
+    return count_lines(data, 0, len(block))
 
 
 def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_ssize_t longest):
@@ -79,7 +91,7 @@ def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_
     with its first line, so that one stray quote does not take the following rows with it.
     """
     cdef const char* data = block
-    cdef Py_ssize_t size = len(block), most = size // 2 + 2  # Untouched pages cost nothing.
+    cdef Py_ssize_t size = len(block), most = count_lines(data, 0, size) + 2
     offsets_array, lines_array = np.empty(most, np.int32), np.empty(most, np.int64)
     faults_array = np.zeros(most, np.uint8)
     cdef int32_t[::1] offsets = offsets_array

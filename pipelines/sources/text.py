@@ -11,7 +11,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..errors import DataError
-from ._records import frame
+from ._records import frame, plain_lines
+from .packing import HEAD_SIZE
 from .raw_rows import RawRows
 from .recoding import RecodedFile, Recoding
 from .source import RawBatch, Source, Survey
@@ -19,6 +20,7 @@ from .source import RawBatch, Source, Survey
 BLOCK_SIZE = 2**22
 MAX_RECORD_SIZE = 2**24
 _ENTRIES = 256
+_SKIMMED = 2**18  # Bytes that stay in the processor's cache.
 
 
 @dataclass
@@ -97,13 +99,30 @@ class TextSource(Source):
                 file.seek(start - 1)
                 start += len(file.readline(MAX_RECORD_SIZE + 2)) - 1
             survey = Survey({start: 0}, start, 0)
-            for block in self._blocks(file, start, stop):
-                if len(survey.entries) < _ENTRIES:
-                    offsets = [block.offset + at for at in block.starts[:_ENTRIES].tolist()]
-                    survey.entries.update(zip(offsets, block.lines.tolist(), strict=False))
+            for block in self._blocks(file, start, stop, HEAD_SIZE):
+                offsets = [block.offset + at for at in block.starts[:_ENTRIES].tolist()]
+                survey.entries.update(zip(offsets, block.lines.tolist(), strict=False))
                 end = block.offset + int(block.starts[-1])
                 survey = Survey(survey.entries, end, block.lines_read)
-        return survey
+                if len(survey.entries) >= _ENTRIES:
+                    break
+            else:
+                return survey
+            end, passed = self._pass_plain_lines(file, survey.exit, stop)
+            lines = passed = survey.length + passed
+            for block in self._blocks(file, end, stop):
+                end, lines = block.offset + int(block.starts[-1]), passed + block.lines_read
+        return Survey(survey.entries, end, lines)
+
+    def _pass_plain_lines(self, file: IO[bytes], start: int, stop: int) -> tuple[int, int]:
+        """From the start of a record to a later one, and the lines between, by counting alone."""
+        file.seek(at := start)
+        passed = 0
+        while at < stop and (data := file.read(min(_SKIMMED, stop - at))):
+            if (lines := plain_lines(data, self._quoting)) <= 0:
+                break
+            start, at, passed = at + data.rindex(b"\n") + 1, at + len(data), passed + lines
+        return start, passed
 
     @contextmanager
     def open(self) -> Iterator[Any]:

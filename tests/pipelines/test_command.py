@@ -2,6 +2,8 @@
 
 import functools
 import gzip
+import os
+import re
 import subprocess
 import sys
 import time
@@ -209,3 +211,15 @@ def test_the_first_checks_know_every_flag_of_beams():
             options._add_argparse_args(parser)
         first_checks._check_flags([*parser._option_string_actions.keys() - {"--runner"}], [])"""
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_forked_workers_read_every_row_and_leave_no_process(tmp_path):
+    (tmp_path / "a.csv").write_text("k\n" + "".join(f"{n % 50}\n" for n in range(5000)))
+    flags = "summarize --input a.csv --output out --key_column k --split_size 1KB"
+    flags += " --direct_num_workers 2 --direct_running_mode multi_processing"
+    command = [sys.executable, "-X", "importtime", "-m", "beamsketch.pipelines", *flags.split()]
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}  # Any new Python would say so too.
+    # The pipes stay open until every process that has them has ended.
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, timeout=200)
+    assert b"5,000 events, 50 distinct k" in done.stdout
+    assert len(re.findall(rb"\| +apache_beam\n", done.stderr)) == 1

@@ -70,11 +70,14 @@ def test_garbage_csv_gives_the_same_records_whatever_the_splits_and_blocks(
     tmp_path, seed, monkeypatch
 ):
     rng = random.Random(seed)
-    data = b"a,b\n" + bytes(rng.choices(b'aa,,""\n\n\r \xff\0', k=400))
+    letters = b'aa,,""\n\n\r \xff\0' + b"aa,\n" * (seed % 2 * 20)
+    data = b"a,b\n" + bytes(rng.choices(letters, k=400))
     whole = read("csv", tmp_path / "f", data, ["a", "b"])
     assert len(whole) > 10
     monkeypatch.setattr(text.TextSource._blocks, "__defaults__", (rng.randrange(1, 30),))
-    for split_size in (10**9, 3, 37):
+    for name, most in [("HEAD_SIZE", 30), ("_ENTRIES", 4), ("_SKIMMED", 30)]:
+        monkeypatch.setattr(text, name, rng.randrange(1, most))
+    for split_size in (10**9, 3, 37, 150):
         assert read("csv", tmp_path / "f", data, ["a", "b"], split_size) == whole
 
 
