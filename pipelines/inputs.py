@@ -1,6 +1,7 @@
 """The front of every job on bounded input: from files to a summary of each window and group."""
 
 import math
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +24,26 @@ from .sources.splits import Splits, ranges_of
 
 MAX_SPLITS = 1_000_000
 _JUDGED_FIRST = 20  # Files. A doubt about a later one is left to the worker that reads it.
+
+
+class _Events:
+    """Stands for a batch of events in type hints, so that it gets our coder."""
+
+
+class _EventsCoder(beam.coders.Coder):
+    """Batches never leave their stage, but Beam would pickle many of them to learn their size."""
+
+    def encode(self, value: Any) -> bytes:
+        return pickle.dumps(value)
+
+    def decode(self, encoded: bytes) -> Any:
+        return pickle.loads(encoded)
+
+    def estimate_size(self, value: Any) -> int:
+        return int(value.nbytes)
+
+
+beam.coders.registry.register_coder(_Events, _EventsCoder)
 
 
 @dataclass(frozen=True)
@@ -73,11 +94,10 @@ class Inputs:
         return self.batches(pipeline, folder) | "Sketch" >> sketch_batches(self.options, sketches)
 
     def batches(self, pipeline: beam.Pipeline, folder: OutputFolder) -> Any:
-        return (
-            pipeline
-            | "Split" >> Splits(self.sources, self.split_size)
-            | "Read" >> beam.FlatMap(read_split, self.options, folder, is_shown(folder))
-        )
+        read = beam.FlatMap(read_split, self.options, folder, is_shown(folder))
+        batches = pipeline | "Split" >> Splits(self.sources, self.split_size) | "Read" >> read
+        batches.element_type = _Events
+        return batches
 
 
 def sketch_batches(options: InputOptions, sketches: dict[str, Any]) -> SketchBatches:

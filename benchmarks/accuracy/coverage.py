@@ -144,6 +144,14 @@ def records(summary: Any, data: Stream, rng: _Rng) -> _Checks:
     yield "subset_count", summary.subset_count(lambda key: key % 2), odd
 
 
+def keys_by_weight(summary: Any, data: Stream, rng: _Rng) -> _Checks:
+    """A stable sample does not merge, so it steps on exact weights that were merged."""
+    sampler = core.StablePPS(256, max_changes=100, seed=int(rng.integers(2**60)))
+    sampler.step(dict(zip(data.counts, rng.permutation(data.frequencies), strict=True)))
+    odd = sum(weight for key, weight in data.counts.items() if key % 2)
+    yield "subset_sum", sampler.step(summary).subset_sum(lambda key: key % 2), odd
+
+
 def count(summary: Any, data: Stream, rng: _Rng) -> _Checks:
     yield "estimate", summary.estimate(), len(data.keys)
 
@@ -174,6 +182,7 @@ SUBJECTS = {
         partial(core.BernoulliSample, 0.01), values, subsets, False, True
     ),
     "ReproducibleSample(256)": Subject(partial(core.ReproducibleSample, 256, None), keys, records),
+    "StablePPS(256)": Subject(lambda seed: core.FrequentItems(2**20), keys, keys_by_weight),
     "MorrisCounter(0.05)": Subject(partial(core.MorrisCounter, 0.05), values, count, False, True),
     "MedianOfMeans(9)": Subject(partial(core.MedianOfMeans, 9), values, mean, False, True),
 }

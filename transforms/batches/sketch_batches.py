@@ -1,6 +1,6 @@
 """The public transform of the batch path."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import apache_beam as beam
@@ -8,13 +8,14 @@ from apache_beam.transforms.window import GlobalWindows
 
 from ...core import Summary
 from ...core._numbers import total_as_number
-from ...core._values import pack, unpack
+from ...core._values import unpack
 from ...core.parameters import whole_number
 from ...core.quantiles.distribution import QuantileSummary
 from ...core.summary import WeightedSummary
 from ...core.windows import Duration, Windows, as_datetime
 from .cells import Cell, MergeCells
 from .fold import Fold
+from .overlap import by_anchor, parts_of_windows
 from .plan import Entry, Plan
 from .window_summary import WindowSummary
 
@@ -77,7 +78,9 @@ class SketchBatches(beam.PTransform[Any, Any]):
         if windows and windows.slide < windows.size:
             cells = (
                 cells
-                | "Overlap" >> beam.FlatMap(_in_each_window)
+                | "Anchor" >> beam.Map(by_anchor, windows)
+                | "ByAnchor" >> beam.GroupByKey()
+                | "Overlap" >> beam.FlatMap(parts_of_windows)
                 | "MergeOverlaps" >> beam.CombinePerKey(MergeCells())
             )
         return cells
@@ -108,12 +111,6 @@ def _entry(name: str, given: Any, weight_column: str | None) -> Entry:
     elif own or isinstance(prototype, QuantileSummary):
         weight_column = own[0] if own else None
     return Entry(prototype.empty(), column, weight_column)
-
-
-def _in_each_window(element: tuple[bytes, bytes]) -> Iterator[tuple[bytes, bytes]]:
-    group, first, last = unpack(element[0])
-    for number in range(first, last + 1):
-        yield pack((group, number, number)), element[1]
 
 
 def _decoded(
