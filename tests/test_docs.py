@@ -1,11 +1,14 @@
 import doctest
+import gzip
 import importlib
 import pkgutil
 import re
+import shlex
 
 import pytest
 
 from beamsketch import core
+from beamsketch.pipelines import cli
 from docs import flag_tables
 from tests.support import ROOT
 
@@ -22,6 +25,48 @@ def test_the_examples_on_a_page_run(page, monkeypatch):
     code = "\n".join(examples_in(page))
     assert "assert" in code
     exec(compile(code, str(page), "exec"), {"__name__": "example"})
+
+
+def commands_in(page):
+    """Each `beamsketch` command of a shell block, with the text block that follows it, if any."""
+    pattern = r"(?s)```sh\n(.*?)```(?:\n\n```text\n(.*?)```)?"
+    return [
+        (shlex.split(line, comments=True)[1:], shown)
+        for block, shown in re.findall(pattern, page.read_text(encoding="utf-8"))
+        for line in block.replace("\\\n", " ").splitlines()
+        if line.startswith("beamsketch ")
+    ]
+
+
+def make_the_files_that_examples_name(folder, page):
+    def events(day, region="eu"):
+        rows = (f"2013-01-{day}T0{n}:00Z,/{n % 3},{n},{n},{region},50{n},{n}\n" for n in range(9))
+        return "ts,url,latency,bytes,region,status,price\n" + "".join(rows)
+
+    (folder / "examples").symlink_to(ROOT / "examples")
+    (folder / "logs").mkdir()
+    (folder / "logs" / "a.csv.gz").write_bytes(gzip.compress(events(10).encode()))
+    for name in ("logs", "bids", "tuesday"):
+        (folder / f"{name}.csv").write_text(events(15))
+    for name in ("out", "eu", "us", "mon") if page.name == "stored.md" else ():
+        (folder / f"{name}.csv").write_text(events(14, name))
+        flags = "--time_column ts --key_column url" + " --value_column latency" * (name != "mon")
+        assert cli.main(f"summarize --input {name}.csv --output {name} {flags}".split()) == 0
+
+
+@pytest.mark.parametrize("page", [*filter(commands_in, PAGES)], ids=lambda page: page.name)
+def test_the_commands_on_a_page_run_and_print_what_it_shows(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    make_the_files_that_examples_name(tmp_path, page)
+    for arguments, shown in commands_in(page):
+        if any("://" in word for word in arguments):  # It names a server, so only its flags count.
+            given = vars(cli._parser().parse_args(arguments))
+            cli.COMMANDS[given.pop("command")].options(**given)
+            continue
+        capsys.readouterr()
+        status = cli.main([*arguments, *["--overwrite"] * ("--output" in arguments)])
+        printed = capsys.readouterr()
+        assert status == 0 and shown in printed.out, printed
 
 
 def test_the_examples_in_docstrings_run():
