@@ -81,7 +81,7 @@ class HeavyKeys(NetSummary, kind=17):
         k = whole_number("k", k, 0, sys.maxsize)
         if (names := self._names()) is not None:
             found = ((key, x) for key, x in names if key is not None and sign * x > 0)
-            return [(key, names.peaks.bounded(x, confidence)) for key, x in islice(found, k)]
+            return [(key, names.peaks.bounded(x, confidence, True)) for key, x in islice(found, k)]
         listed, _ = self._sample("keys", True)
         weights = sign * listed.arrays()[1]
         least = np.partition(weights, -k)[-k] if 0 < k < len(weights) else 0

@@ -45,8 +45,10 @@ class Peaks:
         larger = math.floor(2 * row_risk(ROWS, risk / 4) * len(self._sizes))
         return float(self._sizes[-larger]) if larger > ROWS else self.ceiling
 
-    def bounded(self, weight: float, confidence: float) -> Estimate:
-        noise = self.noise(confidence)
+    def bounded(self, weight: float, confidence: float, was_found: bool = False) -> Estimate:
+        """A key that barely stands out may have been found just because its noise is large."""
+        is_lucky = was_found and abs(weight) < 1.5 * self.ceiling
+        noise = self.noise(1 - (1 - confidence) / 50 if is_lucky else confidence)
         numbers = weight, weight - noise, weight + noise
         value, lower, upper = (int(x) if self.grain == 1 and x % 1 == 0 else x for x in numbers)
         return Estimate(value, lower, upper, confidence)

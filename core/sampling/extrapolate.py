@@ -14,7 +14,8 @@ def sampled_sum(values: Floats, possible: Floats, rate: float, confidence: float
 
     The bounds are Fay and Feuer's (1997), which allow for a rare, large value that was missed.
     """
-    spread, rate = standard_errors(confidence), max(rate, 2.0**-60)
+    # A sketch's rate depends a little on its sample, which costs up to 1% of coverage.
+    spread, rate = 1.05 * standard_errors(confidence), max(rate, 2.0**-60)
     if rate == 1:
         return Estimate.exact(math.fsum(values))
     (plus, plus_under, plus_over), (minus, minus_under, minus_over) = (

@@ -22,6 +22,15 @@ def test_one_pass_names_the_heaviest_survivors_and_bounds_the_rest():
     assert_covers(hits)
 
 
+def test_the_bounds_of_keys_that_barely_stand_out_allow_for_their_luck():
+    weights, hits = np.random.default_rng(0).geometric(1 / 15, 3000), []
+    for seed in range(300):
+        listed = fed(core.HeavyKeys(1200, seed), range(3000), weights).top(1)
+        hits += [weights[key] in weight for key, weight in listed]
+    assert len(hits) > 50
+    assert_covers(hits)
+
+
 def test_a_flat_stream_has_no_heavy_key_to_name():
     summary = fed(core.HeavyKeys(256), range(20_000))
     assert summary.top(10) == [] and summary.max_error >= 1
