@@ -6,7 +6,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from .digest import digest
 from .inputs import Inputs, sketch_batches
 from .live import job as live
-from .options import Options
+from .options import DEFAULT_SPLIT_SIZE, Options
 from .sinks.folder import OutputFolder
 from .sinks.output import Output
 from .sinks.sketch_file import Origin
@@ -28,9 +28,10 @@ def run(options: Options, beam_options: PipelineOptions) -> str:
     output = Output(options, folder, Origin.of(folder.run_id, options.settings(), inputs.marks))
 
     def build(pipeline: beam.Pipeline) -> None:
-        # The cells stay encoded until they are written.
+        # The cells stay encoded until they are written. One small task's seldom need merging.
+        is_small = inputs.splits == 1 and inputs.size <= DEFAULT_SPLIT_SIZE
         sketch = sketch_batches(options, sketches_for(options))
-        cells = sketch._cells(inputs.batches(pipeline, folder))
+        cells = sketch._cells(inputs.batches(pipeline, folder), may_repeat=is_small)
         _ = cells | "Write" >> Write(output, shards, earlier)
 
     inputs.run(build, beam_options, folder)

@@ -11,6 +11,8 @@ import pytest
 
 from beamsketch import core
 from beamsketch.core.sampling import streams
+from beamsketch.pipelines.sinks import write
+from beamsketch.transforms.batches import fold
 from tests.support import FLIGHTS, assert_covers, assert_uniform
 
 FLIGHT_FLAGS = (
@@ -201,3 +203,14 @@ def test_a_version_1_avro_file_still_opens():
     assert core.from_bytes(first["quantiles"]).max == 20
     assert core.from_bytes(second["sample"]).items()[0]["k"] == "c"
     assert core.from_bytes(second["stable_top"]).members == ["c", "a", "b"]
+
+
+def test_a_window_that_leaves_its_task_in_parts_is_written_once(summarize, monkeypatch):
+    flags = f"{FLIGHT_FLAGS} --window 1d --num_shards 2"
+    whole = summarize(FLIGHTS, flags).answers
+    monkeypatch.setattr(fold, "_CHUNK_ROWS", (100, 300))
+    monkeypatch.setattr(fold, "_MAX_CELLS", 1)
+    monkeypatch.setattr(write, "_HELD_BYTES", 10_000)
+    monkeypatch.setattr(write, "merged", spy := Mock(wraps=write.merged))
+    assert summarize(FLIGHTS, flags).answers == whole
+    assert max(len(call.args[0]) for call in spy.call_args_list) > 1

@@ -49,7 +49,7 @@ class Fold(beam.DoFn):
                 yield from self._gather(part.slice(start, _CHUNK_ROWS[1]))
 
     def finish_bundle(self) -> Iterator[Any]:
-        yield from map(GlobalWindows.windowed_value, self.drain())
+        yield from map(GlobalWindows.windowed_value(None).with_value, self.drain())
 
     def drain(self) -> Iterator[tuple[bytes, bytes]]:
         yield from self._fold(is_last=True)

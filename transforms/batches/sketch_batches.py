@@ -63,19 +63,21 @@ class SketchBatches(beam.PTransform[Any, Any]):
             _decoded, self._names, self._plan.windows
         )
 
-    def _cells(self, batches: Any) -> Any:
-        """The key and the encoded Cell of each window and group."""
+    def _cells(self, batches: Any, may_repeat: bool = False) -> Any:
+        """The key and the encoded Cell of each window and group.
+
+        A caller that merges the cells of a repeated key itself is spared a shuffle.
+        """
         if not batches.is_bounded:
             raise ValueError("SketchBatches needs bounded input; on a stream, use Sketch")
         if not batches.windowing.is_default():
             batches |= "LeaveWindows" >> beam.WindowInto(GlobalWindows())
         windows = self._plan.windows
-        cells = (
-            batches
-            | "Fold" >> beam.ParDo(Fold(self._plan))
-            | "Merge" >> beam.CombinePerKey(MergeCells())
-        )
-        if windows and windows.slide < windows.size:
+        overlap = windows and windows.slide < windows.size
+        cells = batches | "Fold" >> beam.ParDo(Fold(self._plan))
+        if overlap or not may_repeat:
+            cells |= "Merge" >> beam.CombinePerKey(MergeCells())
+        if overlap:
             cells = (
                 cells
                 | "Anchor" >> beam.Map(by_anchor, windows)
