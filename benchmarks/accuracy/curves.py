@@ -186,7 +186,9 @@ def main() -> None:
             print(f"{name}: {', '.join(f'{y:.2g} at {x:,.0f}' for x, y in points)}")
         axes.set_title(title, fontsize=11)
         axes.grid(alpha=0.3)
-        axes.legend()
+        low, high = np.log10(axes.dataLim.intervalx)
+        axes.set_xlim(10 ** np.floor(low - 0.2), 10 ** np.ceil(high))
+        axes.legend(fontsize=9)
     figure.savefig(Path(__file__).parents[2] / "docs" / "accuracy.png", dpi=80)
 
 
