@@ -17,6 +17,7 @@ from benchmarks.measure import print_table, race
 ROWS = 10_000_000
 TWO_WORKERS = "--direct_num_workers 2 --direct_running_mode multi_processing"
 
+_AS_ACCURATE = f"{command.HOURLY} --quantile_size 3200"  # DuckDB's ranks beat our default's.
 _SETTINGS = {"threads": 1, "autoinstall_known_extensions": False}
 # Times are read with no zone, since that is DuckDB's fastest way to an hour.
 _READERS = {".csv": "read_csv(?, types = {'ts': 'TIMESTAMP'})", ".parquet": "read_parquet(?)"}
@@ -32,9 +33,9 @@ def duckdb_rows(path: Path, events: pa.Table) -> Iterator[list[str]]:
     query = _QUERY.format(_READERS[path.suffix])
     program = [sys.executable, "-c", _AS_PROGRAM.format(_SETTINGS, query, str(path))]
     (ours, _), (theirs, found), (our_launch, _), (their_launch, _) = race(
-        lambda: command.in_process(path, command.HOURLY),
+        lambda: command.in_process(path, _AS_ACCURATE),
         lambda: duckdb.connect(config=_SETTINGS).execute(query, [str(path)]).fetchall(),
-        lambda: command.launched(path, command.HOURLY),
+        lambda: command.launched(path, _AS_ACCURATE),
         lambda: subprocess.run(program, check=True, stdout=subprocess.DEVNULL),
         rounds=5,
     )

@@ -32,7 +32,10 @@ class Range:
 
 
 def ranges_of(source: Source, size: int) -> list[Range]:
-    starts = range(0, max(source.size, 1), size) if source.can_split else [0]
+    """They are of equal length, so that workers with as many end together."""
+    whole = max(source.size, 1)
+    count = -(-whole // size) if source.can_split else 1
+    starts = [whole * number // count for number in range(count)]
     stops = [*starts[1:], END]
     return [Range(source, start, stop) for start, stop in zip(starts, stops, strict=True)]
 
