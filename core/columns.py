@@ -54,7 +54,7 @@ def weights_of(batch: Batch) -> Weights:
     return Weights.from_objects(source.tolist())
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Items:
     """A column from which only the sampled rows become Python objects."""
 

@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import orjson
@@ -22,6 +24,7 @@ _LONGEST_TEXT = 300
 _BOUNDS = ("value", "lower", "upper")
 
 _Group = str | None
+_Head = tuple[int, str, int]  # A row's events, and its file and offset.
 
 
 @dataclass
@@ -33,24 +36,27 @@ class Content:
     @classmethod
     def of(cls, paths: list[str], only: list[str] | None = None) -> "Content":
         """Of a window and group's rows the last is taken, as a live job's output asks."""
-        sizes: defaultdict[_Group, dict[str, int]] = defaultdict(dict)
-        for head, _ in _lines(paths):
-            sizes[head["group"]][head["window_start"] or ""] = head["events"]
-        events = Counter({group: sum(windows.values()) for group, windows in sizes.items()})
-        first: dict[_Group, str] = {}
+        heads: defaultdict[_Group, dict[str, _Head]] = defaultdict(dict)
+        for group, start, head in _heads(paths):
+            heads[group][start] = head
+        events = Counter({group: sum(x[0] for x in own.values()) for group, own in heads.items()})
+        shown: dict[_Group, list[str]] = {}
         room = MAX_ROWS
         for group in sorted(events, key=lambda group: (-events[group], group or "")):
-            fits = len(first) < MAX_GROUPS and (len(sizes[group]) <= room or not first)
+            fits = len(shown) < MAX_GROUPS and (len(heads[group]) <= room or not shown)
             if fits and (only is None or (group or "") in only):
-                first[group], room = sorted(sizes[group])[-room:][0], room - len(sizes[group])
-        lines: dict[_Group, dict[str, bytes]] = {group: {} for group in first}
-        for head, line in _lines(paths):
-            group, start = head["group"], head["window_start"] or ""
-            if group in first and start >= first[group]:
-                lines[group][start] = line
-        share = _SAMPLE_SIZE // max(len(first), 1)
-        groups = {group: _packed(lines.pop(group), share) for group in first}
-        return cls(groups, events, sum(map(len, sizes.values())))
+                shown[group], room = sorted(heads[group])[-room:], room - len(heads[group])
+        places = {heads[group][x][1:]: (group, x) for group, own in shown.items() for x in own}
+        lines: dict[_Group, dict[str, bytes]] = {group: {} for group in shown}
+        for path, own in groupby(sorted(places), itemgetter(0)):
+            with open_bytes(path) as file:
+                for place in own:
+                    group, start = places[place]
+                    file.seek(place[1])
+                    lines[group][start] = file.readline()
+        share = _SAMPLE_SIZE // max(len(shown), 1)
+        groups = {group: _packed(lines.pop(group), share) for group in shown}
+        return cls(groups, events, sum(map(len, heads.values())))
 
     def look_alikes(self) -> list[str]:
         """Notes on groups, and on listed keys, that may be one thing spelled in two ways."""
@@ -70,17 +76,20 @@ def _look_alike(labels: Iterable[str]) -> tuple[str, str] | None:
     return None
 
 
-def _lines(paths: list[str]) -> Iterator[tuple[dict[str, Any], bytes]]:
-    """Each line with its first fields, which cost little to parse."""
+def _heads(paths: list[str]) -> Iterator[tuple[_Group, str, _Head]]:
+    """Each line's group and window, from its first fields, which cost little to parse."""
     for path in paths:
         with open_bytes(path) as file:
+            offset = 0
             for number, line in enumerate(file, 1):
                 end = line.find(b',"total_weight":') if line.endswith(b"}\n") else -1
                 try:
                     fields = json.loads(line) if end < 0 else orjson.loads(line[:end] + b"}")
-                    yield {x: fields[x] for x in ("window_start", "group", "events")}, line
+                    head = fields["events"], path, offset
+                    yield fields["group"], fields["window_start"] or "", head
                 except (KeyError, TypeError, ValueError):
                     raise DataError(f"line {number} of {path} is not a whole summary") from None
+                offset += len(line)
 
 
 def _packed(lines: dict[str, bytes], sample_room: int) -> dict[str, Any]:

@@ -131,7 +131,8 @@ class Output:
         if not read["rejects"]:
             with folder.stage("rejects", "0"):
                 pass
-        content = Content.of(folder.staged("summaries"))
+        with collector_paused():
+            content = Content.of(folder.staged("summaries"))
         manifest = {"run_id": folder.run_id, **read, "notes": notes + content.look_alikes()}
         manifest.update(summaries=written.rows, settings=self.origin.settings)
         with folder.stage("report", "0") as file:

@@ -55,8 +55,11 @@ def top_fields(sketches: dict[str, Any], k: int) -> dict[str, Any]:
 
 def quantile_field(sketch: Any, ranks: Iterable[str]) -> dict[str, Any]:
     if type(sketch) is KLL and (values := sketch._exact_values()):
-        exact = {x: _short(values[max(math.ceil(float(x) * len(values)), 1) - 1]) for x in ranks}
-        return {rank: {"value": x, "lower": x, "upper": x} for rank, x in exact.items()}
+        field = {}
+        for rank in ranks:
+            value = _short(values[(math.ceil(float(rank) * len(values)) or 1) - 1])
+            field[rank] = {"value": value, "lower": value, "upper": value}
+        return field
     return {x: bounded(sketch.quantile(float(x))) for x in ranks if has_values(sketch)}
 
 

@@ -69,7 +69,8 @@ class Fold(beam.DoFn):
         if not self._waiting:
             return
         table = pa.Table.from_batches(self._waiting)
-        order, runs = self._plan.sort(table)
+        with collector_paused():
+            order, runs = self._plan.sort(table)
         self._chunk_rows = max(_CHUNK_ROWS[0], _ROWS_PER_CELL * len(runs))
         if may_wait and self._chunk_rows > 4 * len(table):
             return
