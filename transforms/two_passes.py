@@ -53,18 +53,26 @@ class ExactHeavyHitters(Keyed):
             Windowing(windows), self._keying()
         ).with_output_types(typehints.KV[self._key_type(elements), Any])
         goal, per_key = self._goal, self._per_key
-        sieves = beam.pvalue.AsDict(
+        key_type = self._key_type(elements)
+        sieves = (
             keyed
             | "Sketch" >> beam.CombinePerKey(self._combine_fn)
-            | "Sieve" >> beam.MapTuple(lambda group, sketch: (group, goal.sieve(sketch)))
+            | "Sieve"
+            >> beam.MapTuple(lambda group, sketch: (group, goal.sieve(sketch))).with_output_types(
+                typehints.KV[key_type, Sieve]
+            )
         )
-        count = beam.ParDo(_CountPassing(self._combine_fn.weighted), sieves)
-        return (
+        count = beam.ParDo(_CountPassing(self._combine_fn.weighted), beam.pvalue.AsDict(sieves))
+        totals = (
             keyed
-            | "Count" >> count.with_output_types(typehints.KV[self._key_type(elements), Totals])
+            | "Count" >> count.with_output_types(typehints.KV[key_type, Totals])
             | "Merge" >> beam.CombinePerKey(MergeCombineFn())
+        )
+        return (
+            (sieves, totals)
+            | "Join" >> beam.CoGroupByKey()
             | "Choose"
-            >> beam.Map(_chosen, goal, per_key, sieves).with_output_types(
+            >> beam.Map(_chosen, goal, per_key).with_output_types(
                 self._result_type(elements, list[tuple[Any, Any]])
             )
         )
@@ -75,19 +83,21 @@ class ExactHeavyHitters(Keyed):
 
 
 class _CountPassing(beam.DoFn):
+    """Prism may run a bundle before its side input is there. Then every key is counted."""
+
     def __init__(self, weighted: bool) -> None:
         self._weighted = weighted
 
     def start_bundle(self) -> None:
         self._waiting: defaultdict[Any, list[Any]] = defaultdict(list)
-        self._sieves: dict[Any, Sieve] = {}
+        self._sieves: dict[Any, Sieve | None] = {}
         self._size = 0
 
     def process(
         self, element: Any, sieves: dict[Any, Sieve], span: Any = beam.DoFn.WindowParam
     ) -> Iterator[Any]:
         group, value = element
-        self._sieves[group, span] = sieves[group]
+        self._sieves[group, span] = sieves.get(group)
         self._waiting[group, span].append(value)
         self._size += 1
         if self._size >= _BUFFER_SIZE:
@@ -96,13 +106,17 @@ class _CountPassing(beam.DoFn):
     def finish_bundle(self) -> Iterator[Any]:
         for (group, span), values in self._waiting.items():
             items, weights = unpair(values) if self._weighted else (values, None)
-            rows, totals = self._sieves[group, span].passing(keys_of(items)).tolist(), Totals()
+            sieve, totals = self._sieves[group, span], Totals()
+            rows = range(len(items)) if sieve is None else sieve.passing(keys_of(items)).tolist()
             totals.update_many([items[i] for i in rows], weights and [weights[i] for i in rows])
             yield WindowedValue((group, totals), span.max_timestamp(), (span,))
         self.start_bundle()
 
 
-def _chosen(element: Any, goal: Goal, per_key: bool, sieves: dict[Any, Sieve]) -> Any:
-    group, totals = element
-    heavy = goal.choose(sieves[group], totals.totals().items())
+def _chosen(element: Any, goal: Goal, per_key: bool) -> Any:
+    group, ((sieve,), (totals,)) = element
+    items = list(totals.totals().items())
+    # A key that fails the sieve was counted only where the sieve was missing, so only in part.
+    rows = sieve.passing(keys_of([key for key, _ in items]))
+    heavy = goal.choose(sieve, (items[row] for row in rows))
     return (group, heavy) if per_key else heavy

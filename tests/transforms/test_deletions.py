@@ -1,3 +1,4 @@
+import itertools
 import math
 from collections import Counter
 
@@ -58,6 +59,30 @@ def test_two_passes_keep_groups_and_windows_apart():
         (0, "b", []),
         (10, "a", [("y", -2)]),
     ]
+
+
+def test_two_passes_are_exact_when_the_side_input_comes_late_as_on_prism(monkeypatch):
+    class Late(beam.pvalue.AsDict):
+        def _side_input_data(self):
+            asked = itertools.count()
+
+            class Sieves(dict):
+                def get(self, group):
+                    return self[group] if next(asked) >= 10_000 else None
+
+            pattern = super()._side_input_data()
+            return beam.pvalue.SideInputData(
+                pattern.access_pattern, pattern.window_mapping_fn, Sieves
+            )
+
+    monkeypatch.setattr(beam.pvalue, "AsDict", Late)
+    elements = [("gone", 900), (None, 5), ("b", 200), *range(20_000), ("a", 300), ("gone", -900)]
+    found = run(
+        lambda p: (
+            p | beam.Create(elements, reshuffle=False) | transforms.ExactHeavyHitters(2, size=256)
+        )
+    )
+    assert [heavy for _, heavy in found.by_window] == [[("a", 300), ("b", 200)]]
 
 
 def test_two_passes_refuse_a_stream():
