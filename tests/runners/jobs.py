@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 from confluent_kafka import Producer
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 from tests.runners.servers import BUILT, wait_for
 
@@ -110,6 +110,20 @@ class Topic:
         self.admin.create_topics([NewTopic(self.name, partitions)])[self.name].result(60)
         patient = {"enable.idempotence": True, "reconnect.backoff.max.ms": 200, "log_level": 0}
         self._producer = Producer(self.settings | patient)
+        self._wait_for(partitions)
+
+    def grow(self, partitions):
+        self.admin.create_partitions([NewPartitions(self.name, partitions)])[self.name].result(60)
+        self._wait_for(partitions)
+
+    def _wait_for(self, partitions):
+        """The controller confirms new partitions before the broker lists them."""
+
+        def listed():
+            topic = self._producer.list_topics(self.name, timeout=60).topics[self.name]
+            return len(topic.partitions) == partitions
+
+        wait_for(listed, f"{partitions} partitions")
         self._partitions = partitions
 
     def send(self, events, partition=None):

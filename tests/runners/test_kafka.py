@@ -6,7 +6,6 @@ import time
 import fastavro
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
-from confluent_kafka.admin import NewPartitions
 
 from beamsketch import core
 from beamsketch.pipelines import cli
@@ -88,8 +87,7 @@ def test_windows_close_live_past_bad_messages_and_idle_or_new_partitions(broker,
     job.until(lambda job: job.rows)
     topic.send([event(1, "b")], 1)
     job.until(lambda job: len(job.rows) == 2)
-    topic.admin.create_partitions([NewPartitions(topic.name, 3)])[topic.name].result(60)
-    topic._producer.list_topics(topic.name)
+    topic.grow(3)
     topic.send([event(135), event(2)], 2)
     job.has_read(9).until(lambda job: len(job.rows) == 3)
     assert [(row["pane"], row["events"]) for row in job.rows] == [
