@@ -49,11 +49,10 @@ class ExactHeavyHitters(Keyed):
                 "ExactHeavyHitters reads its input twice, so it takes no stream and no sessions; "
                 "use HeavyHitters"
             )
+        goal, per_key, key_type = self._goal, self._per_key, self._key_type(elements)
         keyed = elements | "Key" >> WithWindowing(
             Windowing(windows), self._keying()
-        ).with_output_types(typehints.KV[self._key_type(elements), Any])
-        goal, per_key = self._goal, self._per_key
-        key_type = self._key_type(elements)
+        ).with_output_types(typehints.KV[key_type, Any])
         sieves = (
             keyed
             | "Sketch" >> beam.CombinePerKey(self._combine_fn)
