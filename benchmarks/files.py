@@ -25,7 +25,9 @@ _QUERY = """
     SELECT epoch_ms(ts) // 3600000 * 3600, count(*), approx_count_distinct(url),
         approx_top_k(url, 10), approx_quantile(latency, [0.5, 0.9, 0.99])
     FROM {} GROUP BY 1"""
-_IMPORT = "import gc, os; gc.disable(); import beamsketch.pipelines.summarize; os._exit(0)"
+_IMPORT = (
+    "import gc, os; gc.disable(); import beamsketch.pipelines.cli.commands.summarize; os._exit(0)"
+)
 _AS_PROGRAM = "import duckdb; duckdb.connect(config={!r}).execute({!r}, [{!r}]).fetchall()"
 
 

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from beamsketch.pipelines.events import clean
-from beamsketch.pipelines.inputs import sketch_batches
-from beamsketch.pipelines.live.part import Cursor, Part
-from beamsketch.pipelines.live.resume import claim
-from beamsketch.pipelines.live.writer import Writer
-from beamsketch.pipelines.options import Options
-from beamsketch.pipelines.steps import sketches_for
+from beamsketch.pipelines.cli.options import Options
+from beamsketch.pipelines.engine.inputs import sketch_batches
+from beamsketch.pipelines.engine.live.claim import claim
+from beamsketch.pipelines.engine.live.reader_batch import Cursor, Part
+from beamsketch.pipelines.engine.live.writer import Writer
+from beamsketch.pipelines.engine.steps import sketches_for
 from beamsketch.transforms.batches.fold import Fold
+from beamsketch.transforms.io.parsing import parser as clean
 from benchmarks.measure import print_table, race
 
 EVENTS = 500_000

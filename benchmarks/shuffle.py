@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from beamsketch.pipelines.events import clean
-from beamsketch.pipelines.inputs import sketch_batches
-from beamsketch.pipelines.options import Options
-from beamsketch.pipelines.steps import sketches_for
+from beamsketch.pipelines.cli.options import Options
+from beamsketch.pipelines.engine.inputs import sketch_batches
+from beamsketch.pipelines.engine.steps import sketches_for
 from beamsketch.transforms.batches.fold import Fold
+from beamsketch.transforms.io.parsing import parser as clean
 from benchmarks.measure import print_table
 
 BATCH = 1000

@@ -12,8 +12,8 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import window
 
 from beamsketch import transforms
-from beamsketch.pipelines.beam_flags import IN_PROCESS
-from beamsketch.transforms.stateful.step import Step
+from beamsketch.core.steps.step import Step
+from beamsketch.pipelines.cli.beam_flags import IN_PROCESS
 from benchmarks.measure import print_table, race
 
 TRANSFORMS = {

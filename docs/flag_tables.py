@@ -7,9 +7,9 @@ import json
 import re
 from pathlib import Path
 
-from beamsketch.pipelines import options
-from beamsketch.pipelines.flags import default_text, flags_of
-from beamsketch.pipelines.templates.metadata import metadata
+from beamsketch.pipelines.cli import options
+from beamsketch.pipelines.cli.flags import default_text, flags_of
+from beamsketch.pipelines.cli.templates.metadata import metadata
 
 ROOT = Path(__file__).parent.parent
 # The flags of the first class that the second does not have.

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
+from ..core.sizes import frequent_items_for
 from ..core.windows import microseconds
-from ..transforms.answers.sizes import frequent_items_for
-from .json_text import plain
-from .options import CALENDAR, Options
-from .sources.names import folded
-from .steps import frequency_size
+from ..transforms.io.formats.names import folded
+from ..transforms.io.json_text import plain
+from .cli.options import CALENDAR, Options
+from .engine.steps import frequency_size
 
 
 def setting(settings: dict[str, Any], name: str) -> Any:

@@ -2,7 +2,7 @@
 
 import sys
 
-from beamsketch.pipelines.templates.launcher import main
+from beamsketch.pipelines.cli.templates.launcher import main
 
 if __name__ == "__main__":
     sys.exit(main(sys.argv[1:]))

@@ -11,10 +11,10 @@ from typing import Any
 
 import orjson
 
-from ..errors import DataError
-from ..json_text import to_json
-from ..sources.names import folded
-from ..sources.packing import open_bytes
+from ...transforms.io.errors import DataError
+from ...transforms.io.formats.compression import open_bytes
+from ...transforms.io.formats.names import folded
+from ...transforms.io.json_text import to_json
 
 MAX_GROUPS = 200
 MAX_ROWS = 60_000

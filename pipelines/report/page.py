@@ -7,8 +7,8 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from ..errors import DataError
-from ..json_text import plain
+from ...transforms.io.errors import DataError
+from ...transforms.io.json_text import plain
 from ..sinks.folder import MANIFEST, REPORT, OutputFolder
 from .content import MAX_LISTED, Content
 

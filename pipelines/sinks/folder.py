@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO, Any
 
-from ..errors import DataError, UsageError
-from ..file_systems import beam_errors, beam_files, is_local, uncompressed
-from ..sources.packing import open_bytes
+from ...transforms.io.errors import DataError, UsageError
+from ...transforms.io.file_systems import beam_errors, beam_files, is_local, uncompressed
+from ...transforms.io.formats.compression import open_bytes
 
 MANIFEST = "run.json"
 REPORT = "report.html"

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...core import KLL, Estimate, WeightedReservoir
 from ...transforms import WindowChange, WindowSample, WindowSummary
-from ..json_text import plain
-from ..options import Options
-from ..steps import FREQUENCIES
+from ...transforms.io.json_text import plain
+from ..cli.options import Options
+from ..engine.steps import FREQUENCIES
 
 _SELECTION = ("members", "entered", "left", "fit", "best_fit", "approximate")
 _SAMPLE = ("fit", "best_fit", "variance", "threshold", "uncovered_weight", "expected_changes")

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from beamsketch import core
-from beamsketch.pipelines.admit import desk
+from beamsketch.pipelines.engine import admission as desk
 
 BIDS = core.shuffled(range(3000))
 

@@ -11,15 +11,15 @@ import time
 import pytest
 from apache_beam.io.filesystems import FileSystems
 
-from beamsketch.pipelines import progress
-from beamsketch.pipelines.errors import DataError
-from beamsketch.pipelines.json_text import json_line
-from beamsketch.pipelines.options import Options
-from beamsketch.pipelines.sinks import write
+from beamsketch.pipelines.cli.options import Options
+from beamsketch.pipelines.engine import batch as write
+from beamsketch.pipelines.engine import progress
+from beamsketch.pipelines.engine.batch_writer import Output
 from beamsketch.pipelines.sinks.folder import OutputFolder
-from beamsketch.pipelines.sinks.output import Output
-from beamsketch.pipelines.sinks.sketch_file import Origin
+from beamsketch.pipelines.store.sketch_file import Origin
 from beamsketch.transforms.batches.cells import Cell
+from beamsketch.transforms.io.errors import DataError
+from beamsketch.transforms.io.json_text import json_line
 
 EVENTS = "time,url,ms\n0,/,1\n"
 
@@ -198,14 +198,16 @@ def test_help_and_the_usual_mistakes_need_neither_beam_nor_scipy(tmp_path, flags
     (tmp_path / "run.json").touch()
     command = [sys.executable, "-X", "importtime", "-m", "beamsketch.pipelines", *flags.split()]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert said in done.stdout + done.stderr and "beamsketch.pipelines.flags" in done.stderr
+    assert said in done.stdout + done.stderr and "beamsketch.pipelines.cli.flags" in done.stderr
     assert "apache_beam" not in done.stderr and "scipy" not in done.stderr
 
 
 def test_the_first_checks_know_every_flag_of_beams():
     program = """if True:
         from apache_beam.options.pipeline_options import PipelineOptions
-        from beamsketch.pipelines import beam_flags, first_checks, summarize
+        from beamsketch.pipelines.cli import beam_flags
+        from beamsketch.pipelines.cli import first_checks
+        from beamsketch.pipelines.cli.commands import summarize
         parser = beam_flags._BeamFlags(add_help=False, conflict_handler="resolve")
         for options in PipelineOptions.__subclasses__():
             options._add_argparse_args(parser)

@@ -13,15 +13,15 @@ import pyarrow as pa
 import pytest
 
 from beamsketch.core.columns import items_of
-from beamsketch.pipelines.errors import DataError, UsageError
-from beamsketch.pipelines.events.clean import clean
-from beamsketch.pipelines.events.numbers import as_numbers
-from beamsketch.pipelines.events.spelling import spelling_of
-from beamsketch.pipelines.events.times import ORDERS, as_times, from_dates
-from beamsketch.pipelines.options import InputOptions
-from beamsketch.pipelines.sources import splits, text
-from beamsketch.pipelines.sources.formats import sources_in
-from beamsketch.pipelines.sources.source import END
+from beamsketch.pipelines.cli.options import InputOptions
+from beamsketch.transforms.io.errors import DataError, UsageError
+from beamsketch.transforms.io.formats import splits, text
+from beamsketch.transforms.io.formats.detect import sources_in
+from beamsketch.transforms.io.formats.source import END
+from beamsketch.transforms.io.parsing.inference import spelling_of
+from beamsketch.transforms.io.parsing.numbers import as_numbers
+from beamsketch.transforms.io.parsing.parser import clean
+from beamsketch.transforms.io.parsing.times import ORDERS, as_times, from_dates
 
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 

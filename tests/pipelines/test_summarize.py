@@ -11,7 +11,7 @@ import pytest
 
 from beamsketch import core
 from beamsketch.core.sampling import streams
-from beamsketch.pipelines.sinks import write
+from beamsketch.pipelines.engine import batch as write
 from beamsketch.transforms.batches import fold
 from tests.support import FLIGHTS, assert_covers, assert_uniform
 

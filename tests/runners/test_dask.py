@@ -9,7 +9,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from distributed import Client, get_task_stream
 
 from beamsketch import core, transforms
-from beamsketch.pipelines.beam_flags import DASK
+from beamsketch.pipelines.cli.beam_flags import DASK
 from tests.runners import servers
 from tests.runners.jobs import START, answers
 

@@ -42,7 +42,7 @@ def test_links_either_way_are_one_link_and_any_oracle_serves():
 
 
 def test_the_main_path_imports_neither_graphs_nor_scipy():
-    program = "import sys, beamsketch.pipelines.summarize; print(*sys.modules)"
+    program = "import sys, beamsketch.pipelines.cli.commands.summarize; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "beamsketch.transforms" in modules
     assert not {"scipy.optimize", "beamsketch.core.graphs", graphs.__name__} & set(modules)

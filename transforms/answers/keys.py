@@ -6,9 +6,9 @@ from ... import core
 from ...core.deletions.functions import Function, over_arrays, probes, signs_problem
 from ...core.estimate import DEFAULT_CONFIDENCE
 from ...core.parameters import open_fraction, whole_number
+from ...core.sizes import frequent_items_for, heavy_keys_for, sized
 from ..aggregate import Aggregate
 from ..combine import SketchCombineFn
-from .sizes import frequent_items_for, heavy_keys_for, sized
 
 
 class DistinctCount(Aggregate):

@@ -7,9 +7,9 @@ from ... import core
 from ...core.estimate import DEFAULT_CONFIDENCE
 from ...core.parameters import open_fraction, real_number
 from ...core.quantiles.distribution import QuantileSummary, edges_of
+from ...core.sizes import sized
 from ..aggregate import Aggregate
 from ..combine import SketchCombineFn
-from .sizes import sized
 
 
 class _OfDistribution(Aggregate):

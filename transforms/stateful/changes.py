@@ -7,12 +7,12 @@ from ... import core
 from ...core.deletions.net import MAX_SIZE
 from ...core.estimate import DEFAULT_CONFIDENCE
 from ...core.parameters import open_fraction, whole_number
+from ...core.sizes import size_to_name
 from ...core.stable.records import Record
+from ...core.steps.step import Step
 from ...core.windows import Duration
-from ..answers.sizes import size_to_name
 from ..combine import SketchCombineFn
 from .ordered import Ordered
-from .step import Step
 
 
 @dataclass(frozen=True)

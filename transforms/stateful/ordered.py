@@ -13,6 +13,7 @@ from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from ...core import Summary
+from ...core.steps.step import Step
 from ...core.windows import Duration, microseconds
 from .. import coders
 from ..aggregate import Aggregate
@@ -20,7 +21,6 @@ from ..combine import SketchCombineFn
 from ..rewindow import WithWindowing
 from .backlog import Pane
 from .ordered_fn import END_OF_TIME, LATE, OrderedFn, bounds
-from .step import Step
 
 _DEFAULT_IDLE_TIMEOUT = microseconds("idle_timeout", "30d")
 

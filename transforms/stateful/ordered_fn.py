@@ -11,10 +11,10 @@ from apache_beam.transforms.userstate import ReadModifyWriteStateSpec, TimerSpec
 from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils.timestamp import Timestamp
 
+from ...core.steps.step import Step
 from ...core.windows import as_datetime
 from .. import coders, counters
 from .backlog import LIMITS, TIERS, Backlog, Pane
-from .step import Step
 
 LATE = "late"
 END_OF_TIME: int = GlobalWindow().end.micros

@@ -14,6 +14,7 @@ from ...core._identity import canonical, key_order
 from ...core.stable.pps.weights import sample_weight
 from ...core.stable.records import Events
 from ...core.stable.stepper import checked_weight
+from ...core.steps.step import Step
 from ...core.windows import Duration, as_datetime, microseconds
 from .. import coders, counters
 from ..combine import unpair
@@ -21,7 +22,6 @@ from ..keyed import Keyed
 from .backlog import Pane
 from .ordered import usual_idle_timeout
 from .ordered_fn import LATE, OrderedFn
-from .step import Step
 
 _MILLISECOND, _SECOND, _HOUR = 10**3, 10**6, 3600 * 10**6
 

@@ -9,11 +9,11 @@ from apache_beam.transforms import window
 from ...core import Summary
 from ...core.parameters import whole_number
 from ...core.stable.records import Record
+from ...core.steps.step import Step
 from ...core.windows import Duration, as_microseconds
 from .. import coders
 from ..combine import SketchCombineFn
 from .ordered import Ordered
-from .step import Step
 
 MAX_LAST = 10_000
 

@@ -13,6 +13,7 @@ from apache_beam.utils.windowed_value import PaneInfoTiming
 
 from ...core.stable._key_table import name_of_key
 from ...core.stable.records import Record
+from ...core.steps.step import Step
 from ...core.windows import Duration
 from .. import coders, counters
 from ..combine import SketchCombineFn, unpair
@@ -20,7 +21,6 @@ from ..rewindow import WithWindowing
 from .backlog import Pane
 from .ordered import Ordered, Rejoin, pane_of
 from .ordered_fn import LATE
-from .step import Step
 
 MAX_SHARDS = 4096
 

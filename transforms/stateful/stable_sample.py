@@ -11,11 +11,11 @@ from ...core.frequency.frequent_items import MAX_CAPACITY
 from ...core.parameters import whole_number
 from ...core.stable.pps.probabilities import plain_threshold
 from ...core.stable.pps.sample import united
+from ...core.steps.step import Step
 from ...core.windows import Duration
 from ..combine import SketchCombineFn
 from .sharded import MAX_SHARDS, Sharded
 from .stable_top import WindowSelection
-from .step import Step
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ... import core
+from ...core.sizes import frequent_items_for
 from ...core.stable.top_k import top_weights
+from ...core.steps.step import Step
 from ...core.windows import Duration
-from ..answers.sizes import frequent_items_for
 from ..combine import SketchCombineFn
 from .ordered import Ordered
-from .step import Step
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,7 +12,7 @@ from beamsketch.core.graphs.tables.hybrid import Proposer, Shape
 from beamsketch.core.graphs.tables.margins import dense
 from beamsketch.core.graphs.tables.methods import NAMES
 from beamsketch.core.graphs.tables.statistics import STATISTICS
-from beamsketch.pipelines.options import graphs as flags
+from beamsketch.pipelines.cli.options import graphs as flags
 from tests.support import FALSE_ALARM, assert_covers, assert_mean, assert_uniform
 
 FINCHES = (

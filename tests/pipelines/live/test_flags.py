@@ -2,7 +2,7 @@ import pytest
 from apache_beam.options.pipeline_options import PortableOptions
 
 from beamsketch.pipelines import cli
-from beamsketch.pipelines.beam_flags import beam_options
+from beamsketch.pipelines.cli.beam_flags import beam_options
 
 KAFKA = "--input kafka://127.0.0.1:1/events --time_column t"
 

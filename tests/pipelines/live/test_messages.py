@@ -3,9 +3,9 @@ import json
 import pytest
 
 from beamsketch.core.columns import items_of
-from beamsketch.pipelines.errors import UsageError
-from beamsketch.pipelines.live.feeds.messages import Decoder
-from beamsketch.pipelines.options import Options
+from beamsketch.pipelines.cli.options import Options
+from beamsketch.transforms.io.connectors.messages import Decoder
+from beamsketch.transforms.io.errors import UsageError
 
 
 def decoder(**settings):

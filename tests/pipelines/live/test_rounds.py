@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 from apache_beam.io.filesystems import FileSystems
 
-from beamsketch.pipelines.errors import DataError, UsageError
-from beamsketch.pipelines.live import reader, resume
-from beamsketch.pipelines.live.feeds.feed import Chunk, Feed
-from beamsketch.pipelines.live.feeds.messages import Decoder
-from beamsketch.pipelines.live.writer import Writer
-from beamsketch.pipelines.options import Options
+from beamsketch.pipelines.cli.options import Options
+from beamsketch.pipelines.engine.live import claim as resume
+from beamsketch.pipelines.engine.live import reader
+from beamsketch.pipelines.engine.live.writer import Writer
+from beamsketch.transforms.io.connectors.connector import Chunk, Feed
+from beamsketch.transforms.io.connectors.messages import Decoder
+from beamsketch.transforms.io.errors import DataError, UsageError
 
 FIXTURE = Path(__file__).parent / "fixtures" / "v1"
 SETTINGS = {
@@ -127,7 +128,7 @@ def rig(tmp_path, monkeypatch):
         monkeypatch.setattr(module, "feed_for", lambda options: Scripted)
     clock = Clock()
     monkeypatch.setattr(reader, "time", clock)
-    monkeypatch.setattr("beamsketch.pipelines.live.writer.time", clock)
+    monkeypatch.setattr("beamsketch.pipelines.engine.live.writer.time", clock)
     return made
 
 

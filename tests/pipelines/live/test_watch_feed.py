@@ -1,5 +1,5 @@
-from beamsketch.pipelines.live.feeds import watch
-from beamsketch.pipelines.options import Options
+from beamsketch.pipelines.cli.options import Options
+from beamsketch.transforms.io.connectors import watch
 
 
 def feed_on(folder, position):

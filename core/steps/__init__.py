@@ -1,0 +1,1 @@
+"""What carries state from each window to the next."""

@@ -1,0 +1,171 @@
+"""The `beamsketch` command."""
+
+import argparse
+import gc
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from ...core.collector import collector_paused
+from ...transforms.io.errors import DataError, UsageError
+from . import first_checks
+from .flags import add_flags, flags_of
+from .options import (
+    AdmitOptions,
+    FragilityOptions,
+    InputOptions,
+    Options,
+    PlanOptions,
+    QueryOptions,
+    ReportOptions,
+    RollupOptions,
+    SurpriseOptions,
+    TemplateOptions,
+    TradeoffOptions,
+)
+from .terminal import filter_logs, printable, quiet_signals
+
+
+class Command(NamedTuple):
+    options: type
+    module: str  # Its `run` returns the text to print.
+    purpose: str
+    needs: str
+
+
+COMMANDS = {
+    "summarize": Command(
+        Options,
+        ".commands.summarize",
+        "summarize each window and group of some event files, or of a stream",
+        "--input GLOB --output FOLDER --key_column NAME",
+    ),
+    "rollup": Command(
+        RollupOptions,
+        ".commands.rollup",
+        "merge stored windows, runs or groups, without the events",
+        "--input 'FOLDER/sketches*.avro' --output FOLDER --window 7d",
+    ),
+    "query": Command(
+        QueryOptions,
+        ".commands.query",
+        "ask stored sketches about any range of time",
+        "--input 'FOLDER/sketches*.avro'",
+    ),
+    "report": Command(
+        ReportOptions,
+        ".commands.report",
+        "build report.html again from an output folder",
+        "--input FOLDER",
+    ),
+    "tradeoff": Command(
+        TradeoffOptions,
+        ".commands.tradeoff",
+        "show what steadiness costs on your data, and recommend a price",
+        "--input GLOB --time_column NAME --key_column NAME",
+    ),
+    "plan": Command(
+        PlanOptions,
+        ".commands.plan",
+        "say how large a sketch of frequencies must be, or why no small one exists",
+        "--keys N --sum NAME --epsilon SHARE",
+    ),
+    "admit": Command(
+        AdmitOptions,
+        ".commands.admit",
+        "accept the best k rows of a file or a stream, each at once and for good",
+        "--input GLOB --output FOLDER --value_column NAME --n N --k K",
+    ),
+    "surprise": Command(
+        SurpriseOptions,
+        ".commands.surprise",
+        "test whether each window's graph differs from random ones with the same degrees",
+        "--input GLOB --from_column NAME --to_column NAME",
+    ),
+    "fragility": Command(
+        FragilityOptions,
+        ".commands.fragility",
+        "name the links whose loss most cuts the flow between two nodes",
+        "--input GLOB --from_column NAME --to_column NAME --source NODE --sink NODE",
+    ),
+    "template": Command(
+        TemplateOptions,
+        ".commands.template",
+        "build the spec of a Dataflow Flex Template, and upload it",
+        "--kind batch --image URI --spec gs://BUCKET/NAME.json",
+    ),
+}
+_PASSED_ON = "Beam's own flags, such as --runner and --direct_num_workers, pass through."
+
+
+def main(arguments: Sequence[str] | None = None, strict: bool = True) -> int:
+    """Returns 0, or 1 if the job failed, or 2 for a usage error.
+
+    Unless `strict`, flags that nobody knows are left for the runner.
+    """
+    known, beam_flags = _parser().parse_known_args(arguments)
+    given = vars(known)
+    command = given.pop("command")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    filter_logs()
+    try:
+        with quiet_signals():
+            print(_run(COMMANDS[command], given, beam_flags, strict))
+    except (UsageError, DataError) as error:
+        print(f"beamsketch {command}: error: {printable(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    except BrokenPipeError:  # As under `| head`. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        print(f"beamsketch {command}: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="beamsketch",
+        description="Distinct keys, heaviest keys, percentiles and samples, with error bounds.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=version("beamsketch"))
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, command in COMMANDS.items():
+        subparser = commands.add_parser(
+            name,
+            help=command.purpose,
+            usage=f"%(prog)s {command.needs} [flags]",
+            description=f"{command.purpose[0].upper()}{command.purpose[1:]}.",
+            epilog=_PASSED_ON if issubclass(command.options, InputOptions) else None,
+            allow_abbrev=False,
+        )
+        add_flags(subparser, command.options)
+    return parser
+
+
+def _run(command: Command, given: dict[str, Any], beam_flags: list[str], strict: bool) -> str:
+    options = command.options(**given)
+    if not isinstance(options, InputOptions):
+        if beam_flags:
+            raise UsageError(f"there is no flag {beam_flags[0]}")
+        return str(importlib.import_module(command.module, __package__).run(options))
+    first_checks.check(options, beam_flags if strict else [])
+    is_fresh = "apache_beam" not in sys.modules
+    with collector_paused():  # Importing Beam makes many objects, and they all last.
+        from ..runners.workers import forked_workers
+        from .beam_flags import beam_options
+
+        run = importlib.import_module(command.module, __package__).run
+        if is_fresh:
+            gc.freeze()
+    our_flags = [f"--{field.name}" for field in flags_of(command.options)]
+    theirs = beam_options(beam_flags, our_flags, options.is_live, strict)
+    with forked_workers(theirs) if is_fresh else nullcontext():
+        return str(run(options, theirs))

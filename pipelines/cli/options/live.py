@@ -1,0 +1,142 @@
+"""The flags of `summarize` for live input."""
+
+import re
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+from ....core.windows import microseconds
+from ....transforms.io.connectors.address import KafkaTopic, is_kafka, is_pubsub
+from ....transforms.io.errors import UsageError
+from ..flags import flag, whole
+from .batch import BatchOptions
+
+_DURATION: dict[str, Any] = {"metavar": "DURATION"}
+_SPANS = ("max_delay", "allowed_lateness", "idle_partition", "early_every", "stop_when_idle")
+_UNRECORDED = (
+    *("input", "input_format", "encoding", "delimiter", "header_line", "split_size"),
+    *("output", "overwrite", "num_shards", "max_summaries", "resume_from"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(BatchOptions):
+    """All the flags of `summarize`. Those defined here are for live input."""
+
+    _closes_windows: ClassVar[bool] = True
+
+    watch: bool = flag("Keep reading new files that match --input", False, action="store_true")
+    max_delay: str = flag(
+        "How far out of order events come; the watermark trails the slowest active partition "
+        "by this",
+        "1m",
+        **_DURATION,
+    )
+    allowed_lateness: str = flag(
+        "How long a closed window still takes corrections", "0s", **_DURATION
+    )
+    idle_partition: str = flag(
+        "A partition with nothing to read for this long no longer holds the watermark",
+        "10s",
+        **_DURATION,
+    )
+    early_every: str | None = flag(
+        "Also write the open windows that have changed, this often", None, **_DURATION
+    )
+    stop_when_idle: str | None = flag(
+        "After this long with no message, write the open windows as early, and exit",
+        None,
+        **_DURATION,
+    )
+    start_from: str = flag(
+        "Where a first run starts in a Kafka topic or a watched folder",
+        "earliest",
+        choices=["earliest", "latest"],
+    )
+    readers: int = flag(
+        "How many readers share a Kafka topic's partitions", 1, type=whole(1, 256), metavar="N"
+    )
+    kafka_config: str | None = flag(
+        "A file of name=value settings for the Kafka client, as for TLS and SASL",
+        None,
+        metavar="FILE",
+    )
+    avro_schema: str | None = flag(
+        "The schema of messages that are single Avro records", None, metavar="FILE"
+    )
+    avro_header_size: int = flag(
+        "The bytes to skip before each such record; 5 for Confluent's framing",
+        0,
+        type=whole(0, 1000),
+        metavar="N",
+    )
+    output_topic: str | None = flag(
+        "Also send each row to this Kafka or Pub/Sub topic", None, metavar="TOPIC"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if is_kafka(self.output) or is_pubsub(self.output):
+            raise UsageError("--output is a folder, which also holds the state; add --output_topic")
+        if not self.is_live:
+            for field in fields(self)[len(fields(BatchOptions)) :]:
+                if getattr(self, field.name) != field.default:
+                    raise UsageError(f"--{field.name} is for live input: a topic, or --watch")
+            return
+        if self.resume_from:
+            raise UsageError("--resume_from is for files; a live job goes on from its own --output")
+        if self._closes_windows and not self.time_column:
+            raise UsageError(
+                "live input needs --time_column, since its windows close by event time"
+            )
+        for name in _SPANS:
+            self.span(name)
+        if self.cumulative and self.span("allowed_lateness"):
+            raise UsageError(
+                "--cumulative cannot correct the totals of closed windows; in place of "
+                "--allowed_lateness, give a longer --max_delay"
+            )
+        self._check_source()
+        if (topic := self.output_topic) and is_kafka(topic):
+            KafkaTopic.of(topic)
+        elif topic is not None and not (is_pubsub(topic) and "/topics/" in topic):
+            raise UsageError(
+                "--output_topic must be kafka://HOST:PORT/TOPIC or projects/P/topics/T"
+            )
+        if topic in self.input:
+            raise UsageError("--output_topic is also the input, so the job would read its own rows")
+
+    def _check_source(self) -> None:
+        is_topic, address = super().is_live, self.input[0]
+        if is_topic and (self.watch or len(self.input) > 1):
+            raise UsageError("a topic must be the only --input, with no --watch")
+        if is_kafka(address):
+            KafkaTopic.of(address)
+        elif self.readers > 1:
+            raise UsageError("--readers is for Kafka")
+        if is_pubsub(address) and self.start_from == "latest":
+            raise UsageError("Pub/Sub has no --start_from; seek the subscription instead")
+        if is_topic and self.input_format not in (None, "jsonl", "avro"):
+            raise UsageError(f"messages are JSON or Avro, not {self.input_format}")
+        if self.watch and self.avro_schema:
+            raise UsageError("--avro_schema is for messages; an Avro file has its own")
+
+    @property
+    def is_live(self) -> bool:
+        return self.watch or super().is_live
+
+    def span(self, name: str) -> int:
+        """A flag's duration in microseconds, or 0 if it is not given."""
+        text = getattr(self, name)
+        if text is None or (name in _SPANS[:2] and re.fullmatch(r"0+(ms|[smhdw])?", text)):
+            return 0
+        try:
+            return microseconds(f"--{name}", text)
+        except ValueError as error:
+            raise UsageError(str(error)) from None
+
+    def settings(self) -> dict[str, Any]:
+        """The flags that shape the answers, as they are recorded beside them."""
+        names = [field.name for field in fields(BatchOptions) if field.name not in _UNRECORDED]
+        if self.is_live:
+            names += ["input", "max_delay", "allowed_lateness"]
+        return {name: getattr(self, name) for name in names} | {"window": self.window_length}

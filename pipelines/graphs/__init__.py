@@ -1,1 +1,0 @@
-"""The commands that ask about each window's graph."""

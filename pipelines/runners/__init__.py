@@ -1,0 +1,1 @@
+"""Starts jobs on each runner."""

@@ -1,0 +1,71 @@
+"""Runs a job, and brings our own errors back out of the runner."""
+
+from collections.abc import Callable
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import (
+    GoogleCloudOptions,
+    PipelineOptions,
+    StandardOptions,
+)
+
+from ...transforms.io.errors import OUR_ERROR, DataError, UsageError
+from . import prism
+
+_MAX_DASK_PARTITIONS = 1024
+
+
+def waits(options: PipelineOptions) -> bool:
+    """False if the job is only submitted, or only written out as a template's graph is."""
+    return not (
+        options.view_as(StandardOptions).no_wait_until_finish
+        or options.view_as(GoogleCloudOptions).template_location
+    )
+
+
+def run_job(
+    build: Callable[[beam.Pipeline], None],
+    options: PipelineOptions,
+    on_failure: Callable[[], None] | None = None,
+    tasks: int = 1,
+) -> None:
+    """`tasks` is how many parts of the input can be read at once."""
+    pipeline = None
+    try:
+        pipeline = beam.Pipeline(options=options)
+        build(pipeline)
+        if type(pipeline.runner).__name__ == "DaskRunner":
+            _run_on_dask(pipeline, tasks)
+        elif waits(options):
+            pipeline.run().wait_until_finish()
+        else:
+            pipeline.run()
+    except BaseException as error:
+        if on_failure:
+            on_failure()
+        # A runner reports an error as its own type or, from another process, as text.
+        found = OUR_ERROR.findall(f"{type(error).__name__}: {error}")
+        if found and not isinstance(error, UsageError):
+            raise DataError(found[-1]) from error
+        raise
+    finally:
+        if pipeline is not None and isinstance(pipeline.runner, prism.LocalPrismRunner):
+            pipeline.runner.stop()
+
+
+def _run_on_dask(pipeline: beam.Pipeline, tasks: int) -> None:
+    """The job lives only as long as this client, so it is always waited for."""
+    from apache_beam.runners.dask.dask_runner import DaskOptions
+
+    dask = pipeline.options.view_as(DaskOptions)
+    if not (dask.npartitions or dask.partition_size):
+        # Dask's shuffle takes a task for each pair of partitions, so a few splits share one.
+        dask.npartitions = min(tasks, max(16, tasks // 4), _MAX_DASK_PARTITIONS)
+    dask.timeout = dask.timeout or 10
+    try:
+        result: Any = pipeline.run()
+    except OSError as error:
+        raise UsageError(f"cannot reach the Dask scheduler: {error}") from error
+    with result.client:
+        result.wait_until_finish()

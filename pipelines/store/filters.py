@@ -1,0 +1,62 @@
+"""Estimates the total of the rows that meet some conditions, from a stored sample."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ... import core
+from ...transforms.io.errors import DataError
+from ...transforms.io.formats.names import leaves, require_columns, spellings
+from ...transforms.io.json_text import plain, to_json
+from ..cli.flags import COMPARISONS, condition_parts
+
+
+class Filter:
+    """A row that lacks a column is empty there."""
+
+    def __init__(self, conditions: list[str]) -> None:
+        self._conditions = list(map(condition_parts, conditions))
+        self._names: dict[str, None] = {}
+
+    def total(self, sample: core.Reservoir | core.WeightedReservoir) -> core.Estimate:
+        """The rows' weight, or their number if they have no weights."""
+        if isinstance(sample, core.WeightedReservoir):
+            return sample.subset_sum(self._passes)
+        if not sample.count:
+            return core.Estimate.exact(0)
+        share = sample.share(self._passes)
+        value, lower, upper = (
+            round(x * sample.count) for x in (share.value, share.lower, share.upper)
+        )
+        return core.Estimate(value, lower, upper, share.confidence)
+
+    def check_columns(self) -> None:
+        if not self._names:
+            raise DataError("no row was sampled, so --where has nothing to go by")
+        require_columns([name for name, _, _ in self._conditions], list(self._names), "the sample")
+
+    def _passes(self, row: dict[str, Any]) -> bool:
+        cells = leaves(row)
+        self._names.update(dict.fromkeys(cells))
+        return all(
+            _holds(next((cells[x] for x in spellings(name, list(cells))), None), sign, given)
+            for name, sign, given in self._conditions
+        )
+
+
+def _holds(cell: Any, sign: str, given: str) -> bool:
+    """Text is equal only to the same text, so that 007 is not 7; but it is ordered as a number."""
+    compare: Callable[[Any, Any], bool] = COMPARISONS[sign]
+    cell = plain(cell)
+    text = cell.strip() if isinstance(cell, str) else "" if cell is None else to_json(cell)
+    is_ordered = sign not in ("=", "!=")
+    if (is_ordered or type(cell) in (int, float)) and not math.isnan(_number(given)):
+        return compare(_number(text), _number(given))
+    return compare(text, given) and bool(text or not is_ordered)
+
+
+def _number(text: str) -> float:
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        return math.nan

@@ -1,0 +1,1 @@
+"""Reads files, topics and watched folders as Arrow batches."""

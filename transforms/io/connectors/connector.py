@@ -1,0 +1,65 @@
+"""What every live source provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....pipelines.cli.options import Options
+from ..formats.source import RawBatch
+from ..parsing.inference import Spelling
+
+Position = dict[Any, Any]
+"""How far a feed has read, in plain values. Several readers' positions share no key."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    raw: RawBatch
+    partitions: NDArray[np.int64]
+    place: Callable[[int], dict[str, Any]]  # The fields of a reject that say where a row was.
+    spelling: Spelling | None = None  # Of its file. Messages are spelled as the flags say.
+
+
+class Feed(ABC):
+    """One reader's share of the input, from a position on."""
+
+    holding = False  # True while events that are still to come may be older than any seen so far.
+
+    def __init__(self, options: Options, position: Position, reader: int, crashed: bool) -> None:
+        self._options = options
+        self.losses: list[dict[str, Any]] = []  # Rejects for input that has no rows to show.
+
+    @staticmethod
+    @abstractmethod
+    def prepare(options: Options, position: Position | None, run_id: str) -> Position:
+        """Checks the source at launch, and gives the position to start from."""
+
+    @abstractmethod
+    def poll(self) -> list[Chunk]:
+        """Waits a tenth of a second or so if there is nothing to read."""
+
+    @abstractmethod
+    def end_round(self, number: int) -> Position:
+        """The position after all that `poll` has given."""
+
+    @property
+    def has_news(self) -> bool:
+        """Whether a round is needed even if it has no rows."""
+        return False
+
+    def partitions(self) -> list[int]:
+        return [0]
+
+    @abstractmethod
+    def caught_up(self, partitions: list[int]) -> list[int] | None:
+        """Those with nothing left to read, or None if the source cannot be reached."""
+
+    def acknowledge(self, number: int) -> None:  # noqa: B027
+        """The results are safe up to this round. It is called at least every few seconds."""
+
+    def close(self) -> None:  # noqa: B027
+        pass

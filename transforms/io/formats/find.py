@@ -1,0 +1,62 @@
+"""Finds the input files, and checks their columns before the job starts."""
+
+import glob
+import os
+from contextlib import suppress
+
+from ....pipelines.cli.options import InputOptions
+from ..errors import UsageError
+from ..file_systems import beam_errors, beam_files, is_local
+from .detect import sources_in
+from .names import require_columns, spellings
+from .source import Source
+
+
+def find_sources(options: InputOptions) -> list[Source]:
+    files = find_files(options.input)
+    return [source for file in files.items() for source in sources_in(*file, options)]
+
+
+def find_files(patterns: list[str]) -> dict[str, int]:
+    """Each file's size, in order of path."""
+    sizes: dict[str, int] = {}
+    for pattern in patterns:
+        if not (matched := matching_files(pattern)):
+            raise UsageError(f"no file matches --input {pattern}")
+        sizes.update(matched)
+    return dict(sorted(sizes.items()))
+
+
+def check_columns(sources: list[Source], options: InputOptions) -> None:
+    """A file with a header or schema needs every column. A JSON field may be in just some files."""
+    seen: dict[str, None] = {}
+    wanted = options.named_columns  # A JSON feed need not have had a deletion yet.
+    for source in sources:
+        if source.has_schema:
+            if (names := source.columns(options.columns)) is not None:
+                require_columns(options.columns, names, source.name)
+        elif unseen := [name for name in wanted if not spellings(name, list(seen))]:
+            seen.update(dict.fromkeys(source.columns(unseen) or []))
+    if seen:
+        require_columns(wanted, list(seen), "the JSON input")
+
+
+def matching_files(pattern: str) -> dict[str, int]:
+    if is_local(pattern):
+        pattern = os.path.abspath(os.path.expanduser(pattern))
+        if os.path.isdir(pattern):
+            raise UsageError(f"{pattern} is a folder; name its files, as in '{pattern}/*.csv'")
+        if os.path.isfile(pattern):
+            return {pattern: os.path.getsize(pattern)}
+        # Beam would walk every folder under the pattern's fixed part, whatever the pattern.
+        paths = filter(os.path.isfile, glob.glob(pattern, recursive=True))
+        sizes = {}
+        for path in paths:
+            with suppress(FileNotFoundError):  # In a watched folder, files come and go.
+                sizes[path] = os.path.getsize(path)
+        return sizes
+    try:
+        found = beam_files().match([pattern])[0].metadata_list
+    except beam_errors() as error:
+        raise UsageError(f"cannot list --input {pattern}: {error}") from error
+    return {file.path: file.size_in_bytes for file in found}

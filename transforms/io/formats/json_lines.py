@@ -1,0 +1,74 @@
+"""JSON objects: one on each line, or in an array, or indented."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..errors import DataError
+from ._json import DEEPEST, Fault, split_json
+from .compression import HEAD_SIZE
+from .names import as_spelled, folded, leaves
+from .raw_rows import RawRows
+from .source import RawBatch
+from .text import Block, TextSource
+
+SEARCHED_FOR_FIELDS = 2**24  # Bytes.
+
+
+@dataclass(frozen=True)
+class JsonLinesSource(TextSource):
+    has_schema: ClassVar[bool] = False
+
+    def columns(self, wanted: list[str], size: int = SEARCHED_FOR_FIELDS) -> list[str] | None:
+        """The fields seen by the time that all the wanted ones are, or in the file's first part."""
+        names: dict[str, None] = {}
+        records = 0
+        with self.open() as file:
+            for block in self._blocks(file, 0, size, size=HEAD_SIZE):
+                records += len(block.lines)
+                for row in range(len(block.lines)):
+                    with suppress(ValueError, RecursionError):
+                        if isinstance(record := json.loads(block.record(row).decode()), dict):
+                            names.update(dict.fromkeys(leaves(record)))
+                    if names.keys() >= set(wanted):
+                        return list(names)
+                if set(map(folded, names)) >= set(map(folded, wanted)):
+                    break
+        if records and not names:
+            raise DataError(f"{self.name} has no JSON object with a field in it")
+        return list(names) or None
+
+    def read(
+        self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
+    ) -> Iterator[RawBatch]:
+        fields = wanted
+        with suppress(DataError):
+            fields = as_spelled(wanted, self.columns(wanted, 16 * HEAD_SIZE) or [])
+        unit = "element" if self.recoding.unfold else "line"
+        with self.open() as file:
+            for block in self._blocks(file, start, stop):
+                yield json_batch(
+                    block, skipped, dict(zip(wanted, fields, strict=True)), whole_rows, unit
+                )
+
+
+def json_batch(
+    block: Block, skipped: int, fields: dict[str, str], whole_rows: bool, unit: str
+) -> RawBatch:
+    """`fields` has each wanted column's name in the JSON."""
+    unique = list(dict.fromkeys(fields.values()))
+    found, statuses = split_json(block.data, block.starts, unique)
+    buffers = [found[unique.index(field)] for field in fields.values()]
+    batch = block.batch(skipped, list(fields), buffers, RawRows() if whole_rows else None)
+    for row in np.flatnonzero(statuses == Fault.NOT_JSON.value).tolist():
+        is_deep = sum(map(block.record(row).count, b"[{")) > DEEPEST
+        nested = f", or is nested over {DEEPEST} deep" if is_deep else ""
+        batch.reasons.setdefault(row, f"the {unit} is not valid JSON{nested}")
+    batch.reject(statuses == Fault.NOT_OBJECT.value, f"the {unit} is not a JSON object")
+    for number, name in enumerate(unique, 1):
+        batch.reject(statuses == number, f"{name} holds several values")
+    return batch

@@ -1,0 +1,105 @@
+"""What every input format provides."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import IO, ClassVar
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from .compression import Packing, name_of, open_bytes
+
+END = 2**62  # Past the end of any file, however much it inflates.
+
+
+def mark_of(start: bytes | str) -> str:
+    """Stands for a file by its first bytes, or for a stream by its address."""
+    data = start if isinstance(start, bytes) else start.encode(errors="surrogateescape")
+    return hashlib.blake2b(data, digest_size=8).hexdigest()
+
+
+@dataclass
+class RawBatch:
+    """Rows as the file has them. Every row is here, the unreadable ones too."""
+
+    columns: dict[str, pa.Array]
+    positions: NDArray[np.int64]  # Line or row numbers, from 1.
+    raw_text: Callable[[int], str]
+    whole_rows: pa.Array | None  # Gives a dict for each row, when rows are to be sampled.
+    reasons: dict[int, str] = field(default_factory=dict)
+    notes: set[str] = field(default_factory=set)  # What the user should know of how they were read.
+
+    def reject(self, rows: NDArray[np.bool_], reason: str) -> None:
+        """A row keeps the first reason that it is given."""
+        for row in np.flatnonzero(rows).tolist():
+            self.reasons.setdefault(row, reason)
+
+    def only(self, kept: NDArray[np.bool_]) -> "RawBatch":
+        old, new = np.flatnonzero(kept), np.cumsum(kept) - 1
+        return RawBatch(
+            {name: column.take(old) for name, column in self.columns.items()},
+            self.positions[old],
+            lambda row: self.raw_text(int(old[row])),
+            None if self.whole_rows is None else self.whole_rows.take(old),
+            {int(new[row]): reason for row, reason in self.reasons.items() if kept[row]},
+            self.notes,
+        )
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a range of bytes holds, if its first guess at the start of a record was right."""
+
+    entries: dict[int, int]  # The first few records' offsets, with the lines or rows before each.
+    exit: int  # Where the first record past the range starts.
+    length: int  # In lines or rows.
+
+
+@dataclass(frozen=True)
+class Source(ABC):
+    """One file, or one member of an archive. A range stands for the records that start in it."""
+
+    path: str
+    size: int
+    packing: Packing = ()
+    mark: str = ""  # By this a rollup knows input that it has counted. An empty file has none.
+    notes: tuple[str, ...] = ()
+    on_read: Callable[[int], None] | None = None
+
+    has_schema: ClassVar[bool] = True
+    _damage: ClassVar[tuple[type[Exception], ...]] = ()
+
+    @property
+    def name(self) -> str:
+        return name_of(self.path, self.packing)
+
+    @property
+    def can_split(self) -> bool:
+        return not self.packing
+
+    @abstractmethod
+    def columns(self, wanted: list[str]) -> list[str] | None:
+        """The names of the columns, or None if the file has nothing in it."""
+
+    @abstractmethod
+    def survey(self, start: int, stop: int, exact: bool) -> Survey:
+        """`exact` says that `start` is 0 or the exit of the range before."""
+
+    @abstractmethod
+    def read(
+        self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
+    ) -> Iterator[RawBatch]:
+        """`skipped` is the number of lines or rows before `start`."""
+
+    def preview(self, wanted: list[str], size: int) -> Iterator[RawBatch]:
+        """The rows in about the first `size` bytes."""
+        return self.read(0, size, 0, wanted, False)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with open_bytes(self.path, self.packing, self._damage, self.on_read) as file:
+            yield file

@@ -1,0 +1,171 @@
+"""What the text formats share: blocks of whole records, with their offsets and lines."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ..errors import DataError
+from ._records import frame, plain_lines
+from .compression import HEAD_SIZE
+from .raw_rows import RawRows
+from .source import RawBatch, Source, Survey
+from .transcoding import RecodedFile, Recoding
+
+BLOCK_SIZE = 2**22
+MAX_RECORD_SIZE = 2**24
+_ENTRIES = 256
+_SKIMMED = 2**18  # Bytes that stay in the processor's cache.
+
+
+@dataclass
+class Block:
+    data: bytes
+    offset: int  # Of `data` in the file.
+    starts: NDArray[np.int32]  # In `data`, with the end of the last record.
+    lines: NDArray[np.int64]  # How many lines were read before each record.
+    badly_quoted: NDArray[np.bool_]
+    lines_read: int
+    is_last: bool = False
+    encoding: str | None = None  # Of the file. Messages are always UTF-8.
+
+    def record(self, row: int) -> bytes:
+        return self.data[self.starts[row] : self.starts[row + 1]]
+
+    def text(self, row: int) -> str:
+        """The record without its line break, or the blank lines after it."""
+        record = self.record(row)
+        end = record.find(b"\n", len(record.rstrip(b"\r\n ")))
+        line = record if end < 0 else record[:end]
+        return line.removesuffix(b"\r").decode(errors="backslashreplace")
+
+    def drop(self, count: int) -> None:
+        """Drops the first records."""
+        self.starts, self.lines = self.starts[count:], self.lines[count:]
+        self.badly_quoted = self.badly_quoted[count:]
+
+    def batch(
+        self,
+        skipped: int,
+        names: list[str],
+        buffers: list[tuple[NDArray[np.int32], NDArray[np.uint8]]],
+        row_type: RawRows | None,
+    ) -> RawBatch:
+        count = len(self.lines)
+        columns = {
+            name: pa.Array.from_buffers(
+                pa.string(), count, [None, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]])]
+            )
+            for name, (ends, text) in zip(names, buffers, strict=True)
+        }
+        records = pa.Array.from_buffers(
+            pa.binary(), count, [None, pa.py_buffer(self.starts), pa.py_buffer(self.data)]
+        )
+        batch = RawBatch(
+            columns,
+            self.lines + (skipped + 1),
+            self.text,
+            None if row_type is None else pa.ExtensionArray.from_storage(row_type, records),
+        )
+        if not self.data.isascii():
+            reason = f"the text is not {(self.encoding or 'utf-8').upper()}"
+            reason += "; --encoding names another code page" * bool(self.encoding)
+            batch.reject(not_utf8(records), reason)
+        return batch
+
+
+@dataclass(frozen=True)
+class TextSource(Source):
+    recoding: Recoding = Recoding()  # noqa: RUF009  It is frozen.
+
+    @property
+    def can_split(self) -> bool:
+        return super().can_split and self.recoding == Recoding()
+
+    @property
+    def _quoting(self) -> int:
+        """The delimiter after which a quote opens a field, or 0."""
+        return 0
+
+    def survey(self, start: int, stop: int, exact: bool) -> Survey:
+        with self.open() as file:
+            if not exact:
+                # Guess that no quoted field holds the next line break.
+                file.seek(start - 1)
+                start += len(file.readline(MAX_RECORD_SIZE + 2)) - 1
+            survey = Survey({start: 0}, start, 0)
+            for block in self._blocks(file, start, stop, HEAD_SIZE):
+                offsets = [block.offset + at for at in block.starts[:_ENTRIES].tolist()]
+                survey.entries.update(zip(offsets, block.lines.tolist(), strict=False))
+                end = block.offset + int(block.starts[-1])
+                survey = Survey(survey.entries, end, block.lines_read)
+                if len(survey.entries) >= _ENTRIES:
+                    break
+            else:
+                return survey
+            end, passed = self._pass_plain_lines(file, survey.exit, stop)
+            lines = passed = survey.length + passed
+            for block in self._blocks(file, end, stop):
+                end, lines = block.offset + int(block.starts[-1]), passed + block.lines_read
+        return Survey(survey.entries, end, lines)
+
+    def _pass_plain_lines(self, file: IO[bytes], start: int, stop: int) -> tuple[int, int]:
+        """From the start of a record to a later one, and the lines between, by counting alone."""
+        file.seek(at := start)
+        passed = 0
+        while at < stop and (data := file.read(min(_SKIMMED, stop - at))):
+            if (lines := plain_lines(data, self._quoting)) <= 0:
+                break
+            start, at, passed = at + data.rindex(b"\n") + 1, at + len(data), passed + lines
+        return start, passed
+
+    @contextmanager
+    def open(self) -> Iterator[Any]:
+        with super().open() as file:
+            is_plain = self.recoding == Recoding()
+            yield file if is_plain else RecodedFile(file, self.recoding, self.name)
+
+    def _blocks(
+        self, file: IO[bytes], start: int, stop: int, size: int = BLOCK_SIZE
+    ) -> Iterator[Block]:
+        data, lines_read = b"", 0
+        if start:
+            file.seek(start)
+        elif (data := file.read(3)) == codecs.BOM_UTF8:
+            data, start = b"", 3
+        while start < stop:
+            asked = max(min(size, stop - start + 4096), len(data))
+            more = file.read(asked)
+            data += more
+            starts, lines, faults, used = frame(
+                data, stop - start, not more, self._quoting, MAX_RECORD_SIZE
+            )
+            if used:
+                block = Block(data, start, starts, lines + lines_read, faults, lines_read + used)
+                block.is_last = len(more) < asked and starts[-1] == len(data)
+                block.encoding = self.recoding.encoding
+                yield block
+            elif len(data) > MAX_RECORD_SIZE:
+                raise DataError(
+                    f"{self.name} has a line of over {MAX_RECORD_SIZE >> 20} MiB at byte "
+                    f"{start:,}; each record must be shorter than that, and end with a line feed"
+                )
+            elif not more:
+                return
+            end = int(starts[-1])
+            data, start, lines_read = data[end:], start + end, lines_read + used
+
+
+def not_utf8(records: pa.Array) -> NDArray[np.bool_]:
+    faults = np.zeros(len(records), bool)
+    try:
+        records.cast(pa.string())
+    except pa.ArrowInvalid:
+        for row, record in enumerate(records.to_pylist()):
+            faults[row] = record is not None and record.decode(errors="ignore").encode() != record
+    return faults

@@ -1,0 +1,123 @@
+"""Turns any text into what the parsers take: UTF-8, with a line feed after each record."""
+
+import codecs
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import IO
+
+from ..errors import DataError
+from ._json import Unfolder
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_BAD_BYTE = re.compile("[\udc80-\udcff]")
+_GOOD_LETTER = re.compile("[^\0-\x7f\udc80-\udcff]")
+
+# What cannot be decoded becomes a byte that UTF-8 never has, so that its row is rejected.
+codecs.register_error("beamsketch", lambda error: ("\udcff", error.end))
+
+
+@dataclass(frozen=True)
+class Recoding:
+    encoding: str = "utf-8"
+    lone_returns: bool = False  # Whether a carriage return alone ends a line.
+    unfold: bool = False  # Whether JSON values are in an array, or span lines.
+
+    @classmethod
+    def of(cls, head: bytes, name: str, encoding: str | None) -> "Recoding":
+        found = cls(_encoding_of(head, name, encoding))
+        unquoted = re.sub(rb'"[^"]*("|$)', b"", found.recoded(head))
+        return replace(found, lone_returns=b"\n" not in unquoted and b"\r" in unquoted)
+
+    def for_json(self, head: bytes) -> "Recoding":
+        text = self.recoded(head).decode(errors="replace").lstrip()
+        unfold = bool(re.match(r"\[\s*(\{|\]\s*$)|\{\s*\n", text))
+        with suppress(ValueError, RecursionError):
+            unfold = unfold or "\n" in text[: json.JSONDecoder().raw_decode(text)[1]]
+        return replace(self, unfold=unfold)
+
+    def recoded(self, head: bytes) -> bytes:
+        """The start of a file, less any byte-order mark."""
+        return Recoder(self).feed(head).removeprefix(codecs.BOM_UTF8)
+
+
+class Recoder:
+    def __init__(self, recoding: Recoding) -> None:
+        self._lone_returns = recoding.lone_returns
+        self._unfolder = Unfolder() if recoding.unfold else None
+        self._decoder = None
+        if recoding.encoding != "utf-8":
+            self._decoder = codecs.getincrementaldecoder(recoding.encoding)("beamsketch")
+        self._is_first = True
+
+    @property
+    def is_whole(self) -> bool:
+        return self._unfolder is None or self._unfolder.is_whole
+
+    def feed(self, data: bytes) -> bytes:
+        """No bytes mean the end."""
+        if self._decoder:
+            data = self._decoder.decode(data, not data).encode(errors="surrogateescape")
+        if self._is_first:
+            data, self._is_first = data.removeprefix(codecs.BOM_UTF8), False
+        if self._lone_returns:
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return self._unfolder.feed(data) if self._unfolder else data
+
+
+class RecodedFile:
+    """It can only be read from start to end."""
+
+    def __init__(self, file: IO[bytes], recoding: Recoding, name: str) -> None:
+        self._file, self._recoder, self._name = file, Recoder(recoding), name
+        self._ready, self._ended = bytearray(), False
+
+    def read(self, size: int) -> bytes:
+        while len(self._ready) < size and not self._ended:
+            data = self._file.read(max(size, 2**12))
+            self._ready += self._recoder.feed(data)
+            self._ended = not data
+        if self._ended and not self._recoder.is_whole:
+            raise DataError(f"{self._name} is damaged or cut short: its JSON is never closed")
+        data = bytes(self._ready[:size])
+        del self._ready[:size]
+        return data
+
+
+def _encoding_of(head: bytes, name: str, given: str | None) -> str:
+    """A byte-order mark settles it. No code page can be told from another, so none is guessed."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if re.match(rb"([^\0]\0){4}", head):
+        return "utf-16-le"
+    if re.match(rb"(\0[^\0]){4}", head):
+        return "utf-16-be"
+    if given:
+        return {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(
+            known := codecs.lookup(given).name, known
+        )
+    if not head.isascii():
+        _check_utf8(codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head), name)
+    return "utf-8"
+
+
+def _check_utf8(text: str, name: str) -> None:
+    """One bad line, or a few among good ones, is damage that costs only those rows."""
+    lines = re.split(r"\r\n|\r|\n", text)
+    bad = [number for number, line in enumerate(lines) if _BAD_BYTE.search(line)]
+    good = sum(bool(_GOOD_LETTER.search(x)) and not _BAD_BYTE.search(x) for x in lines)
+    if bad and (bad[0] == 0 or len(bad) > max(1, good)):
+        shown = lines[bad[0]].encode(errors="surrogateescape").decode(errors="backslashreplace")
+        raise DataError(
+            f"{name} is not UTF-8 text: line {bad[0] + 1} is '{shown:.120}'. Name its code page "
+            "with --encoding, such as cp1252 for Western Europe, cp1251, shift_jis or gbk; "
+            "with --encoding utf-8, such lines are rejected"
+        )
