@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from beamsketch.core import graphs
-from beamsketch.pipelines import cli  # noqa: F401  Import time aside.
+from beamsketch.pipelines import cli
 from beamsketch.pipelines.cli.commands import summarize  # noqa: F401  Import time aside.
 from benchmarks.measure import print_table
 from tests.core.graphs.test_tables import FINCHES, STAR

@@ -14,7 +14,7 @@ import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import window
 
-from beamsketch.core.collector import collector_paused
+from beamsketch.core.garbage_collection import gc_paused
 from benchmarks.built_ins import write_built_in_answers
 from benchmarks.command import parse_time, read_lines
 from benchmarks.events import page_views
@@ -53,7 +53,7 @@ def bare(address: str, topic: str) -> float:
     stream = batches(address, topic, EVENTS)
     first = next(batch for batch in stream if batch)
     start = end = time.perf_counter()
-    with collector_paused():  # As in ours. It more than doubles the speed.
+    with gc_paused():  # As in ours. It more than doubles the speed.
         for _ in stream:
             end = time.perf_counter()
     return (EVENTS - len(first)) / (end - start)

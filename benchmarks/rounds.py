@@ -10,7 +10,7 @@ import pyarrow as pa
 from beamsketch.pipelines.cli.options import Options
 from beamsketch.pipelines.engine.inputs import sketch_batches
 from beamsketch.pipelines.engine.live.claim import claim
-from beamsketch.pipelines.engine.live.reader_batch import Cursor, Part
+from beamsketch.pipelines.engine.live.reader_batch import Cursor, ReaderBatch
 from beamsketch.pipelines.engine.live.writer import Writer
 from beamsketch.pipelines.engine.steps import sketches_for
 from beamsketch.transforms.batches.fold import Fold
@@ -29,7 +29,9 @@ def folded(options: Options, batch: pa.RecordBatch) -> list[tuple[bytes, bytes]]
 def commit(writer: Writer, cells: list[tuple[bytes, bytes]]) -> int:
     """Every round is in the same open window, which so keeps filling."""
     cursor = Cursor.from_bytes(writer.checkpoint.cursor)
-    writer.write([Part(0, replace(cursor, round=cursor.round + 1).to_bytes(), cells).to_bytes()])
+    writer.write(
+        [ReaderBatch(0, replace(cursor, round=cursor.round + 1).to_bytes(), cells).to_bytes()]
+    )
     return len(writer.checkpoint.windows)
 
 

@@ -4,10 +4,10 @@ from typing import TypeVar
 
 from .stable.records import Record
 
-_Self = TypeVar("_Self", bound="Plain")
+_Self = TypeVar("_Self", bound="Serializable")
 
 
-class Plain:
+class Serializable:
     """A dataclass of plain values, stored in the versioned byte format."""
 
     def to_bytes(self) -> bytes:

@@ -25,10 +25,10 @@ def frequent_items_for(k: int, capacity: int | None, error: float | None = None)
 
 def heavy_keys_for(k: int, capacity: int | None, error: float | None) -> Any:
     k = whole_number("k", k, 1, MAX_SIZE)
-    return _listing(core.HeavyKeys, k, capacity, error, size_to_name(k))
+    return _listing(core.HeavyKeys, k, capacity, error, capacity_for_top_k(k))
 
 
-def size_to_name(k: int) -> int:
+def capacity_for_top_k(k: int) -> int:
     """The size at which k keys of a skewed stream stand out in a sketch that takes deletions."""
     return min(max(4096, 64 * k), MAX_SIZE)
 

@@ -6,14 +6,14 @@ from typing import Any
 from ..core.sizes import frequent_items_for
 from ..core.windows import microseconds
 from ..transforms.io.formats.names import folded
-from ..transforms.io.json_text import plain
+from ..transforms.io.json_text import to_jsonable
 from .cli.options import CALENDAR, Options
 from .engine.steps import frequency_size
 
 
 def setting(settings: dict[str, Any], name: str) -> Any:
     """A flag that an earlier release did not have was at its default."""
-    value = settings.get(name, plain(Options.__dataclass_fields__[name].default))
+    value = settings.get(name, to_jsonable(Options.__dataclass_fields__[name].default))
     if name == "frequency_size":
         return frequency_size(settings)
     if name == "quantile_sketch":

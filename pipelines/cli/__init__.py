@@ -11,7 +11,7 @@ from contextlib import nullcontext
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
-from ...core.collector import collector_paused
+from ...core.garbage_collection import gc_paused
 from ...transforms.io.errors import DataError, UsageError
 from . import first_checks
 from .flags import add_flags, flags_of
@@ -158,7 +158,7 @@ def _run(command: Command, given: dict[str, Any], beam_flags: list[str], strict:
         return str(importlib.import_module(command.module, __package__).run(options))
     first_checks.check(options, beam_flags if strict else [])
     is_fresh = "apache_beam" not in sys.modules
-    with collector_paused():  # Importing Beam makes many objects, and they all last.
+    with gc_paused():  # Importing Beam makes many objects, and they all last.
         from ..runners.workers import forked_workers
         from .beam_flags import beam_options
 

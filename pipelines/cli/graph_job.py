@@ -12,7 +12,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from ...transforms import WindowSummary
 from ...transforms.io.errors import UsageError
 from ...transforms.io.formats.compression import open_bytes
-from ...transforms.io.json_text import json_line, plain
+from ...transforms.io.json_text import json_line, to_jsonable
 from ...transforms.io.libraries import client_library
 from ...transforms.io.parsing import parser as clean
 from ...transforms.io.parsing.keys import ends_of
@@ -83,7 +83,8 @@ def run_job(
 def _edges(summary: WindowSummary) -> tuple[str, dict[tuple[str, str], float]]:
     edges = {ends_of(key): x for key, x in library().edges_in(summary.sketches["edges"]).items()}
     head = {
-        x: plain(getattr(summary, x)) for x in ("window_start", "window_end", "group", "events")
+        x: to_jsonable(getattr(summary, x))
+        for x in ("window_start", "window_end", "group", "events")
     }
     return json.dumps(head | {"edges": len(edges)}), edges
 

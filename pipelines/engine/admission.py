@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from ... import core
 from ...core._values import unpack
 from ...core.columns import Floats, items_of
-from ...core.serializable import Plain
+from ...core.serializable import Serializable
 from ...core.windows import as_datetime
 from ...transforms.io.connectors.connector import Chunk
 from ...transforms.io.errors import DataError
-from ...transforms.io.json_text import json_line, plain
-from ...transforms.io.parsing.inference import Spelling
+from ...transforms.io.json_text import json_line, to_jsonable
+from ...transforms.io.parsing.inference import InferredFormat
 from ...transforms.io.parsing.parser import ROW, VALUE, clean
 from ..cli.options import AdmitOptions
 from .inputs import sketch_batches
@@ -28,7 +28,7 @@ _Rows = NDArray[np.int64]
 
 
 @dataclass
-class Books(Plain):
+class AdmissionState(Serializable):
     """All that a run must remember. A secretary goes by the key of its group and window."""
 
     secretaries: dict[bytes, bytes] = field(default_factory=dict)
@@ -40,8 +40,8 @@ class Books(Plain):
     notes: list[str] = field(default_factory=list)
 
 
-class Desk:
-    def __init__(self, options: AdmitOptions, books: Books) -> None:
+class AdmissionProcessor:
+    def __init__(self, options: AdmitOptions, books: AdmissionState) -> None:
         self.books, self._options, self._reading = books, options, options.reading()
         self._plan = sketch_batches(self._reading, {})._plan
         self._lengths: Counter[bytes] = Counter()
@@ -92,7 +92,9 @@ class Desk:
         return list(map(json_line, rejects))
 
     def _events(self, chunk: Chunk) -> pa.RecordBatch:
-        return clean(chunk.raw, self._reading, chunk.spelling or Spelling.given(self._reading))
+        return clean(
+            chunk.raw, self._reading, chunk.spelling or InferredFormat.given(self._reading)
+        )
 
     def _cells(self, events: pa.RecordBatch) -> Iterator[tuple[bytes, _Rows, Floats]]:
         if len(events):
@@ -123,7 +125,7 @@ class Desk:
 
     def _bounds(self, number: int) -> dict[str, Any]:
         size = self._reading.windows and self._reading.windows.size
-        start, end = (size and plain(as_datetime(n * size)) for n in (number, number + 1))
+        start, end = (size and to_jsonable(as_datetime(n * size)) for n in (number, number + 1))
         return {"window_start": start, "window_end": end}
 
     def _forget(self) -> None:

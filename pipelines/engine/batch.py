@@ -10,7 +10,7 @@ import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindows
 
 from ...core._values import pack, unpack
-from ...core.collector import collector_paused
+from ...core.garbage_collection import gc_paused
 from ...core.windows import Windows
 from ...transforms.batches.cells import merged
 from ...transforms.io.read_files import account
@@ -94,7 +94,7 @@ def _carried(path: str) -> Iterator[Entry]:
 
 def _write_shard(element: tuple[int, Iterable[bytes]], output: Output) -> tuple[int, _Counts]:
     cells: defaultdict[tuple[int, str, int | None], list[bytes]] = defaultdict(list)
-    with collector_paused():
+    with gc_paused():
         for parcel in element[1]:
             for entry in unpack(pa.input_stream(pa.py_buffer(parcel), "zstd").read()):
                 cells[entry[:3]].append(entry[3])

@@ -9,7 +9,7 @@ from typing import IO, Any, NamedTuple
 from ...core._envelope import MAGIC
 from ...core._numbers import Weights, total_as_number
 from ...core._values import unpack
-from ...core.collector import collector_paused
+from ...core.garbage_collection import gc_paused
 from ...core.stored import from_bytes
 from ...core.windows import as_datetime, as_microseconds
 from ...transforms import WindowSummary, coders
@@ -23,11 +23,11 @@ from ..sinks.folder import OutputFolder
 from ..sinks.rows import summary_row
 from ..store.sketch_file import Origin, SketchFile
 from ..store.state_file import state_writer
-from .resume import Trail, Walk
+from .resume import ResumeState, Walk
 from .steps import Steps, sketches_for
 
 Entry = tuple[int, str, int | None, bytes]  # A window's start, group and length, and its Cell.
-CARRIED = -(2**62)  # In place of a start, for a Trail from an earlier run.
+CARRIED = -(2**62)  # In place of a start, for a ResumeState from an earlier run.
 
 
 class Written(NamedTuple):
@@ -70,7 +70,7 @@ class Output:
         """The entries are all those of their groups."""
         name, steps = f"{shard:08}", Steps(self.options)
         with ExitStack() as stack:
-            stack.enter_context(collector_paused())
+            stack.enter_context(gc_paused())
             lines = stack.enter_context(self.folder.stage("summaries", name))
             sketches = SketchFile(
                 stack.enter_context(self.folder.stage("sketches", name)), self.origin
@@ -100,7 +100,9 @@ class Output:
         for entry in entries:
             (start, group, _, _), (summary, stored) = entry, _opened(entry, names)
             if (walk := walks.pop(group, None)) is None:
-                trail = Trail.from_bytes(trails.pop(group)) if group in trails else Trail()
+                trail = (
+                    ResumeState.from_bytes(trails.pop(group)) if group in trails else ResumeState()
+                )
                 walk = Walk(steps, trail, starts[group], kept)
             is_stepped, (shown, fields) = walk.can_take(start), walk.step(start, summary)
             shown = shown if self.options.cumulative else summary
@@ -131,7 +133,7 @@ class Output:
         if not read["rejects"]:
             with folder.stage("rejects", "0"):
                 pass
-        with collector_paused():
+        with gc_paused():
             content = Content.of(folder.staged("summaries"))
         manifest = {"run_id": folder.run_id, **read, "notes": notes + content.look_alikes()}
         manifest.update(summaries=written.rows, settings=self.origin.settings)

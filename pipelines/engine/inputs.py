@@ -15,7 +15,7 @@ from ...transforms.io.formats.find import check_columns, find_sources
 from ...transforms.io.formats.source import Source
 from ...transforms.io.formats.splits import Splits, ranges_of
 from ...transforms.io.parsing import parser as clean
-from ...transforms.io.parsing.inference import spelling_of
+from ...transforms.io.parsing.inference import infer_format
 from ...transforms.io.read_files import read_split
 from ..cli.options import DEFAULT_SPLIT_SIZE, InputOptions
 from ..runners.launch import run_job
@@ -60,7 +60,7 @@ class Inputs:
             sources = find_sources(options)
             check_columns(sources, options)
             for source in sources[:_JUDGED_FIRST]:
-                spelling_of(source, options)
+                infer_format(source, options)
         except DataError as error:
             raise UsageError(str(error)) from error
         size = sum(source.size for source in sources)
@@ -74,8 +74,8 @@ class Inputs:
         return [source.path for source in self.sources]
 
     @property
-    def marks(self) -> set[str]:
-        return {source.mark for source in self.sources if source.mark}
+    def fingerprints(self) -> set[str]:
+        return {source.fingerprint for source in self.sources if source.fingerprint}
 
     @property
     def splits(self) -> int:

@@ -22,7 +22,7 @@ def is_shown(folder: OutputFolder) -> bool:
     return sys.stderr.isatty() and is_local(folder.path)
 
 
-class Meter:
+class ProgressMeter:
     """Is called with the size of each read from a split's file."""
 
     def __init__(self, folder: OutputFolder, split: Split) -> None:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ... import core
-from ...core.serializable import Plain
+from ...core.serializable import Serializable
 from ...core.windows import as_datetime
 from ...transforms import WindowSummary
 from .steps import Stepped, Steps
 
 
 @dataclass
-class Trail(Plain):
+class ResumeState(Serializable):
     """A group's states, and the last windows, which are not yet in them.
 
     The next run may hold more events of those windows, and must then take their steps again.
@@ -25,7 +25,7 @@ class Trail(Plain):
 
 
 class Walk:
-    def __init__(self, steps: Steps, trail: Trail, starts: list[int], kept: int) -> None:
+    def __init__(self, steps: Steps, trail: ResumeState, starts: list[int], kept: int) -> None:
         """`starts` are those of the windows to come, and `kept` is the length of the new tail."""
         self._steps, self._after, self._carried = steps, trail.after, deque(trail.tail)
         self._weights = trail.weights
@@ -36,7 +36,7 @@ class Walk:
         if kept:
             timeline = {*(start for start, _ in trail.tail), *filter(self.can_take, starts)}
             self._tail_starts = sorted(timeline)[-kept:]
-        self._trail = Trail(after=trail.after)
+        self._trail = ResumeState(after=trail.after)
 
     @property
     def states(self) -> dict[str, Any]:
@@ -56,7 +56,7 @@ class Walk:
             )
         return self._take(start, summary)
 
-    def finish(self, encoded: dict[str, bytes]) -> Trail:
+    def finish(self, encoded: dict[str, bytes]) -> ResumeState:
         """`encoded` has those of the present states whose bytes the caller has made."""
         known = {} if self._carried else encoded
         self._catch_up(2**63)

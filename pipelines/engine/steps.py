@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ... import core
 from ...core._numbers import Weights, add_totals, total_as_number
-from ...core.sizes import frequent_items_for, size_to_name
+from ...core.sizes import capacity_for_top_k, frequent_items_for
 from ...core.stable.records import Record
 from ...core.steps.step import Step
 from ...core.stored import Stored
@@ -48,7 +48,7 @@ def frequency_size(flags: dict[str, Any]) -> int | None:
     changes, given = flags.get("changes") or 0, flags.get("frequency_size")
     if not (flags["key_column"] and (flags.get("deletions") or changes or given)):
         return None
-    return given or size_to_name(max(changes, flags["top"] if flags.get("deletions") else 0))
+    return given or capacity_for_top_k(max(changes, flags["top"] if flags.get("deletions") else 0))
 
 
 def listing(sketches: Any) -> str:

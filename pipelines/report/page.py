@@ -8,7 +8,7 @@ from string import Template
 from typing import Any
 
 from ...transforms.io.errors import DataError
-from ...transforms.io.json_text import plain
+from ...transforms.io.json_text import to_jsonable
 from ..sinks.folder import MANIFEST, REPORT, OutputFolder
 from .content import MAX_LISTED, Content
 
@@ -64,5 +64,5 @@ def _data(name: str, value: Any) -> str:
     try:
         text = json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
     except ValueError:
-        return _data(name, plain(value))
+        return _data(name, to_jsonable(value))
     return f'<script type="application/json" id="{name}">{text.replace("<", _LESS_THAN)}</script>'

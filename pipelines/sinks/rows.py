@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core import KLL, Estimate, WeightedReservoir
 from ...transforms import WindowChange, WindowSample, WindowSummary
-from ...transforms.io.json_text import plain
+from ...transforms.io.json_text import to_jsonable
 from ..cli.options import Options
 from ..engine.steps import FREQUENCIES
 
@@ -19,8 +19,8 @@ def summary_row(
 ) -> dict[str, Any]:
     sketches = summary.sketches
     row = {
-        "window_start": summary.window_start and plain(summary.window_start),
-        "window_end": summary.window_end and plain(summary.window_end),
+        "window_start": summary.window_start and to_jsonable(summary.window_start),
+        "window_end": summary.window_end and to_jsonable(summary.window_end),
         "group": summary.group,
         "events": summary.events,
         "total_weight": summary.total_weight,
@@ -76,7 +76,7 @@ def _step_field(result: Any) -> dict[str, Any] | None:
         return None
     if isinstance(result, WindowChange):
         return {
-            "previous_start": plain(result.previous_start),
+            "previous_start": to_jsonable(result.previous_start),
             "l1": bounded(result.l1),
             "l2": bounded(result.l2),
             "cosine": None if result.cosine is None else bounded(result.cosine),

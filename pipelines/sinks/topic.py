@@ -11,7 +11,7 @@ from ...transforms.io.libraries import google_errors, google_exceptions
 from ..cli.options import Options
 
 _CLIENTS: dict[str | None, Any] = {}
-_PATIENCE = 300  # Seconds to wait for a broker that is down.
+_TIMEOUT = 300  # Seconds to wait for a broker that is down.
 
 
 def connect(options: Options) -> Any:
@@ -40,12 +40,12 @@ def publish(options: Options, lines: list[bytes]) -> None:
         sent = [
             client.publish(address, line, key=key) for key, line in zip(keys, lines, strict=True)
         ]
-        errors = [future.exception(_PATIENCE) for future in sent]
+        errors = [future.exception(_TIMEOUT) for future in sent]
     else:
         errors, name = [], KafkaTopic.of(address).name
         for number, (key, line) in enumerate(zip(keys, lines, strict=True), 1):
             client.produce(name, line, key, on_delivery=lambda error, _: errors.append(error))
-            if (number % 1000 == 0 or number == len(lines)) and client.flush(_PATIENCE):
+            if (number % 1000 == 0 or number == len(lines)) and client.flush(_TIMEOUT):
                 errors.append("it did not answer")
     if error := next(filter(None, errors), None):
         raise DataError(f"cannot write to {address}: {error}")

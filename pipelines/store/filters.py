@@ -6,8 +6,8 @@ from typing import Any
 
 from ... import core
 from ...transforms.io.errors import DataError
-from ...transforms.io.formats.names import leaves, require_columns, spellings
-from ...transforms.io.json_text import plain, to_json
+from ...transforms.io.formats.names import leaves, matching_names, require_columns
+from ...transforms.io.json_text import to_json, to_jsonable
 from ..cli.flags import COMPARISONS, condition_parts
 
 
@@ -39,7 +39,7 @@ class Filter:
         cells = leaves(row)
         self._names.update(dict.fromkeys(cells))
         return all(
-            _holds(next((cells[x] for x in spellings(name, list(cells))), None), sign, given)
+            _holds(next((cells[x] for x in matching_names(name, list(cells))), None), sign, given)
             for name, sign, given in self._conditions
         )
 
@@ -47,7 +47,7 @@ class Filter:
 def _holds(cell: Any, sign: str, given: str) -> bool:
     """Text is equal only to the same text, so that 007 is not 7; but it is ordered as a number."""
     compare: Callable[[Any, Any], bool] = COMPARISONS[sign]
-    cell = plain(cell)
+    cell = to_jsonable(cell)
     text = cell.strip() if isinstance(cell, str) else "" if cell is None else to_json(cell)
     is_ordered = sign not in ("=", "!=")
     if (is_ordered or type(cell) in (int, float)) and not math.isnan(_number(given)):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from ...core.windows import as_datetime, as_microseconds, microseconds
 from ...transforms.io.errors import DataError
-from ...transforms.io.json_text import plain
+from ...transforms.io.json_text import to_jsonable
 
 Span = tuple[int, int]
 ALWAYS = (-(2**62), 2**62)  # The window of a run with no time column, and of --window all.
@@ -14,7 +14,7 @@ _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 
 def time_text(time: int) -> str:
-    return str(plain(as_datetime(time)))
+    return str(to_jsonable(as_datetime(time)))
 
 
 def span_text(span: Span) -> str:

@@ -13,14 +13,14 @@ from ...core.windows import as_microseconds
 from ...transforms import WindowSummary
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.compression import open_bytes
-from ...transforms.io.json_text import plain
+from ...transforms.io.json_text import to_jsonable
 from .avro_file import AvroFile
 
 FILE_VERSION = 1
 SKETCHES = "beamsketch.WindowSketches"
 MERGEABLE = ("distinct", "top", "weights", "quantiles", "sample", "frequencies")
 
-_MARKS_KEPT = 1000
+_FINGERPRINTS_KEPT = 1000
 _TIME = ["null", {"type": "long", "logicalType": "timestamp-micros"}]
 _STORED = (*MERGEABLE, "stable_top")
 _SCHEMA = fastavro.parse_schema(
@@ -42,23 +42,25 @@ _SCHEMA = fastavro.parse_schema(
 
 @dataclass(frozen=True)
 class Origin:
-    """The run that wrote a file, with the marks of its input."""
+    """The run that wrote a file, with the fingerprints of its input."""
 
     run_id: str
     settings: dict[str, Any]
-    marks: frozenset[str]
+    fingerprints: frozenset[str]
 
     @classmethod
-    def of(cls, run_id: str, settings: dict[str, Any], marks: Iterable[str]) -> "Origin":
-        """Of many marks it keeps the least, so runs with much the same input still share some."""
-        return cls(run_id, plain(settings), frozenset(sorted(marks)[:_MARKS_KEPT]))
+    def of(cls, run_id: str, settings: dict[str, Any], fingerprints: Iterable[str]) -> "Origin":
+        """Keeps the least of many fingerprints, so runs with similar input still share some."""
+        return cls(
+            run_id, to_jsonable(settings), frozenset(sorted(fingerprints)[:_FINGERPRINTS_KEPT])
+        )
 
     def metadata(self) -> dict[str, str]:
         return {
             "beamsketch.version": str(FILE_VERSION),
             "beamsketch.run_id": self.run_id,
             "beamsketch.settings": json.dumps(self.settings),
-            "beamsketch.inputs": json.dumps(sorted(self.marks)),
+            "beamsketch.inputs": json.dumps(sorted(self.fingerprints)),
         }
 
 
@@ -88,6 +90,8 @@ def open_stored(path: str) -> Iterator[tuple[str, Origin, Iterator[Any]]]:
             raise DataError(f"{path} is not a file of sketches that beamsketch wrote")
         if (version := metadata["beamsketch.version"]) != str(FILE_VERSION):
             raise DataError(f"{path} has format version {version}; upgrade beamsketch to read it")
-        settings, marks = (json.loads(metadata[f"beamsketch.{x}"]) for x in ("settings", "inputs"))
-        origin = Origin(metadata["beamsketch.run_id"], settings, frozenset(marks))
+        settings, fingerprints = (
+            json.loads(metadata[f"beamsketch.{x}"]) for x in ("settings", "inputs")
+        )
+        origin = Origin(metadata["beamsketch.run_id"], settings, frozenset(fingerprints))
         yield records.writer_schema["name"], origin, records

@@ -6,7 +6,7 @@ from typing import IO
 import fastavro
 
 from ...transforms.io.errors import DataError, UsageError
-from ...transforms.io.json_text import plain
+from ...transforms.io.json_text import to_jsonable
 from ..cli.options import Options
 from ..settings import difference
 from ..sinks.folder import MANIFEST, OutputFolder, check_all_shards, folder_path
@@ -45,7 +45,7 @@ def read_states(path: str) -> Iterator[tuple[str, bytes]]:
             yield record["group"], record["trail"]
 
 
-def earlier_states(options: Options, marks: set[str]) -> list[str]:
+def earlier_states(options: Options, fingerprints: set[str]) -> list[str]:
     """The files of state in --resume_from, once it is clear that this run can go on from them."""
     folder = OutputFolder(folder_path(str(options.resume_from)))
     place = f"--resume_from {options.resume_from}"
@@ -57,13 +57,13 @@ def earlier_states(options: Options, marks: set[str]) -> list[str]:
                 f"{place} is a live job's folder; start that job again to go on with it"
             )
         fixed = _FIXED + _SUMMED * options.cumulative
-        if differs := difference(manifest["settings"], plain(options.settings()), fixed):
+        if differs := difference(manifest["settings"], to_jsonable(options.settings()), fixed):
             raise DataError(f"{place} holds a run with {differs}; give the same settings")
         if not (paths := folder.published("stable_state")):
             raise DataError(f"{place} has no stable_state file, and so no list or sample to go on")
         check_all_shards(paths)
         with open_stored(paths[0]) as (_, origin, _):
-            if origin.marks & marks:
+            if origin.fingerprints & fingerprints:
                 raise DataError(f"{place} has already counted a file of this --input")
     except DataError as error:
         raise UsageError(str(error)) from error

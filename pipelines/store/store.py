@@ -95,7 +95,7 @@ class Store:
         """Runs over the same time may well be of different servers, unless they read one file."""
         readers: defaultdict[str, list[int]] = defaultdict(list)
         for number, run in enumerate(self.runs):
-            for mark in run.origin.marks:
+            for mark in run.origin.fingerprints:
                 readers[mark].append(number)
         for pair in sorted({x for numbers in readers.values() for x in combinations(numbers, 2)}):
             first, second = (self.runs[number] for number in pair)

@@ -18,7 +18,7 @@ from beamsketch.transforms.io.errors import DataError, UsageError
 from beamsketch.transforms.io.formats import splits, text
 from beamsketch.transforms.io.formats.detect import sources_in
 from beamsketch.transforms.io.formats.source import END
-from beamsketch.transforms.io.parsing.inference import spelling_of
+from beamsketch.transforms.io.parsing.inference import infer_format
 from beamsketch.transforms.io.parsing.numbers import as_numbers
 from beamsketch.transforms.io.parsing.parser import clean
 from beamsketch.transforms.io.parsing.times import ORDERS, as_times, from_dates
@@ -32,7 +32,7 @@ def read(kind, path, data, columns, split_size=10**9):
     named = {"key_column": columns[0], "value_column": columns[-1]}
     options = InputOptions(input=[], input_format=kind, encoding="utf-8", **named)
     (source,) = sources_in(str(path), len(data), options)
-    ranges = map(splits.surveyed, splits.ranges_of(source, split_size))
+    ranges = map(splits.scanned, splits.ranges_of(source, split_size))
     records = []
     for split in splits.chain(0, ranges):
         for batch in split.source.read(split.start, split.stop, split.skipped, columns, True):
@@ -284,7 +284,7 @@ def test_a_mangled_file_is_read_or_refused_with_a_message(tmp_path, kind, pack):
         try:
             (source,) = sources_in(str(tmp_path / "f"), len(data), options)
             for raw in source.read(0, END, 0, options.columns, True):
-                events = clean(raw, options, spelling_of(source, options))
+                events = clean(raw, options, infer_format(source, options))
                 assert len(events.to_pylist()) + len(raw.reasons) == len(raw.positions)
                 assert all(isinstance(raw.raw_text(row), str) for row in raw.reasons)
                 outcomes["events"] += len(events)

@@ -10,7 +10,7 @@ from apache_beam.transforms.window import GlobalWindows
 from numpy.typing import NDArray
 
 from ...core._numbers import add_totals
-from ...core.collector import collector_paused
+from ...core.garbage_collection import gc_paused
 from .. import counters
 from .cells import Cell
 from .census import Census
@@ -69,7 +69,7 @@ class Fold(beam.DoFn):
         if not self._waiting:
             return
         table = pa.Table.from_batches(self._waiting)
-        with collector_paused():
+        with gc_paused():
             order, runs = self._plan.sort(table)
         self._chunk_rows = max(_CHUNK_ROWS[0], _ROWS_PER_CELL * len(runs))
         if may_wait and self._chunk_rows > 4 * len(table):
@@ -77,7 +77,7 @@ class Fold(beam.DoFn):
         self._waiting, self._waiting_rows, self._waiting_bytes = [], 0, 0
         self._census.add([key for key, _ in runs])
         passed, self._large = self._large, set()
-        with collector_paused():
+        with gc_paused():
             finished = list(self._fed(table, order, runs, is_last))
         yield from finished
         yield from self._release(sorted((passed - self._large) & self._cells.keys()))

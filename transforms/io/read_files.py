@@ -9,13 +9,13 @@ from typing import Any
 import pyarrow as pa
 
 from ...pipelines.cli.options import InputOptions
-from ...pipelines.engine.progress import Meter
+from ...pipelines.engine.progress import ProgressMeter
 from ...pipelines.sinks.folder import OutputFolder, read_json
 from ..batches.plan import epoch_microseconds
 from .errors import DataError
 from .formats.splits import Split
 from .json_text import json_line
-from .parsing.inference import spelling_of
+from .parsing.inference import infer_format
 from .parsing.parser import TIME, clean, unfolded
 
 
@@ -25,9 +25,9 @@ def read_split(
     """Leaves a tally in the folder, against which the output is checked before it is published."""
     rows = expected = 0
     reasons: Counter[str] = Counter()
-    meter = Meter(folder, split) if metered else None
+    meter = ProgressMeter(folder, split) if metered else None
     source = replace(split.source, on_read=meter)
-    spelling, notes = spelling_of(source, options), set(source.notes)
+    spelling, notes = infer_format(source, options), set(source.notes)
     batches = source.read(
         split.start, split.stop, split.skipped, options.columns, options.keeps_rows
     )

@@ -7,7 +7,7 @@ from ... import core
 from ...core.deletions.net import MAX_SIZE
 from ...core.estimate import DEFAULT_CONFIDENCE
 from ...core.parameters import open_fraction, whole_number
-from ...core.sizes import size_to_name
+from ...core.sizes import capacity_for_top_k
 from ...core.stable.records import Record
 from ...core.steps.step import Step
 from ...core.windows import Duration
@@ -67,6 +67,6 @@ class Changes(Ordered):
         idle_timeout: Duration | None = None,
     ) -> None:
         k = whole_number("k", k, 1, MAX_SIZE)
-        prototype = core.ChangeSketch(size_to_name(k) if size is None else size)
+        prototype = core.ChangeSketch(capacity_for_top_k(k) if size is None else size)
         step = ChangesStep(k, open_fraction("confidence", confidence))
         super().__init__(SketchCombineFn(prototype, weighted), step, WindowChange, idle_timeout)

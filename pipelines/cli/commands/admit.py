@@ -1,4 +1,4 @@
-"""Reads files or a stream to the desk, and writes what it decides."""
+"""Reads files or a stream to the processor, and writes what it decides."""
 
 import os
 import time
@@ -9,15 +9,15 @@ from typing import Any
 
 from apache_beam.io.filesystems import FileSystems
 
-from ....core.serializable import Plain
-from ....transforms.io.connectors.choose import feed_for
-from ....transforms.io.connectors.connector import Chunk, Feed
+from ....core.serializable import Serializable
+from ....transforms.io.connectors.choose import connector_for
+from ....transforms.io.connectors.connector import Chunk, Connector
 from ....transforms.io.connectors.watch import source_chunks
 from ....transforms.io.errors import UsageError
 from ....transforms.io.file_systems import is_local
 from ....transforms.io.formats.compression import open_bytes
-from ....transforms.io.json_text import json_line, plain
-from ...engine.admission import Books, Desk
+from ....transforms.io.json_text import json_line, to_jsonable
+from ...engine.admission import AdmissionProcessor, AdmissionState
 from ...engine.inputs import Inputs
 from ...engine.live.claim import exclusive
 from ...report.console import number_text, what_was_read
@@ -30,7 +30,7 @@ _KINDS = ("accepted", "rejects")
 
 
 @dataclass
-class _Checkpoint(Plain):
+class _Checkpoint(Serializable):
     run_id: str
     settings: dict[str, Any]
     position: dict[Any, Any] = field(default_factory=dict)
@@ -47,7 +47,7 @@ def run(options: AdmitOptions) -> str:
     return "\n".join(map(printable, lines))
 
 
-def _manifest(options: AdmitOptions, books: Books) -> dict[str, Any]:
+def _manifest(options: AdmitOptions, books: AdmissionState) -> dict[str, Any]:
     rejects = sum(books.reasons.values())
     return {
         "rows_read": books.rows_read,
@@ -60,8 +60,11 @@ def _manifest(options: AdmitOptions, books: Books) -> dict[str, Any]:
     }
 
 
-def _on_files(options: AdmitOptions) -> Books:
-    inputs, desk = Inputs.find(options.reading()), Desk(options, Books())
+def _on_files(options: AdmitOptions) -> AdmissionState:
+    inputs, processor = (
+        Inputs.find(options.reading()),
+        AdmissionProcessor(options, AdmissionState()),
+    )
     folder = OutputFolder.claim(options.output, options.overwrite, inputs.paths, ADMIT_FILES)
 
     def chunks() -> Iterator[Chunk]:
@@ -69,21 +72,21 @@ def _on_files(options: AdmitOptions) -> Books:
 
     try:
         if options.n is None or options.shuffle is not None:
-            desk.look_ahead(chunks())
+            processor.look_ahead(chunks())
         with folder.stage("accepted", "0") as accepted, folder.stage("rejects", "0") as rejects:
-            for taken, unusable in map(desk.take, chunks()):
+            for taken, unusable in map(processor.take, chunks()):
                 accepted.write(b"".join(taken))
                 rejects.write(b"".join(unusable))
         delete(sorted(folder.results(), key=lambda path: not path.endswith(MANIFEST)))
         for kind in _KINDS:
             folder.move(folder.staged(kind)[0], f"{kind}-00000-of-00001.jsonl")
-        folder.put(MANIFEST, json_line(_manifest(options, desk.books)))
+        folder.put(MANIFEST, json_line(_manifest(options, processor.books)))
     finally:
         folder.discard_staging()
-    return desk.books
+    return processor.books
 
 
-def _on_stream(options: AdmitOptions) -> Books:
+def _on_stream(options: AdmitOptions) -> AdmissionState:
     """A round's decisions are in its checkpoint before anyone sees them, so none is taken back."""
     reading, folder = options.reading(), OutputFolder(folder_path(options.output), ADMIT_FILES)
     if is_local(folder.path) and not os.path.exists(folder.path):
@@ -91,28 +94,30 @@ def _on_stream(options: AdmitOptions) -> Books:
     with exclusive(options.output):
         try:
             state = _claimed(options, folder)
-            desk = Desk(options, Books.from_bytes(state.books))
-            feed = feed_for(reading)(reading, state.position, 0, not state.stopped)
+            processor = AdmissionProcessor(options, AdmissionState.from_bytes(state.books))
+            feed = connector_for(reading)(reading, state.position, 0, not state.stopped)
             state.stopped = False
             with closing(feed):
                 while not state.stopped:
-                    _commit(state, folder, _manifest(options, desk.books))
+                    _commit(state, folder, _manifest(options, processor.books))
                     feed.acknowledge(state.round)
-                    _next_round(state, feed, desk, reading.span("stop_when_idle") / 1e6, folder)
-                _commit(state, folder, _manifest(options, desk.books))
+                    _next_round(
+                        state, feed, processor, reading.span("stop_when_idle") / 1e6, folder
+                    )
+                _commit(state, folder, _manifest(options, processor.books))
         finally:
             folder.discard_staging()
-    return desk.books
+    return processor.books
 
 
 def _claimed(options: AdmitOptions, folder: OutputFolder) -> _Checkpoint:
-    reading, settings = options.reading(), plain(options.settings())
+    reading, settings = options.reading(), to_jsonable(options.settings())
     path = FileSystems.join(folder.path, _CHECKPOINT)
     if options.overwrite or not FileSystems.exists(path):
         folder.check_free(options.overwrite, [])
-        position = feed_for(reading).prepare(reading, None, folder.run_id)
+        position = connector_for(reading).prepare(reading, None, folder.run_id)
         delete(folder.results())
-        return _Checkpoint(folder.run_id, settings, position, Books().to_bytes())
+        return _Checkpoint(folder.run_id, settings, position, AdmissionState().to_bytes())
     with open_bytes(path, damage=(ValueError,)) as file:
         state = _Checkpoint.from_bytes(file.read())
     for name, before in state.settings.items():
@@ -121,7 +126,7 @@ def _claimed(options: AdmitOptions, folder: OutputFolder) -> _Checkpoint:
                 f"{options.output} holds a run with --{name} {before}; give the same settings to "
                 "go on with it, or choose another --output"
             )
-    state.position = feed_for(reading).prepare(reading, state.position, state.run_id)
+    state.position = connector_for(reading).prepare(reading, state.position, state.run_id)
     return state
 
 
@@ -132,25 +137,29 @@ def _commit(state: _Checkpoint, folder: OutputFolder, manifest: dict[str, Any]) 
 
 
 def _next_round(
-    state: _Checkpoint, feed: Feed, desk: Desk, patience: float, folder: OutputFolder
+    state: _Checkpoint,
+    feed: Connector,
+    processor: AdmissionProcessor,
+    idle_timeout: float,
+    folder: OutputFolder,
 ) -> None:
     """Waits for rows, and takes them for a moment."""
     lines: dict[str, list[bytes]] = {kind: [] for kind in _KINDS}
-    started, before = time.monotonic(), desk.books.rows_read
+    started, before = time.monotonic(), processor.books.rows_read
     while not state.stopped:
-        for taken, unusable in map(desk.take, feed.poll()):
+        for taken, unusable in map(processor.take, feed.poll()):
             lines["accepted"] += taken
             lines["rejects"] += unusable
         losses, feed.losses = feed.losses, []
-        lines["rejects"] += desk.rejected(losses)
-        desk.books.rows_read += len(losses)
+        lines["rejects"] += processor.rejected(losses)
+        processor.books.rows_read += len(losses)
         feed.acknowledge(state.round)
         waited = time.monotonic() - started
-        if desk.books.rows_read > before or feed.has_news:
+        if processor.books.rows_read > before or feed.has_news:
             if waited >= (0.3 if is_local(folder.path) else 2):
                 break
-        elif patience and waited >= patience:
+        elif idle_timeout and waited >= idle_timeout:
             state.stopped = feed.caught_up(feed.partitions()) == feed.partitions()
     state.round += 1
-    state.position, state.books = feed.end_round(state.round), desk.books.to_bytes()
+    state.position, state.books = feed.end_micro_batch(state.round), processor.books.to_bytes()
     state.files = {f"{x}-{state.round:012}.jsonl": b"".join(lines[x]) for x in _KINDS if lines[x]}

@@ -7,7 +7,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from .... import core
 from ....transforms.io.errors import UsageError
-from ....transforms.io.parsing.keys import as_read
+from ....transforms.io.parsing.keys import keys_as_read
 from ...report.console import number_text
 from ..graph_job import Row, library, run_job
 from ..options import FragilityOptions
@@ -19,7 +19,7 @@ def run(options: FragilityOptions, beam_options: PipelineOptions) -> str:
     ends = dict(
         zip(
             ("source", "sink"),
-            as_read([options.source, options.sink], options.exact_keys),
+            keys_as_read([options.source, options.sink], options.exact_keys),
             strict=True,
         )
     )

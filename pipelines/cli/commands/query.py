@@ -9,8 +9,8 @@ import pyarrow as pa
 from ....core.deletions.named_sums import Sum
 from ....transforms import WindowSummary
 from ....transforms.io.errors import DataError, UsageError
-from ....transforms.io.json_text import json_line, plain
-from ....transforms.io.parsing.keys import as_read
+from ....transforms.io.json_text import json_line, to_jsonable
+from ....transforms.io.parsing.keys import keys_as_read
 from ....transforms.io.parsing.times import ORDERS, from_dates
 from ...engine.steps import FREQUENCIES, listing
 from ...report.console import bounded_text, number_text
@@ -79,7 +79,7 @@ def _with_questions(options: QueryOptions, store: Store) -> QueryOptions:
 
 
 def _as_stored(labels: list[str], store: Store) -> list[str]:
-    return as_read(labels, store.setting("exact_keys"))
+    return keys_as_read(labels, store.setting("exact_keys"))
 
 
 class _Range:
@@ -138,7 +138,7 @@ def _time(name: str, text: str) -> int:
 def _answer(
     summary: WindowSummary, options: QueryOptions, store: Store, rows: Filter
 ) -> dict[str, Any]:
-    row = {name: plain(value) for name, value in vars(summary).items() if name != "sketches"}
+    row = {name: to_jsonable(value) for name, value in vars(summary).items() if name != "sketches"}
     sketches = summary.sketches
     if options.distinct:
         row["distinct"] = distinct_field(sketches)

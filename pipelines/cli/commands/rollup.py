@@ -38,8 +38,8 @@ def run(given: RollupOptions) -> str:
             entries = list(map(entry_of, summaries))
         except DataError as error:
             raise UsageError(str(error)) from error
-        marks = (mark for run in store.runs for mark in run.origin.marks)
-        output = Output(options, folder, Origin.of(folder.run_id, settings, set(marks)))
+        fingerprints = (mark for run in store.runs for mark in run.origin.fingerprints)
+        output = Output(options, folder, Origin.of(folder.run_id, settings, set(fingerprints)))
         written = output.write_shard(0, entries)
         read = {"rows_read": written.events, "rejects": 0, "rejects_by_reason": {}}
         output.stage_last_files(written, {**read, "notes": unfinished_notes(store)})

@@ -23,9 +23,11 @@ def run(options: Options, beam_options: PipelineOptions) -> str:
         return live.run(options, beam_options)
     inputs = Inputs.find(options)
     shards = options.num_shards or min(inputs.size // _INPUT_PER_SHARD + 1, 1000)
-    earlier = earlier_states(options, inputs.marks) if options.resume_from else []
+    earlier = earlier_states(options, inputs.fingerprints) if options.resume_from else []
     folder = OutputFolder.claim(options.output, options.overwrite, inputs.paths)
-    output = Output(options, folder, Origin.of(folder.run_id, options.settings(), inputs.marks))
+    output = Output(
+        options, folder, Origin.of(folder.run_id, options.settings(), inputs.fingerprints)
+    )
 
     def build(pipeline: beam.Pipeline) -> None:
         # The cells stay encoded until they are written. One small task's seldom need merging.

@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ....core import FormatError
-from ....core.serializable import Plain
-from ....transforms.io.connectors.watermark import DAWN
+from ....core.serializable import Serializable
+from ....transforms.io.connectors.watermark import MIN_TIMESTAMP
 from ....transforms.io.errors import DataError
 from ....transforms.io.formats.compression import open_bytes
 from ....transforms.io.json_text import json_line
@@ -33,7 +33,7 @@ class Progress:
 
 
 @dataclass
-class Checkpoint(Plain):
+class Checkpoint(Serializable):
     run_id: str
     settings: dict[str, Any]
     job_id: str = ""  # A run goes on through many jobs, and only the latest may write.
@@ -43,7 +43,7 @@ class Checkpoint(Plain):
     rows_read: int = 0
     reasons: dict[str, int] = field(default_factory=dict)
     summaries: int = 0
-    lead: int = DAWN
+    lead: int = MIN_TIMESTAMP
     early_at: float | None = None
     stopped: bool = False
     crashed: bool = False  # Whether the job before this one did not stop by itself.

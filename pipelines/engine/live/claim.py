@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from ....transforms.io.connectors.choose import feed_for
+from ....transforms.io.connectors.choose import connector_for
 from ....transforms.io.errors import DataError, UsageError
 from ....transforms.io.file_systems import is_local
-from ....transforms.io.json_text import plain
+from ....transforms.io.json_text import to_jsonable
 from ...cli.options import Options
 from ...settings import difference
 from ...sinks.folder import delete, folder_path
@@ -46,7 +46,7 @@ def claim(options: Options) -> tuple[LiveFolder, Checkpoint]:
         last = None if options.overwrite else folder.last_checkpoint()
     except DataError as error:
         raise UsageError(str(error)) from error
-    settings = plain(options.settings())
+    settings = to_jsonable(options.settings())
     if last is not None:
         if differs := difference(last.settings, settings, settings):
             raise UsageError(
@@ -59,7 +59,9 @@ def claim(options: Options) -> tuple[LiveFolder, Checkpoint]:
     cursor = Cursor.from_bytes(last.cursor) if last else Cursor()
     if options.output_topic:
         connect(options)
-    position = feed_for(options).prepare(options, cursor.position if last else None, folder.run_id)
+    position = connector_for(options).prepare(
+        options, cursor.position if last else None, folder.run_id
+    )
     if last is not None:
         folder.finish(last, options)
     else:

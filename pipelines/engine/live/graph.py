@@ -101,7 +101,7 @@ class ReadFn(beam.DoFn):
             return
         reader = self._reader(number, cursor)
         try:
-            part = reader.next_part()
+            part = reader.next_batch()
         except BaseException:
             reader.close()
             raise

@@ -7,11 +7,11 @@ from typing import Any
 
 from .... import core
 from ....core._values import unpack
-from ....core.serializable import Plain
+from ....core.serializable import Serializable
 from ....transforms import WindowSummary
 from ....transforms.batches.cells import merged
 from ....transforms.batches.sketch_batches import window_summary
-from ....transforms.io.connectors.watermark import DAWN
+from ....transforms.io.connectors.watermark import MIN_TIMESTAMP
 from ....transforms.stateful.ordered import usual_idle_timeout
 from ...cli.options import Options
 from ...sinks.rows import summary_row
@@ -28,10 +28,10 @@ class Result:
 
 
 @dataclass
-class Held(Plain):
+class WindowState(Serializable):
     """Everything stays encoded, which keeps a checkpoint cheap. Windows go by their numbers."""
 
-    watermark: int = DAWN
+    watermark: int = MIN_TIMESTAMP
     # By group: the cell of the rows that have the same first and last window.
     cells: dict[Any, dict[tuple[int, int], bytes]] = field(default_factory=dict)
     # By group: the last window that was stepped, and the states after it.
@@ -43,13 +43,13 @@ class Held(Plain):
 
 
 class OpenWindows:
-    def __init__(self, options: Options, held: Held) -> None:
+    def __init__(self, options: Options, held: WindowState) -> None:
         assert options.windows is not None
         self._options, self._windows, self.held = options, options.windows, held
         self._steps, self._names = Steps(options), list(sketches_for(options))
         self._memory = usual_idle_timeout(self._windows.size) // self._windows.slide
         if options.cumulative:
-            self._memory = -2 * DAWN
+            self._memory = -2 * MIN_TIMESTAMP
         self._corrected: defaultdict[Any, set[int]] = defaultdict(set)
 
     def add(self, cells: list[tuple[bytes, bytes]]) -> None:
@@ -73,7 +73,7 @@ class OpenWindows:
                 if (fields := held.written.get((group, number))) is not None:
                     results.append(self._result(summary, LATE, fields))
                     continue
-                last = held.states.get(group, (DAWN,))[0]
+                last = held.states.get(group, (MIN_TIMESTAMP,))[0]
                 if number < last:  # A later window has taken its step already.
                     result = self._result(summary, ON_TIME, dict.fromkeys(self._steps.names))
                 else:
@@ -91,7 +91,7 @@ class OpenWindows:
         results, first = [], self._last_before(self.held.watermark) + 1
         for group, changed in self.held.changed.items():
             states = None
-            for number, summary in self._summaries(group, first, -DAWN, set()):
+            for number, summary in self._summaries(group, first, -MIN_TIMESTAMP, set()):
                 states = states or self._states(group, number)
                 if number >= changed:
                     results.append(self._stepped(summary, EARLY, states))
@@ -118,7 +118,7 @@ class OpenWindows:
             yield number, window_summary(group, number, cell, self._names, self._windows)
 
     def _states(self, group: Any, number: int) -> dict[str, Any]:
-        last, states = self.held.states.get(group, (DAWN, {}))
+        last, states = self.held.states.get(group, (MIN_TIMESTAMP, {}))
         if not states or number - last > self._memory:
             return self._steps.start()
         return {name: core.from_bytes(data) for name, data in states.items()}

@@ -3,23 +3,23 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ....core.serializable import Plain
-from ....transforms.io.connectors.watermark import DAWN
+from ....core.serializable import Serializable
+from ....transforms.io.connectors.watermark import MIN_TIMESTAMP
 
 
 @dataclass
-class Cursor(Plain):
+class Cursor(Serializable):
     """Where reading stands after a round."""
 
     round: int = 0
     position: dict[Any, Any] = field(default_factory=dict)
     latest: dict[int, int] = field(default_factory=dict)
-    watermark: int = DAWN
+    watermark: int = MIN_TIMESTAMP
     job_id: str = ""  # A runner may restore the state of an earlier job, which no longer counts.
 
 
 @dataclass
-class Part(Plain):
+class ReaderBatch(Serializable):
     """One reader's share of a round. It is applied whole, or not at all."""
 
     reader: int

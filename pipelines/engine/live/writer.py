@@ -3,13 +3,13 @@
 import time
 from collections import defaultdict
 
-from ....transforms.io.formats.source import mark_of
+from ....transforms.io.formats.source import fingerprint_of
 from ....transforms.io.json_text import json_line
 from ...cli.options import Options
 from ...store.sketch_file import Origin, SketchFile
 from .checkpoint import LiveFolder, part_name
-from .open_windows import Held, OpenWindows, Result
-from .reader_batch import Cursor, Part
+from .open_windows import OpenWindows, Result, WindowState
+from .reader_batch import Cursor, ReaderBatch
 
 
 class Writer:
@@ -17,16 +17,20 @@ class Writer:
 
     def __init__(self, options: Options, folder: LiveFolder) -> None:
         self._options, self._folder = options, folder
-        self._origin = Origin.of(folder.run_id, options.settings(), map(mark_of, options.input))
+        self._origin = Origin.of(
+            folder.run_id, options.settings(), map(fingerprint_of, options.input)
+        )
         self.checkpoint = folder.checkpoint()
         folder.finish(self.checkpoint, options)
         stored = self.checkpoint.windows
-        self._windows = OpenWindows(options, Held.from_bytes(stored) if stored else Held())
+        self._windows = OpenWindows(
+            options, WindowState.from_bytes(stored) if stored else WindowState()
+        )
 
     def write(self, waiting: list[bytes]) -> list[bytes]:
         """Takes parts in any order, some perhaps again, and returns those whose turn is to come."""
-        rounds: defaultdict[int, dict[int, Part]] = defaultdict(dict)
-        for part in map(Part.from_bytes, waiting):
+        rounds: defaultdict[int, dict[int, ReaderBatch]] = defaultdict(dict)
+        for part in map(ReaderBatch.from_bytes, waiting):
             if (cursor := Cursor.from_bytes(part.cursor)).job_id == self._folder.job_id:
                 rounds[cursor.round][part.reader] = part
         while not self.checkpoint.stopped:
@@ -36,7 +40,7 @@ class Writer:
             self._commit([parts[reader] for reader in sorted(parts)])
         return []
 
-    def _commit(self, parts: list[Part]) -> None:
+    def _commit(self, parts: list[ReaderBatch]) -> None:
         started, checkpoint = time.monotonic(), self.checkpoint
         checkpoint.stopped = all(part.would_stop for part in parts)
         for part in parts:
@@ -54,7 +58,7 @@ class Writer:
         self._folder.commit(checkpoint)
         self._folder.finish(checkpoint, self._options, time.monotonic() - started)
 
-    def _advance(self, parts: list[Part]) -> Cursor:
+    def _advance(self, parts: list[ReaderBatch]) -> Cursor:
         """No reader takes an event that is late by its own watermark, so the least one is safe."""
         cursors = [Cursor.from_bytes(part.cursor) for part in parts]
         marks = [cursor.watermark for cursor in cursors]

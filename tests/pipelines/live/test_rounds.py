@@ -14,7 +14,7 @@ from beamsketch.pipelines.cli.options import Options
 from beamsketch.pipelines.engine.live import claim as resume
 from beamsketch.pipelines.engine.live import reader
 from beamsketch.pipelines.engine.live.writer import Writer
-from beamsketch.transforms.io.connectors.connector import Chunk, Feed
+from beamsketch.transforms.io.connectors.connector import Chunk, Connector
 from beamsketch.transforms.io.connectors.messages import Decoder
 from beamsketch.transforms.io.errors import DataError, UsageError
 
@@ -67,7 +67,7 @@ class Rig:
         return reader.Reader(self.options, self.live, number, cursor, cursor is None)
 
     def read(self):
-        return [part.to_bytes() for own in self.readers if (part := own.next_part())]
+        return [part.to_bytes() for own in self.readers if (part := own.next_batch())]
 
     def write(self, parts):
         self.waiting = self.writer.write([*self.waiting, *parts])
@@ -94,7 +94,7 @@ class Rig:
 def rig(tmp_path, monkeypatch):
     made = Rig(tmp_path / "live")
 
-    class Scripted(Feed):
+    class Scripted(Connector):
         def __init__(self, options, position, number, crashed):
             super().__init__(options, position, number, crashed)
             self._next = {p: n for p, n in position.items() if p % options.readers == number}
@@ -121,11 +121,11 @@ def rig(tmp_path, monkeypatch):
                 return None
             return [p for p in partitions if self._next[p] == len(made.partitions[p])]
 
-        def end_round(self, number):
+        def end_micro_batch(self, number):
             return dict(self._next)
 
     for module in (reader, resume):
-        monkeypatch.setattr(module, "feed_for", lambda options: Scripted)
+        monkeypatch.setattr(module, "connector_for", lambda options: Scripted)
     clock = Clock()
     monkeypatch.setattr(reader, "time", clock)
     monkeypatch.setattr("beamsketch.pipelines.engine.live.writer.time", clock)
@@ -229,7 +229,7 @@ def test_a_later_job_takes_over_and_ignores_the_state_of_the_earlier_one(rig, bo
     rig.start().write(pending)
     rig.readers = [rig.reader(0, earlier.cursor)]
     with pytest.raises(DataError, match="a later job has taken over"):
-        earlier.next_part()
+        earlier.next_batch()
     assert rig.run().answers() == bounded(events)
 
 

@@ -5,7 +5,7 @@ from beamsketch.transforms.io.connectors import watch
 def feed_on(folder, position):
     columns = {"time_column": "t", "key_column": "k"}
     options = Options(input=[f"{folder}/*"], output=str(folder), watch=True, **columns)
-    return watch.WatchFeed(options, position, 0, False)
+    return watch.WatchConnector(options, position, 0, False)
 
 
 def rows(feed, polls):
@@ -13,7 +13,7 @@ def rows(feed, polls):
 
 
 def test_a_growing_file_waits_and_the_jobs_own_results_are_passed_over(tmp_path, monkeypatch):
-    monkeypatch.setattr(watch, "_SETTLING", 0)
+    monkeypatch.setattr(watch, "_LISTING_INTERVAL", 0)
     (tmp_path / "summaries-01.jsonl").write_text('{"t": 1, "k": 1}\n')
     feed = feed_on(tmp_path, {})
     for size in range(1, 5):
@@ -23,8 +23,8 @@ def test_a_growing_file_waits_and_the_jobs_own_results_are_passed_over(tmp_path,
 
 
 def test_a_large_file_goes_on_from_its_middle(tmp_path, monkeypatch):
-    monkeypatch.setattr(watch, "_SETTLING", 0)
+    monkeypatch.setattr(watch, "_LISTING_INTERVAL", 0)
     (tmp_path / "a.csv").write_text("t,k\n" + f"1,{'a' * 97}\n" * 100_000)
     first = rows(feed := feed_on(tmp_path, {}), 3)
     assert 0 < first < 100_000 and feed.holding
-    assert first + rows(feed_on(tmp_path, feed.end_round(1)), 9) == 100_000
+    assert first + rows(feed_on(tmp_path, feed.end_micro_batch(1)), 9) == 100_000

@@ -2,13 +2,13 @@
 
 from ....pipelines.cli.options import Options
 from .address import is_kafka
-from .connector import Feed
-from .kafka import KafkaFeed
-from .pubsub import PubSubFeed
-from .watch import WatchFeed
+from .connector import Connector
+from .kafka import KafkaConnector
+from .pubsub import PubSubConnector
+from .watch import WatchConnector
 
 
-def feed_for(options: Options) -> type[Feed]:
+def connector_for(options: Options) -> type[Connector]:
     if options.watch:
-        return WatchFeed
-    return KafkaFeed if is_kafka(options.input[0]) else PubSubFeed
+        return WatchConnector
+    return KafkaConnector if is_kafka(options.input[0]) else PubSubConnector

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ....pipelines.cli.options import Options
 from ..formats.source import RawBatch
-from ..parsing.inference import Spelling
+from ..parsing.inference import InferredFormat
 
 Position = dict[Any, Any]
 """How far a feed has read, in plain values. Several readers' positions share no key."""
@@ -21,10 +21,10 @@ class Chunk:
     raw: RawBatch
     partitions: NDArray[np.int64]
     place: Callable[[int], dict[str, Any]]  # The fields of a reject that say where a row was.
-    spelling: Spelling | None = None  # Of its file. Messages are spelled as the flags say.
+    spelling: InferredFormat | None = None  # Of its file. Messages are spelled as the flags say.
 
 
-class Feed(ABC):
+class Connector(ABC):
     """One reader's share of the input, from a position on."""
 
     holding = False  # True while events that are still to come may be older than any seen so far.
@@ -43,7 +43,7 @@ class Feed(ABC):
         """Waits a tenth of a second or so if there is nothing to read."""
 
     @abstractmethod
-    def end_round(self, number: int) -> Position:
+    def end_micro_batch(self, number: int) -> Position:
         """The position after all that `poll` has given."""
 
     @property

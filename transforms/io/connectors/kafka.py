@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from ....core.collector import collector_paused
+from ....core.garbage_collection import gc_paused
 from ....pipelines.cli.options import Options
 from ..errors import DataError, UsageError
 from ..formats.compression import open_bytes
 from ..libraries import client_library
 from .address import KafkaTopic
-from .connector import Chunk, Feed, Position
+from .connector import Chunk, Connector, Position
 from .messages import Decoder
 
 _BATCH = 20_000
-_PATIENCE = 6  # Seconds for a broker to answer at launch.
+_TIMEOUT = 6  # Seconds for a broker to answer at launch.
 _DISCOVERY = 10  # Seconds between looks for new partitions.
 _DEFAULTS = {"fetch.wait.max.ms": 100, "fetch.queue.backoff.ms": 10, "queued.min.messages": 200_000}
 _FIXED = {"enable.auto.commit": False, "enable.partition.eof": True, "auto.offset.reset": "error"}
@@ -57,7 +57,7 @@ def connected(kind: Any, settings: dict[str, Any], topic: KafkaTopic) -> tuple[A
     except kafka().KafkaException as error:
         raise UsageError(f"--kafka_config is refused: {error.args[0].str()}") from error
     try:
-        found = client.list_topics(topic.name, timeout=_PATIENCE).topics[topic.name]
+        found = client.list_topics(topic.name, timeout=_TIMEOUT).topics[topic.name]
     except kafka().KafkaException as error:
         client.poll(0)
         cause = (errors or error.args)[0].str()
@@ -79,7 +79,7 @@ def _offsets(consumer: Any, topic: str, partitions: list[int], end: int, wait: f
     return {answer.partition: answer.offset for answer in found}
 
 
-class KafkaFeed(Feed):
+class KafkaConnector(Connector):
     """A position is the next offset of each partition."""
 
     def __init__(self, options: Options, position: Position, reader: int, crashed: bool) -> None:
@@ -104,7 +104,7 @@ class KafkaFeed(Feed):
             for attempt in range(10):
                 try:
                     first, last = (
-                        _offsets(consumer, topic.name, partitions, end, _PATIENCE)
+                        _offsets(consumer, topic.name, partitions, end, _TIMEOUT)
                         for end in (kafka().OFFSET_BEGINNING, kafka().OFFSET_END)
                     )
                     break
@@ -118,7 +118,7 @@ class KafkaFeed(Feed):
         if position is None:
             return last if options.start_from == "latest" else first
         if any(offset > last.get(partition, 0) for partition, offset in position.items()):
-            raise UsageError(_made_anew(topic))
+            raise UsageError(_recreated_message(topic))
         return first | position
 
     def _assign(self, position: Position) -> None:
@@ -141,7 +141,7 @@ class KafkaFeed(Feed):
                 found = self._consumer.list_topics(self._topic.name, timeout=1).topics
                 self._assign(dict.fromkeys(found[self._topic.name].partitions, 0))
             self._discovered = time.monotonic()
-        with collector_paused():
+        with gc_paused():
             return self._consume()
 
     def _consume(self) -> list[Chunk]:
@@ -182,7 +182,7 @@ class KafkaFeed(Feed):
         place, wanted = kafka().TopicPartition(self._topic.name, partition), self._next[partition]
         first, last = self._consumer.get_watermark_offsets(place, timeout=60)
         if wanted > last:
-            raise DataError(_made_anew(self._topic))
+            raise DataError(_recreated_message(self._topic))
         if wanted < first:
             self.losses.append(
                 {
@@ -203,7 +203,7 @@ class KafkaFeed(Feed):
             return None
         return [partition for partition in partitions if self._next[partition] >= last[partition]]
 
-    def end_round(self, number: int) -> Position:
+    def end_micro_batch(self, number: int) -> Position:
         position = self._unacknowledged[number] = dict(self._next)
         return position
 
@@ -222,7 +222,7 @@ def _place(address: str, partitions: Any, offsets: Any, row: int) -> dict[str, A
     return {"file": address, "partition": int(partitions[row]), "position": int(offsets[row])}
 
 
-def _made_anew(topic: KafkaTopic) -> str:
+def _recreated_message(topic: KafkaTopic) -> str:
     return (
         f"topic {topic.name} ends before the results in --output do, so it was cut or made anew; "
         "choose another --output, or add --overwrite"

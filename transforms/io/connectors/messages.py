@@ -16,7 +16,7 @@ from ..errors import DataError, UsageError
 from ..formats.avro import field_types, records_batch, schema_columns
 from ..formats.compression import open_bytes
 from ..formats.json_lines import json_batch
-from ..formats.names import as_spelled, require_columns
+from ..formats.names import match_columns, require_columns
 from ..formats.source import RawBatch
 from ..formats.text import Block
 
@@ -29,7 +29,7 @@ class Decoder:
         self._schema, names = None, wanted
         if options.avro_schema:
             self._schema, names = _read_schema(options.avro_schema, wanted)
-        self._wanted = dict(zip(wanted, as_spelled(wanted, names), strict=True))
+        self._wanted = dict(zip(wanted, match_columns(wanted, names), strict=True))
         self._header = options.avro_header_size
         self._is_avro = options.input_format == "avro" or bool(self._schema)
 

@@ -14,13 +14,13 @@ import numpy as np
 from ....pipelines.cli.options import Options
 from ..errors import DataError
 from ..libraries import client_library, google_errors, google_exceptions
-from .connector import Chunk, Feed, Position
+from .connector import Chunk, Connector, Position
 from .messages import Decoder
 
 _BATCH = 1000
 _LEASE = 10  # Seconds. The messages in hand are renewed for this long.
 _MEMORY = 120  # Seconds for which a message that comes again is known, after it was due to.
-_PATIENCE = 6
+_TIMEOUT = 6
 _LOG = logging.getLogger(__name__)
 
 
@@ -28,7 +28,7 @@ def pubsub() -> Any:
     return client_library("google.cloud.pubsub_v1", "gcp")
 
 
-class PubSubFeed(Feed):
+class PubSubConnector(Connector):
     """A position has the ids of the messages that were counted but may not be acknowledged."""
 
     def __init__(self, options: Options, position: Position, reader: int, crashed: bool) -> None:
@@ -55,10 +55,10 @@ class PubSubFeed(Feed):
                 name = f"projects/{address.split('/')[1]}/subscriptions/beamsketch-{run_id}"
             if name != address and position is None:
                 request = {"name": name, "topic": address, "ack_deadline_seconds": _LEASE}
-                client.create_subscription(request, retry=None, timeout=_PATIENCE)
+                client.create_subscription(request, retry=None, timeout=_TIMEOUT)
             try:
                 found = client.get_subscription(
-                    {"subscription": name}, retry=None, timeout=_PATIENCE
+                    {"subscription": name}, retry=None, timeout=_TIMEOUT
                 )
                 deadline = max(found.ack_deadline_seconds, _LEASE)
             except (
@@ -109,7 +109,7 @@ class PubSubFeed(Feed):
     def caught_up(self, partitions: list[int]) -> list[int] | None:
         return None if self._drained is None else partitions if self._drained else []
 
-    def end_round(self, number: int) -> Position:
+    def end_micro_batch(self, number: int) -> Position:
         self._rounds[number], self._held = self._held, {}
         if time.monotonic() > self._inherited_until:
             self._inherited = set()
@@ -133,7 +133,7 @@ class PubSubFeed(Feed):
         ack_ids = list(held.values())
         for start in range(0, len(ack_ids), _BATCH):
             part = ack_ids[start : start + _BATCH]
-            call({"subscription": self._subscription, "ack_ids": part, **fields}, timeout=_PATIENCE)
+            call({"subscription": self._subscription, "ack_ids": part, **fields}, timeout=_TIMEOUT)
 
     def close(self) -> None:
         self._client.close()

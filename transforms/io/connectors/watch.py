@@ -11,10 +11,12 @@ from ..errors import DataError, UsageError
 from ..formats.detect import sources_in
 from ..formats.find import check_columns, matching_files
 from ..formats.source import END, RawBatch, Source
-from ..parsing.inference import Spelling, spelling_of
-from .connector import Chunk, Feed, Position
+from ..parsing.inference import InferredFormat, infer_format
+from .connector import Chunk, Connector, Position
 
-_SETTLING = 1  # Seconds between listings. A file is read once two of them agree on its size.
+_LISTING_INTERVAL = (
+    1  # Seconds between listings. A file is read once two of them agree on its size.
+)
 
 
 def _listing(options: Options) -> dict[str, int]:
@@ -24,7 +26,7 @@ def _listing(options: Options) -> dict[str, int]:
     return {path: size for path, size in files if not any(x.owns(path) for x in outputs)}
 
 
-class WatchFeed(Feed):
+class WatchConnector(Connector):
     """A position has each known file's size, and its last row that was read, or END.
 
     Files may overlap in time, so the watermark is held until all those of a listing are read.
@@ -57,7 +59,7 @@ class WatchFeed(Feed):
             return [chunk]
         if self.holding and not self._starting:
             self.holding = False
-        elif time.monotonic() < self._listed + _SETTLING:
+        elif time.monotonic() < self._listed + _LISTING_INTERVAL:
             time.sleep(0.1)
         else:
             self._list()
@@ -101,7 +103,7 @@ class WatchFeed(Feed):
     def caught_up(self, partitions: list[int]) -> list[int] | None:
         return [] if self._waiting else partitions
 
-    def end_round(self, number: int) -> Position:
+    def end_micro_batch(self, number: int) -> Position:
         return dict(self._files)
 
 
@@ -118,14 +120,14 @@ def _chunks(path: str, size: int, options: Options) -> Iterator[tuple[int, Chunk
 
 
 def source_chunks(source: Source, options: InputOptions) -> Iterator[Chunk]:
-    spelling = spelling_of(source, options)
+    spelling = infer_format(source, options)
     for raw in source.read(0, END, 0, options.columns, options.keeps_rows):
         if len(raw.positions):
             raw.notes.update(source.notes)
             yield _chunk(source.name, raw, spelling)
 
 
-def _chunk(path: str, raw: RawBatch, spelling: Spelling) -> Chunk:
+def _chunk(path: str, raw: RawBatch, spelling: InferredFormat) -> Chunk:
     return Chunk(
         raw,
         np.zeros_like(raw.positions),

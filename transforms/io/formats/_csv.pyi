@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ._columns import _Buffers
 
-class Oddity(IntEnum):
+class RowStatus(IntEnum):
     EMPTY = 0
     HEADER = -1
 

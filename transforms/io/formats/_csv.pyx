@@ -8,7 +8,7 @@ from ._columns cimport Column, allocate, append, begin_row, find, record_end
 
 import numpy as np
 
-cpdef enum Oddity:
+cpdef enum RowStatus:
     EMPTY = 0  # Nothing but delimiters and spaces.
     HEADER = -1
 
@@ -102,7 +102,7 @@ def split_csv(
     bytes block not None, const int32_t[::1] starts, char delimiter, list wanted,
     bytes header not None,
 ):
-    """The buffers of the columns numbered in `wanted`, and each record's field count or Oddity."""
+    """The buffers of the columns numbered in `wanted`, and each record's field count or RowStatus."""
     cdef const char* data = block
     cdef const char* block_end = data + len(block)
     cdef const char* names = header

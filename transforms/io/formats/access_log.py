@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ._access_log import COLUMNS, split_log
-from .names import as_spelled
+from .names import match_columns
 from .raw_rows import ACCESS_LOG, RawRows
 from .source import RawBatch
 from .text import TextSource
@@ -21,7 +21,7 @@ class AccessLogSource(TextSource):
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
-        numbers = list(map(COLUMNS.index, as_spelled(wanted, COLUMNS)))
+        numbers = list(map(COLUMNS.index, match_columns(wanted, COLUMNS)))
         row_type = RawRows(COLUMNS, ACCESS_LOG) if whole_rows else None
         with self.open() as file:
             for block in self._blocks(file, start, stop):

@@ -13,10 +13,10 @@ import pyarrow as pa
 from fastavro.schema import SchemaParseException
 from lz4.block import LZ4BlockError
 
-from ..json_text import plain, to_json
-from .names import as_spelled, leaves
+from ..json_text import to_json, to_jsonable
+from .names import leaves, match_columns
 from .raw_rows import RawRows
-from .source import RawBatch, Source, Survey
+from .source import RangeScan, RawBatch, Source
 
 _BATCH_ROWS = 2**14
 _SYNC_SIZE = 16
@@ -35,18 +35,18 @@ class AvroSource(Source):
     def columns(self, wanted: list[str]) -> list[str] | None:
         return schema_columns(self._types(), wanted)
 
-    def survey(self, start: int, stop: int, exact: bool) -> Survey:
+    def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
         with self.open() as file:
             if not exact:
                 start = self._next_block(file, start)
             rows = sum(block.num_records for block in self._blocks(file, start, stop))
-            return Survey({start: 0}, file.tell(), rows)
+            return RangeScan({start: 0}, file.tell(), rows)
 
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
         types = self._types()
-        fields = dict(zip(wanted, as_spelled(wanted, list(types)), strict=True))
+        fields = dict(zip(wanted, match_columns(wanted, list(types)), strict=True))
         with self.open() as file:
             stream = (record for block in self._blocks(file, start, stop) for record in block)
             while records := list(islice(stream, _BATCH_ROWS)):
@@ -147,5 +147,5 @@ def _typed(values: list[Any]) -> pa.Array | None:
 def _text(value: Any) -> str | None:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    value = plain(value)
+    value = to_jsonable(value)
     return value if value is None or isinstance(value, str) else to_json(value)

@@ -47,22 +47,22 @@ class Layer(NamedTuple):
     member: str = ""  # Of a zip archive.
 
 
-Packing = tuple[Layer, ...]  # From the outside in.
+Compression = tuple[Layer, ...]  # From the outside in.
 
 
-def name_of(path: str, packing: Packing) -> str:
-    return "/".join([path, *(layer.member for layer in packing if layer.member)])
+def name_of(path: str, compression: Compression) -> str:
+    return "/".join([path, *(layer.member for layer in compression if layer.member)])
 
 
 @contextmanager
 def open_bytes(
     path: str,
-    packing: Packing = (),
+    compression: Compression = (),
     damage: tuple[type[Exception], ...] = (),
     on_read: Callable[[int], None] | None = None,
 ) -> Iterator[Any]:
     """Python's own readers report a file that is cut short, where Beam's end without a word."""
-    name = name_of(path, packing)
+    name = name_of(path, compression)
     signs: tuple[type[Exception], ...] = (*_DAMAGE, *damage, OSError)
     try:
         with ExitStack() as stack:
@@ -73,32 +73,32 @@ def open_bytes(
             )
             if on_read:
                 file = io.BufferedReader(_Metered(file, on_read))
-            for layer in packing:
-                file = stack.enter_context(_unpacked(file, layer, name))
+            for layer in compression:
+                file = stack.enter_context(_decompressed(file, layer, name))
             yield file
     except (FileNotFoundError, PermissionError) as error:
         raise DataError(f"cannot read {name}: {error.strerror}") from error
     except signs as error:
         # gzip and bzip2 report damage as an OSError with no number.
-        if isinstance(error, OSError) and (error.errno or not packing):
+        if isinstance(error, OSError) and (error.errno or not compression):
             raise
         raise DataError(f"{name} is damaged or cut short: {error}") from error
 
 
-def contents(path: str, packing: Packing = ()) -> Iterator[tuple[Packing, bytes]]:
+def contents(path: str, compression: Compression = ()) -> Iterator[tuple[Compression, bytes]]:
     """How to reach each file that is in this one, and its first bytes."""
-    name = name_of(path, packing)
-    with open_bytes(path, packing) as file:
+    name = name_of(path, compression)
+    with open_bytes(path, compression) as file:
         head = file.read(HEAD_SIZE)
         kind = next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
         members = _members(file, name) if kind == "zip" else [""]
     if kind is None:
-        yield packing, head
-    elif len(packing) == _DEEPEST:
+        yield compression, head
+    elif len(compression) == _DEEPEST:
         raise DataError(f"{name} is packed over {_DEEPEST} deep; unpack it first")
     else:
         for member in members:
-            yield from contents(path, (*packing, Layer(kind, member)))
+            yield from contents(path, (*compression, Layer(kind, member)))
 
 
 def _members(file: IO[bytes], name: str) -> list[str]:
@@ -110,7 +110,7 @@ def _members(file: IO[bytes], name: str) -> list[str]:
     return sorted(x for x in members if not re.search(r"/$|(^|/)(\.[^./]|__MACOSX/)", x))
 
 
-def _unpacked(file: Any, layer: Layer, name: str) -> Any:
+def _decompressed(file: Any, layer: Layer, name: str) -> Any:
     if layer.kind != "zip":
         return {"gzip": gzip_ng, "bzip2": bz2, "zstd": zstd, "xz": lzma}[layer.kind].open(file)
     try:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._csv import Oddity, csv_fields, split_csv
+from ._csv import RowStatus, csv_fields, split_csv
 from .layout import Layout
-from .names import as_spelled
+from .names import match_columns
 from .raw_rows import RawRows
 from .source import RawBatch
 from .text import Block, TextSource
@@ -33,7 +33,7 @@ class CsvSource(TextSource):
         layout = self.layout
         if not layout.names:
             return
-        numbers = list(map(layout.names.index, as_spelled(wanted, layout.names)))
+        numbers = list(map(layout.names.index, match_columns(wanted, layout.names)))
         unique = list(dict.fromkeys(numbers))
         row_type = RawRows(_distinct(layout.names), layout.delimiter) if whole_rows else None
         # In a table of one column, a value may well be spelled as the header is.
@@ -45,7 +45,7 @@ class CsvSource(TextSource):
                 buffers = [found[unique.index(number)] for number in numbers]
                 batch = block.batch(skipped, wanted, buffers, row_type)
                 batch.reject(block.badly_quoted, "a quote is not closed, or text follows it")
-                filled = counts != Oddity.EMPTY.value
+                filled = counts != RowStatus.EMPTY.value
                 for row in np.flatnonzero((counts != layout.width) & filled).tolist():
                     batch.reasons.setdefault(row, self._misfit(counts[row]))
                 if block.is_last and layout.width > 1:
@@ -53,7 +53,7 @@ class CsvSource(TextSource):
                 yield batch if filled.all() else batch.only(filled)
 
     def _misfit(self, count: int) -> str:
-        if count == Oddity.HEADER:
+        if count == RowStatus.HEADER:
             return "the row repeats the header"
         return f"the header has {self.layout.width} fields, and this row {count}"
 

@@ -8,14 +8,14 @@ from ....pipelines.cli.options import InputOptions
 from ..errors import DataError
 from .access_log import LOG_LINE, AccessLogSource
 from .avro import AvroSource
-from .compression import HEAD_SIZE, Packing, contents, name_of
+from .compression import HEAD_SIZE, Compression, contents, name_of
 from .csv import CsvSource
 from .json_lines import JsonLinesSource
 from .layout import DELIMITERS, layout_of
 from .parquet import ParquetSource
-from .source import Source, mark_of
+from .source import Source, fingerprint_of
 from .text import MAX_RECORD_SIZE
-from .transcoding import Recoding
+from .transcoding import Transcoding
 
 _SUFFIXES = {
     **{name: name for name in ("csv", "tsv", "jsonl", "avro", "parquet")},
@@ -38,8 +38,8 @@ def sources_in(path: str, size: int, options: InputOptions) -> list[Source]:
     if not tables:
         raise DataError(f"{path} is an archive with no file in it")
     sources = [
-        _marked(_source(path, size // len(tables), packing, head, options), head)
-        for packing, head in tables
+        _fingerprinted(_source(path, size // len(tables), compression, head, options), head)
+        for compression, head in tables
     ]
     if others := [name_of("", x[0])[1:] for x in found if x not in tables]:
         note = f"members that are not named as data were passed over: {', '.join(others):.200}"
@@ -47,30 +47,32 @@ def sources_in(path: str, size: int, options: InputOptions) -> list[Source]:
     return sources
 
 
-def _marked(source: Source, head: bytes) -> Source:
+def _fingerprinted(source: Source, head: bytes) -> Source:
     """Files with no rows are much alike, and two runs that read one have not read the same rows."""
     if len(head) < HEAD_SIZE and not any(len(x.positions) for x in source.preview([], HEAD_SIZE)):
         return source
-    return replace(source, mark=mark_of(head))
+    return replace(source, fingerprint=fingerprint_of(head))
 
 
-def _source(path: str, size: int, packing: Packing, head: bytes, options: InputOptions) -> Source:
-    name = name_of(path, packing)
+def _source(
+    path: str, size: int, compression: Compression, head: bytes, options: InputOptions
+) -> Source:
+    name = name_of(path, compression)
     for magic, what in _UNREADABLE.items():
         if re.match(magic, head):
             raise DataError(f"{name} is {what}")
-    common: dict[str, Any] = {"path": path, "size": size, "packing": packing}
+    common: dict[str, Any] = {"path": path, "size": size, "compression": compression}
     form = options.input_format or _binary_format(head)
     if form in ("avro", "parquet"):
         return (AvroSource if form == "avro" else ParquetSource)(**common)
-    recoding = Recoding.of(head, name, options.encoding)
-    text = recoding.recoded(head)
+    transcoding = Transcoding.of(head, name, options.encoding)
+    text = transcoding.transcoded(head)
     form = form or _text_format(name, text)
     if form == "jsonl":
-        return JsonLinesSource(**common, recoding=recoding.for_json(head))
+        return JsonLinesSource(**common, transcoding=transcoding.for_json(head))
     if form == "access_log":
-        return AccessLogSource(**common, recoding=recoding)
-    source = CsvSource(**common, recoding=recoding)
+        return AccessLogSource(**common, transcoding=transcoding)
+    source = CsvSource(**common, transcoding=transcoding)
     if len(head) == HEAD_SIZE:
         text = _whole_lines(source, text, options.header_line or 1)
     delimiters = options.delimiter or ("\t" if form == "tsv" else "") + DELIMITERS

@@ -8,7 +8,7 @@ from ....pipelines.cli.options import InputOptions
 from ..errors import UsageError
 from ..file_systems import beam_errors, beam_files, is_local
 from .detect import sources_in
-from .names import require_columns, spellings
+from .names import matching_names, require_columns
 from .source import Source
 
 
@@ -35,7 +35,7 @@ def check_columns(sources: list[Source], options: InputOptions) -> None:
         if source.has_schema:
             if (names := source.columns(options.columns)) is not None:
                 require_columns(options.columns, names, source.name)
-        elif unseen := [name for name in wanted if not spellings(name, list(seen))]:
+        elif unseen := [name for name in wanted if not matching_names(name, list(seen))]:
             seen.update(dict.fromkeys(source.columns(unseen) or []))
     if seen:
         require_columns(wanted, list(seen), "the JSON input")

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import DataError
 from ._json import DEEPEST, Fault, split_json
 from .compression import HEAD_SIZE
-from .names import as_spelled, folded, leaves
+from .names import folded, leaves, match_columns
 from .raw_rows import RawRows
 from .source import RawBatch
 from .text import Block, TextSource
@@ -47,8 +47,8 @@ class JsonLinesSource(TextSource):
     ) -> Iterator[RawBatch]:
         fields = wanted
         with suppress(DataError):
-            fields = as_spelled(wanted, self.columns(wanted, 16 * HEAD_SIZE) or [])
-        unit = "element" if self.recoding.unfold else "line"
+            fields = match_columns(wanted, self.columns(wanted, 16 * HEAD_SIZE) or [])
+        unit = "element" if self.transcoding.unfold else "line"
         with self.open() as file:
             for block in self._blocks(file, start, stop):
                 yield json_batch(

@@ -8,13 +8,13 @@ from typing import Any
 from ..errors import UsageError
 
 
-def spellings(name: str, names: Sequence[str]) -> list[str]:
+def matching_names(name: str, names: Sequence[str]) -> list[str]:
     """The names that may be meant. One that is spelled just so leaves no doubt."""
     return [x for x in names if x == name] or [x for x in names if folded(x) == folded(name)]
 
 
-def as_spelled(wanted: list[str], names: Sequence[str]) -> list[str]:
-    return [(spellings(name, names) or [name])[0] for name in wanted]
+def match_columns(wanted: list[str], names: Sequence[str]) -> list[str]:
+    return [(matching_names(name, names) or [name])[0] for name in wanted]
 
 
 def folded(name: str) -> str:
@@ -23,7 +23,7 @@ def folded(name: str) -> str:
 
 def require_columns(wanted: list[str], names: Sequence[str], place: str, hint: str = "") -> None:
     for name in wanted:
-        if len(found := spellings(name, names)) > 1:
+        if len(found := matching_names(name, names)) > 1:
             listed = " or ".join(map(repr, dict.fromkeys(found)))
             raise UsageError(f"{place} has {len(found)} columns named {listed}")
         if not found:

@@ -15,8 +15,8 @@ import pyarrow.parquet as pq
 
 from ..errors import DataError
 from ..json_text import to_json
-from .names import as_spelled
-from .source import RawBatch, Source, Survey
+from .names import match_columns
+from .source import RangeScan, RawBatch, Source
 
 _BATCH_BYTES = 2**23
 _BATCH_ROWS = 2**17
@@ -29,7 +29,7 @@ class ParquetSource(Source):
     def columns(self, wanted: list[str]) -> list[str] | None:
         with self._table() as table:
             schema = _flat(table.schema_arrow.empty_table()).schema
-        chosen = as_spelled(wanted, schema.names)
+        chosen = match_columns(wanted, schema.names)
         for field in schema:
             if field.name in chosen and pa.types.is_nested(field.type):
                 raise DataError(
@@ -40,15 +40,15 @@ class ParquetSource(Source):
 
     def preview(self, wanted: list[str], size: int) -> Iterator[RawBatch]:
         with self._table() as table:
-            names = as_spelled(wanted, _flat(table.schema_arrow.empty_table()).schema.names)
+            names = match_columns(wanted, _flat(table.schema_arrow.empty_table()).schema.names)
             groups = range(min(table.num_row_groups, 1))
             for batch in islice(self._batches(table, groups, size // 64, names or None), 1):
                 yield _raw_batch(batch, 0, wanted, False)
 
-    def survey(self, start: int, stop: int, exact: bool) -> Survey:
+    def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
         with self._table() as table:
             groups = self._row_groups(table, start, stop)
-        return Survey({start: 0}, stop, sum(group.num_rows for group in groups.values()))
+        return RangeScan({start: 0}, stop, sum(group.num_rows for group in groups.values()))
 
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
@@ -87,7 +87,7 @@ class ParquetSource(Source):
     @contextmanager
     def _table(self) -> Iterator[pq.ParquetFile]:
         with self.open() as file:
-            if not self.packing:
+            if not self.compression:
                 yield pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
                 return
             with tempfile.TemporaryFile() as copy:  # Parquet is read from its end.
@@ -101,7 +101,7 @@ def _raw_batch(
     rows = pa.StructArray.from_arrays(list(map(_for_python, batch.columns)), batch.schema.names)
     table = _flat(pa.table(batch))
     columns = (
-        table.column(name).combine_chunks() for name in as_spelled(wanted, table.schema.names)
+        table.column(name).combine_chunks() for name in match_columns(wanted, table.schema.names)
     )
     return RawBatch(
         dict(zip(wanted, columns, strict=True)),

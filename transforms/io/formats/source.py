@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .compression import Packing, name_of, open_bytes
+from .compression import Compression, name_of, open_bytes
 
 END = 2**62  # Past the end of any file, however much it inflates.
 
 
-def mark_of(start: bytes | str) -> str:
+def fingerprint_of(start: bytes | str) -> str:
     """Stands for a file by its first bytes, or for a stream by its address."""
     data = start if isinstance(start, bytes) else start.encode(errors="surrogateescape")
     return hashlib.blake2b(data, digest_size=8).hexdigest()
@@ -51,7 +51,7 @@ class RawBatch:
 
 
 @dataclass(frozen=True)
-class Survey:
+class RangeScan:
     """What a range of bytes holds, if its first guess at the start of a record was right."""
 
     entries: dict[int, int]  # The first few records' offsets, with the lines or rows before each.
@@ -65,8 +65,10 @@ class Source(ABC):
 
     path: str
     size: int
-    packing: Packing = ()
-    mark: str = ""  # By this a rollup knows input that it has counted. An empty file has none.
+    compression: Compression = ()
+    fingerprint: str = (
+        ""  # By this a rollup knows input that it has counted. An empty file has none.
+    )
     notes: tuple[str, ...] = ()
     on_read: Callable[[int], None] | None = None
 
@@ -75,18 +77,18 @@ class Source(ABC):
 
     @property
     def name(self) -> str:
-        return name_of(self.path, self.packing)
+        return name_of(self.path, self.compression)
 
     @property
     def can_split(self) -> bool:
-        return not self.packing
+        return not self.compression
 
     @abstractmethod
     def columns(self, wanted: list[str]) -> list[str] | None:
         """The names of the columns, or None if the file has nothing in it."""
 
     @abstractmethod
-    def survey(self, start: int, stop: int, exact: bool) -> Survey:
+    def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
         """`exact` says that `start` is 0 or the exit of the range before."""
 
     @abstractmethod
@@ -101,5 +103,5 @@ class Source(ABC):
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with open_bytes(self.path, self.packing, self._damage, self.on_read) as file:
+        with open_bytes(self.path, self.compression, self._damage, self.on_read) as file:
             yield file

@@ -1,8 +1,8 @@
 """Cuts files into splits that start exactly on a record, and know their first line's number.
 
 A line break may be inside a quoted field, so no offset can be trusted by itself. Each range is
-surveyed in parallel from a guessed start. The surveys are then chained from the top of the file,
-and a range whose guess does not meet the true chain is surveyed again.
+scanned in parallel from a guessed start. The scans are then chained from the top of the file,
+and a range whose guess does not meet the true chain is scanned again.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,7 @@ from typing import Any
 
 import apache_beam as beam
 
-from .source import END, Source, Survey
+from .source import END, RangeScan, Source
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Range:
     source: Source
     start: int
     stop: int
-    survey: Survey | None = None
+    scan: RangeScan | None = None
 
 
 def ranges_of(source: Source, size: int) -> list[Range]:
@@ -40,11 +40,11 @@ def ranges_of(source: Source, size: int) -> list[Range]:
     return [Range(source, start, stop) for start, stop in zip(starts, stops, strict=True)]
 
 
-def surveyed(part: Range) -> Range:
+def scanned(part: Range) -> Range:
     if part.stop == END:  # Nothing follows the last range, so nothing depends on what it holds.
         return part
-    survey = part.source.survey(part.start, part.stop, exact=part.start == 0)
-    return Range(part.source, part.start, part.stop, survey)
+    scan = part.source.scan(part.start, part.stop, exact=part.start == 0)
+    return Range(part.source, part.start, part.stop, scan)
 
 
 def chain(file_number: int, ranges: Iterable[Range]) -> Iterator[Split]:
@@ -53,11 +53,11 @@ def chain(file_number: int, ranges: Iterable[Range]) -> Iterator[Split]:
         if start >= part.stop:
             continue
         yield Split(f"{file_number:08}-{number:08}", part.source, start, part.stop, skipped)
-        if (survey := part.survey) is not None:
-            if start not in survey.entries:
-                survey = part.source.survey(start, part.stop, exact=True)
-            skipped += survey.length - survey.entries[start]
-            start = survey.exit
+        if (scan := part.scan) is not None:
+            if start not in scan.entries:
+                scan = part.source.scan(start, part.stop, exact=True)
+            skipped += scan.length - scan.entries[start]
+            start = scan.exit
 
 
 class Splits(beam.PTransform[Any, Any]):
@@ -71,7 +71,7 @@ class Splits(beam.PTransform[Any, Any]):
 
     def expand(self, begin: Any) -> Any:
         if all(part.start == 0 for _, part in self._ranges):
-            # No file is cut, so there is nothing to survey, and a runner can deal them evenly.
+            # No file is cut, so there is nothing to scan, and a runner can deal them evenly.
             return begin | "Files" >> beam.Create(
                 [split for number, part in self._ranges for split in chain(number, [part])]
             )
@@ -79,7 +79,7 @@ class Splits(beam.PTransform[Any, Any]):
         return (
             begin
             | "Ranges" >> beam.Create(self._ranges)
-            | "Survey" >> beam.Map(_survey)
+            | "RangeScan" >> beam.Map(_scan)
             | "ByFile" >> beam.GroupByKey()
             | "Chain" >> beam.FlatMap(_chain)
             | "Deal" >> beam.GroupByKey()
@@ -87,8 +87,8 @@ class Splits(beam.PTransform[Any, Any]):
         )
 
 
-def _survey(element: tuple[int, Any]) -> tuple[int, Any]:
-    return element[0], surveyed(element[1])
+def _scan(element: tuple[int, Any]) -> tuple[int, Any]:
+    return element[0], scanned(element[1])
 
 
 def _chain(element: tuple[int, Iterable[Any]]) -> Iterator[tuple[str, Any]]:

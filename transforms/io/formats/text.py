@@ -14,8 +14,8 @@ from ..errors import DataError
 from ._records import frame, plain_lines
 from .compression import HEAD_SIZE
 from .raw_rows import RawRows
-from .source import RawBatch, Source, Survey
-from .transcoding import RecodedFile, Recoding
+from .source import RangeScan, RawBatch, Source
+from .transcoding import TranscodedFile, Transcoding
 
 BLOCK_SIZE = 2**22
 MAX_RECORD_SIZE = 2**24
@@ -81,38 +81,38 @@ class Block:
 
 @dataclass(frozen=True)
 class TextSource(Source):
-    recoding: Recoding = Recoding()  # noqa: RUF009  It is frozen.
+    transcoding: Transcoding = Transcoding()  # noqa: RUF009  It is frozen.
 
     @property
     def can_split(self) -> bool:
-        return super().can_split and self.recoding == Recoding()
+        return super().can_split and self.transcoding == Transcoding()
 
     @property
     def _quoting(self) -> int:
         """The delimiter after which a quote opens a field, or 0."""
         return 0
 
-    def survey(self, start: int, stop: int, exact: bool) -> Survey:
+    def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
         with self.open() as file:
             if not exact:
                 # Guess that no quoted field holds the next line break.
                 file.seek(start - 1)
                 start += len(file.readline(MAX_RECORD_SIZE + 2)) - 1
-            survey = Survey({start: 0}, start, 0)
+            scan = RangeScan({start: 0}, start, 0)
             for block in self._blocks(file, start, stop, HEAD_SIZE):
                 offsets = [block.offset + at for at in block.starts[:_ENTRIES].tolist()]
-                survey.entries.update(zip(offsets, block.lines.tolist(), strict=False))
+                scan.entries.update(zip(offsets, block.lines.tolist(), strict=False))
                 end = block.offset + int(block.starts[-1])
-                survey = Survey(survey.entries, end, block.lines_read)
-                if len(survey.entries) >= _ENTRIES:
+                scan = RangeScan(scan.entries, end, block.lines_read)
+                if len(scan.entries) >= _ENTRIES:
                     break
             else:
-                return survey
-            end, passed = self._pass_plain_lines(file, survey.exit, stop)
-            lines = passed = survey.length + passed
+                return scan
+            end, passed = self._pass_plain_lines(file, scan.exit, stop)
+            lines = passed = scan.length + passed
             for block in self._blocks(file, end, stop):
                 end, lines = block.offset + int(block.starts[-1]), passed + block.lines_read
-        return Survey(survey.entries, end, lines)
+        return RangeScan(scan.entries, end, lines)
 
     def _pass_plain_lines(self, file: IO[bytes], start: int, stop: int) -> tuple[int, int]:
         """From the start of a record to a later one, and the lines between, by counting alone."""
@@ -127,8 +127,8 @@ class TextSource(Source):
     @contextmanager
     def open(self) -> Iterator[Any]:
         with super().open() as file:
-            is_plain = self.recoding == Recoding()
-            yield file if is_plain else RecodedFile(file, self.recoding, self.name)
+            is_plain = self.transcoding == Transcoding()
+            yield file if is_plain else TranscodedFile(file, self.transcoding, self.name)
 
     def _blocks(
         self, file: IO[bytes], start: int, stop: int, size: int = BLOCK_SIZE
@@ -148,7 +148,7 @@ class TextSource(Source):
             if used:
                 block = Block(data, start, starts, lines + lines_read, faults, lines_read + used)
                 block.is_last = len(more) < asked and starts[-1] == len(data)
-                block.encoding = self.recoding.encoding
+                block.encoding = self.transcoding.encoding
                 yield block
             elif len(data) > MAX_RECORD_SIZE:
                 raise DataError(

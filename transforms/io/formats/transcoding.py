@@ -25,36 +25,36 @@ codecs.register_error("beamsketch", lambda error: ("\udcff", error.end))
 
 
 @dataclass(frozen=True)
-class Recoding:
+class Transcoding:
     encoding: str = "utf-8"
     lone_returns: bool = False  # Whether a carriage return alone ends a line.
     unfold: bool = False  # Whether JSON values are in an array, or span lines.
 
     @classmethod
-    def of(cls, head: bytes, name: str, encoding: str | None) -> "Recoding":
+    def of(cls, head: bytes, name: str, encoding: str | None) -> "Transcoding":
         found = cls(_encoding_of(head, name, encoding))
-        unquoted = re.sub(rb'"[^"]*("|$)', b"", found.recoded(head))
+        unquoted = re.sub(rb'"[^"]*("|$)', b"", found.transcoded(head))
         return replace(found, lone_returns=b"\n" not in unquoted and b"\r" in unquoted)
 
-    def for_json(self, head: bytes) -> "Recoding":
-        text = self.recoded(head).decode(errors="replace").lstrip()
+    def for_json(self, head: bytes) -> "Transcoding":
+        text = self.transcoded(head).decode(errors="replace").lstrip()
         unfold = bool(re.match(r"\[\s*(\{|\]\s*$)|\{\s*\n", text))
         with suppress(ValueError, RecursionError):
             unfold = unfold or "\n" in text[: json.JSONDecoder().raw_decode(text)[1]]
         return replace(self, unfold=unfold)
 
-    def recoded(self, head: bytes) -> bytes:
+    def transcoded(self, head: bytes) -> bytes:
         """The start of a file, less any byte-order mark."""
-        return Recoder(self).feed(head).removeprefix(codecs.BOM_UTF8)
+        return Transcoder(self).feed(head).removeprefix(codecs.BOM_UTF8)
 
 
-class Recoder:
-    def __init__(self, recoding: Recoding) -> None:
-        self._lone_returns = recoding.lone_returns
-        self._unfolder = Unfolder() if recoding.unfold else None
+class Transcoder:
+    def __init__(self, transcoding: Transcoding) -> None:
+        self._lone_returns = transcoding.lone_returns
+        self._unfolder = Unfolder() if transcoding.unfold else None
         self._decoder = None
-        if recoding.encoding != "utf-8":
-            self._decoder = codecs.getincrementaldecoder(recoding.encoding)("beamsketch")
+        if transcoding.encoding != "utf-8":
+            self._decoder = codecs.getincrementaldecoder(transcoding.encoding)("beamsketch")
         self._is_first = True
 
     @property
@@ -72,19 +72,19 @@ class Recoder:
         return self._unfolder.feed(data) if self._unfolder else data
 
 
-class RecodedFile:
+class TranscodedFile:
     """It can only be read from start to end."""
 
-    def __init__(self, file: IO[bytes], recoding: Recoding, name: str) -> None:
-        self._file, self._recoder, self._name = file, Recoder(recoding), name
+    def __init__(self, file: IO[bytes], transcoding: Transcoding, name: str) -> None:
+        self._file, self._transcoder, self._name = file, Transcoder(transcoding), name
         self._ready, self._ended = bytearray(), False
 
     def read(self, size: int) -> bytes:
         while len(self._ready) < size and not self._ended:
             data = self._file.read(max(size, 2**12))
-            self._ready += self._recoder.feed(data)
+            self._ready += self._transcoder.feed(data)
             self._ended = not data
-        if self._ended and not self._recoder.is_whole:
+        if self._ended and not self._transcoder.is_whole:
             raise DataError(f"{self._name} is damaged or cut short: its JSON is never closed")
         data = bytes(self._ready[:size])
         del self._ready[:size]

@@ -26,20 +26,20 @@ _PATTERNS = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
 @dataclass(frozen=True)
-class Spelling:
+class InferredFormat:
     time_format: str | None = None
     usual_unit: int = -1  # As `as_times` takes it.
     decimal: str | None = None
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def given(cls, options: InputOptions, is_table: bool = False) -> "Spelling":
+    def given(cls, options: InputOptions, is_table: bool = False) -> "InferredFormat":
         """Only in delimited text is `1.234` not a number in the format's own spelling."""
         decimal = EITHER if options.decimal == COMMA and not is_table else options.decimal
         return cls(options.time_format, decimal=decimal)
 
 
-class _Doubt(DataError):
+class AmbiguousFormatError(DataError):
     pass
 
 
@@ -66,24 +66,26 @@ class _Sample:
         columns = {name: pc.ascii_trim_whitespace(pa.concat_arrays(x)) for name, x in parts.items()}
         return cls(source, columns, np.concatenate(positions))
 
-    def doubt(self, name: str, row: int, what: str) -> _Doubt:
+    def doubt(self, name: str, row: int, what: str) -> AmbiguousFormatError:
         place = f"{self.source.name} at position {self.positions[row]}"
-        return _Doubt(f"{name} is {self.columns[name][row].as_py()!r} in {place}, {what}")
+        return AmbiguousFormatError(
+            f"{name} is {self.columns[name][row].as_py()!r} in {place}, {what}"
+        )
 
 
-def spelling_of(source: Source, options: InputOptions) -> Spelling:
+def infer_format(source: Source, options: InputOptions) -> InferredFormat:
     """Every split of a file gets the same answer, since each looks at the file's start."""
     try:
         return _judged(source, options, HEAD_SIZE)
-    except _Doubt:
+    except AmbiguousFormatError:
         try:
             return _judged(source, options, _SEARCHED)
-        except _Doubt as doubt:
+        except AmbiguousFormatError as doubt:
             raise DataError(str(doubt)) from None
 
 
-def _judged(source: Source, options: InputOptions, size: int) -> Spelling:
-    spelling = Spelling.given(options, isinstance(source, CsvSource))
+def _judged(source: Source, options: InputOptions, size: int) -> InferredFormat:
+    spelling = InferredFormat.given(options, isinstance(source, CsvSource))
     time = None if options.time_format else options.time_column
     numbers = [
         x for x in (options.value_column, options.weight_column) if x and not options.decimal
@@ -97,7 +99,7 @@ def _judged(source: Source, options: InputOptions, size: int) -> Spelling:
     return spelling
 
 
-def _with_decimal(spelling: Spelling, sample: _Sample, names: list[str]) -> Spelling:
+def _with_decimal(spelling: InferredFormat, sample: _Sample, names: list[str]) -> InferredFormat:
     source = sample.source
     is_table = isinstance(source, CsvSource)
     # Semicolons part the fields where the comma is the decimal mark, so a point is in doubt too.
@@ -127,7 +129,7 @@ def _has_points(sample: _Sample, names: list[str]) -> bool:
     return any(pc.any(pc.match_substring_regex(sample.columns[x], pattern)).as_py() for x in names)
 
 
-def _with_order(spelling: Spelling, sample: _Sample, name: str) -> Spelling:
+def _with_order(spelling: InferredFormat, sample: _Sample, name: str) -> InferredFormat:
     column = sample.columns[name]
     rows = np.flatnonzero(from_dates(column, Order.UNKNOWN).unordered)
     tried = {word: from_dates(column.take(rows), order) for word, order in ORDERS.items()}
@@ -145,7 +147,7 @@ def _with_order(spelling: Spelling, sample: _Sample, name: str) -> Spelling:
     return replace(spelling, time_format=fitting[0], notes=(*spelling.notes, note))
 
 
-def _with_unit(spelling: Spelling, sample: _Sample, name: str) -> Spelling:
+def _with_unit(spelling: InferredFormat, sample: _Sample, name: str) -> InferredFormat:
     values, missing, bad = as_numbers(sample.columns[name])
     rows = np.flatnonzero(~missing & ~bad)
     if spelling.time_format or 2 * len(rows) <= len(bad) - missing.sum():

@@ -12,7 +12,7 @@ from .text import distinct_texts, string_buffers
 NULL_WORDS = frozenset(["NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None", "\\N"])
 
 
-def tidied(text: pa.Array, exact: bool) -> tuple[pa.Array, set[str]]:
+def normalize_keys(text: pa.Array, exact: bool) -> tuple[pa.Array, set[str]]:
     """Unless `exact`, the text is trimmed and in normal form C. Also gives the NULL_WORDS in it."""
     found = looks(*string_buffers(text))
     if not found.any():
@@ -28,10 +28,10 @@ def tidied(text: pa.Array, exact: bool) -> tuple[pa.Array, set[str]]:
     return text, set(words) & NULL_WORDS
 
 
-def as_read(labels: list[str], exact: bool) -> list[str]:
+def keys_as_read(labels: list[str], exact: bool) -> list[str]:
     """Labels from the command line, as they would be read from a file."""
     text = pa.array([x.encode(errors="replace") for x in labels], pa.binary()).cast(pa.string())
-    return list(tidied(text, exact)[0].to_pylist())
+    return list(normalize_keys(text, exact)[0].to_pylist())
 
 
 def as_edges(first: pa.Array, second: pa.Array) -> pa.Array:

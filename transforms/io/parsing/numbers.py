@@ -50,7 +50,9 @@ def as_numbers(column: pa.Array, mark: str = ".") -> Numbers:
     return Numbers(values, statuses == Status.MISSING.value, bad | (statuses == Status.BAD.value))
 
 
-def as_spelled_numbers(column: pa.Array, decimal: str | None) -> tuple[Numbers, NDArray[np.bool_]]:
+def as_formatted_numbers(
+    column: pa.Array, decimal: str | None
+) -> tuple[Numbers, NDArray[np.bool_]]:
     """Takes them as people write them too. Also says which need another `decimal`."""
     numbers = as_numbers(column, "," if decimal == COMMA else ".")
     unsure = np.zeros(len(column), bool)

@@ -12,9 +12,9 @@ from ....core.windows import Windows
 from ....pipelines.cli.options import InputOptions
 from ..formats.source import RawBatch
 from .change_feed import read_operations
-from .inference import Spelling
-from .keys import as_edges, tidied
-from .numbers import Numbers, as_spelled_numbers
+from .inference import InferredFormat
+from .keys import as_edges, normalize_keys
+from .numbers import Numbers, as_formatted_numbers
 from .text import as_text, empty_as_null
 from .times import as_times, in_zone
 
@@ -27,7 +27,7 @@ _REPLACES, _BEFORE = "replaces", "before "
 MAX_WEIGHT = 1e21  # A billion of these still fit in a summary.
 
 
-def clean(raw: RawBatch, options: InputOptions, spelling: Spelling) -> pa.RecordBatch:
+def clean(raw: RawBatch, options: InputOptions, spelling: InferredFormat) -> pa.RecordBatch:
     """The reasons go in `raw.reasons`."""
     columns: dict[str, pa.Array] = {}
     raw.notes.update(spelling.notes)
@@ -73,7 +73,7 @@ def unfolded(events: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def _measures(
-    raw: RawBatch, options: InputOptions, spelling: Spelling, signs: NDArray[np.int64] | None
+    raw: RawBatch, options: InputOptions, spelling: InferredFormat, signs: NDArray[np.int64] | None
 ) -> dict[str, pa.Array]:
     columns: dict[str, pa.Array] = {}
     nothing = np.ones(len(raw.positions), bool)
@@ -116,7 +116,7 @@ def _blanked(column: pa.Array, words: str) -> pa.Array:
 def _labels(raw: RawBatch, name: str, options: InputOptions) -> tuple[pa.Array, NDArray[np.bool_]]:
     text, bad = as_text(raw.columns[name])
     raw.reject(bad, f"{name} is not UTF-8 text")
-    text, null_words = tidied(text, options.exact_keys)
+    text, null_words = normalize_keys(text, options.exact_keys)
     if options.missing is None:
         raw.notes.update(
             f"{name} is at times {word}, which counts as text; if that means missing, "
@@ -126,14 +126,14 @@ def _labels(raw: RawBatch, name: str, options: InputOptions) -> tuple[pa.Array, 
     return empty_as_null(text)
 
 
-def _numbers(raw: RawBatch, name: str, spelling: Spelling) -> Numbers:
-    numbers, unsure = as_spelled_numbers(raw.columns[name], spelling.decimal)
+def _numbers(raw: RawBatch, name: str, spelling: InferredFormat) -> Numbers:
+    numbers, unsure = as_formatted_numbers(raw.columns[name], spelling.decimal)
     raw.reject(unsure, f"{name} has a comma or point that is out of place; --decimal sets the mark")
     raw.reject(numbers.bad, f"{name} is not a finite number")
     return numbers
 
 
-def _weights(raw: RawBatch, name: str, spelling: Spelling, signed: bool) -> NDArray[Any]:
+def _weights(raw: RawBatch, name: str, spelling: InferredFormat, signed: bool) -> NDArray[Any]:
     weights, missing, _ = _numbers(raw, name, spelling)
     raw.reject(missing, f"{name} is missing, and a row needs its weight")
     if not signed:
@@ -142,7 +142,9 @@ def _weights(raw: RawBatch, name: str, spelling: Spelling, signed: bool) -> NDAr
     return np.where(np.isfinite(weights), weights, 0) if signed else weights
 
 
-def _times(raw: RawBatch, name: str, zone: str, windows: Windows, spelling: Spelling) -> pa.Array:
+def _times(
+    raw: RawBatch, name: str, zone: str, windows: Windows, spelling: InferredFormat
+) -> pa.Array:
     found = as_times(raw.columns[name], spelling.time_format, spelling.usual_unit)
     times, missing, bad, local, unordered = found
     raw.reject(missing, f"{name} is missing")

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..formats.text import not_utf8
-from ..json_text import plain
+from ..json_text import to_jsonable
 
 _BINARY = (pa.binary(), pa.large_binary(), pa.binary_view())
 
@@ -22,7 +22,9 @@ def as_text(column: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
     elif pa.types.is_floating(column.type):
         column = _floats_as_text(column)
     elif pa.types.is_timestamp(column.type) or isinstance(column.type, pa.BaseExtensionType):
-        values = (None if value is None else str(plain(value)) for value in column.to_pylist())
+        values = (
+            None if value is None else str(to_jsonable(value)) for value in column.to_pylist()
+        )
         column = pa.array(values, pa.string())
     return column.cast(pa.string()).fill_null(""), bad
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def collector_paused() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """For work that makes many objects. Collecting among them would halve its speed."""
     was_enabled = gc.isenabled()
     gc.disable()
