@@ -13,7 +13,6 @@ import numpy as np
 import pyarrow as pa
 
 from beamsketch.pipelines import cli
-from beamsketch.pipelines.cli import beam_flags
 from beamsketch.pipelines.cli.commands import summarize  # noqa: F401  Import time aside.
 
 HOURLY = "--time_column ts --window 1h --key_column url --value_column latency"

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from beamsketch.core.steps.stable_sample import exact_weights
 from beamsketch.pipelines.tradeoff.chart import chart
 from beamsketch.pipelines.tradeoff.findings import Findings
 from beamsketch.pipelines.tradeoff.sweep import EWMA, History, Point, Sweep
-from beamsketch.transforms.stateful.stable_sample import exact_weights
 from benchmarks.flights import year_of_flights
 from benchmarks.measure import print_table
 

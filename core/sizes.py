@@ -1,11 +1,11 @@
-"""Makes a transform's prototype from a size, or from the error wanted."""
+"""Makes an empty sketch from a size, or from the error wanted."""
 
 from typing import Any
 
-from .. import core
+from .deletions.heavy_keys import HeavyKeys
 from .deletions.net import MAX_SIZE
 from .estimate import DEFAULT_CONFIDENCE
-from .frequency.frequent_items import MAX_CAPACITY
+from .frequency.frequent_items import MAX_CAPACITY, FrequentItems
 from .parameters import open_fraction, whole_number
 
 
@@ -20,12 +20,12 @@ def sized(summary: Any, name: str, size: int | None, error: float | None, confid
 def frequent_items_for(k: int, capacity: int | None, error: float | None = None) -> Any:
     """A FrequentItems with room for a list of k."""
     k = whole_number("k", k, 1, MAX_CAPACITY // 4)
-    return _listing(core.FrequentItems, k, capacity, error, max(4096, 4 * k))
+    return _listing(FrequentItems, k, capacity, error, max(4096, 4 * k))
 
 
 def heavy_keys_for(k: int, capacity: int | None, error: float | None) -> Any:
     k = whole_number("k", k, 1, MAX_SIZE)
-    return _listing(core.HeavyKeys, k, capacity, error, capacity_for_top_k(k))
+    return _listing(HeavyKeys, k, capacity, error, capacity_for_top_k(k))
 
 
 def capacity_for_top_k(k: int) -> int:

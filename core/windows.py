@@ -59,6 +59,20 @@ def as_microseconds(time: datetime) -> int:
     return (time - EPOCH) // _MICROSECOND
 
 
+def epoch_microseconds(column: Any) -> NDArray[np.int64]:
+    """Timestamps or dates without nulls, rounded down. Those far out of range stay out of it."""
+    import pyarrow as pa
+
+    if pa.types.is_date32(column.type):
+        counts, scale = column.cast(pa.int32()).cast(pa.int64()).to_numpy(), 86400 * 10**6
+    else:
+        counts = column.cast(pa.int64()).to_numpy()
+        scale = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0}[getattr(column.type, "unit", "ms")]
+    if scale > 1:
+        counts = counts.clip(-(2**62) // scale, 2**62 // scale) * scale
+    return np.asarray(counts if scale else counts // 1000)
+
+
 @dataclass(frozen=True)
 class Windows:
     """Window number i is [i * slide, i * slide + size)."""

@@ -1,61 +1,22 @@
-"""Beam transforms over the summaries in `beamsketch.core`."""
+"""Beam transforms over the sketches and measures in `beamsketch.core`.
 
-from .answers.keys import DistinctCount, FrequencySum, HeavyHitters
-from .answers.numbers import Histogram, MedianOfMeans, Quantiles
-from .answers.samples import ApproximateCount, BernoulliSample, Sample, WeightedSample
-from .batches.sketch_batches import SketchBatches
-from .batches.window_summary import WindowSummary
-from .coders import SummaryCoder
-from .combine import SketchCombineFn
-from .sketch import MergeSketches, Sketch
-from .stateful.changes import Changes, WindowChange
-from .stateful.online import Admit, KthLargest
-from .stateful.ordered import LatePane
-from .stateful.per_event import (
-    EventSample,
-    EventSelection,
-    LateEvent,
-    StableSamplePerEvent,
-    StableTopPerEvent,
-)
-from .stateful.running import Running
-from .stateful.stable_sample import StableSample, WindowSample
-from .stateful.stable_solution import StableSolution
-from .stateful.stable_top import StableTop, WindowSelection
-from .two_passes import ExactHeavyHitters
+They are imported when the first one is asked for. Beam takes over a second to import, and the
+command checks its flags and its input with `transforms.io` before that.
+"""
 
-__all__ = [
-    "Admit",
-    "ApproximateCount",
-    "BernoulliSample",
-    "Changes",
-    "DistinctCount",
-    "EventSample",
-    "EventSelection",
-    "ExactHeavyHitters",
-    "FrequencySum",
-    "HeavyHitters",
-    "Histogram",
-    "KthLargest",
-    "LateEvent",
-    "LatePane",
-    "MedianOfMeans",
-    "MergeSketches",
-    "Quantiles",
-    "Running",
-    "Sample",
-    "Sketch",
-    "SketchBatches",
-    "SketchCombineFn",
-    "StableSample",
-    "StableSamplePerEvent",
-    "StableSolution",
-    "StableTop",
-    "StableTopPerEvent",
-    "SummaryCoder",
-    "WeightedSample",
-    "WindowChange",
-    "WindowSample",
-    "WindowSelection",
-    "WindowSummary",
-]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__all__" or name[:1].isupper():  # Any other name may be that of a submodule.
+            api = import_module("._api", __name__)
+            if name == "__all__" or name in api.__all__:
+                return getattr(api, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted([*globals(), *__getattr__("__all__")])

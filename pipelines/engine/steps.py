@@ -7,13 +7,13 @@ from ... import core
 from ...core._numbers import Weights, add_totals, total_as_number
 from ...core.sizes import capacity_for_top_k, frequent_items_for
 from ...core.stable.records import Record
+from ...core.steps.changes import ChangesStep
+from ...core.steps.stable_sample import StableSampleStep, exact_weights
+from ...core.steps.stable_top import StableTopStep
 from ...core.steps.step import Step
 from ...core.stored import Stored
 from ...transforms import WindowSummary
 from ...transforms.io.parsing import parser as clean
-from ...transforms.stateful.changes import ChangesStep
-from ...transforms.stateful.stable_sample import StableSampleStep, exact_weights
-from ...transforms.stateful.stable_top import StableTopStep
 from ..cli.options import Options
 
 WEIGHTS = "weights"  # The name of the summary that has every key's exact weight.

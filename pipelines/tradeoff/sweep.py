@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ... import core
+from ...core.steps.stable_sample import StableSampleStep, usual_price
+from ...core.steps.stable_top import StableTopStep
 from ...core.steps.step import Step
-from ...transforms.stateful.stable_sample import StableSampleStep, usual_price
-from ...transforms.stateful.stable_top import StableTopStep
 
 PLAIN, PRICE, MAX_CHANGES, EWMA = "plain", "price", "max_changes", "ewma"
 

@@ -8,7 +8,7 @@ from apache_beam.transforms import window
 
 from beamsketch import core, transforms
 from beamsketch.core.stable._key_table import name_of_key
-from beamsketch.transforms.stateful.stable_sample import StableSampleStep
+from beamsketch.core.steps.stable_sample import StableSampleStep
 from tests.support import assert_covers, assert_mean
 from tests.transforms.beam_support import batch_pipeline, create_timed, run, stream_pipeline, timed
 from tests.transforms.stable_support import disordered, events_of, plain, random_windows, shuffled

@@ -14,7 +14,7 @@ from ...core._identity import canonical
 from ...core._numbers import Weights
 from ...core._values import pack
 from ...core.columns import weights_of
-from ...core.windows import Windows
+from ...core.windows import Windows, epoch_microseconds
 
 Runs = list[tuple[bytes, slice]]
 
@@ -112,18 +112,6 @@ class Plan:
         if windows.out_of_range(times).any():
             raise ValueError(f"the time column {name!r} has a time outside the years 1 to 9999")
         return times
-
-
-def epoch_microseconds(column: Any) -> NDArray[np.int64]:
-    """Timestamps or dates without nulls, rounded down. Those far out of range stay out of it."""
-    if pa.types.is_date32(column.type):
-        counts, scale = column.cast(pa.int32()).cast(pa.int64()).to_numpy(), 86400 * 10**6
-    else:
-        counts = column.cast(pa.int64()).to_numpy()
-        scale = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0}[getattr(column.type, "unit", "ms")]
-    if scale > 1:
-        counts = counts.clip(-(2**62) // scale, 2**62 // scale) * scale
-    return np.asarray(counts if scale else counts // 1000)
 
 
 def _column(table: pa.Table, name: str) -> pa.ChunkedArray:

@@ -8,10 +8,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from ...core.windows import epoch_microseconds
 from ...pipelines.cli.options import InputOptions
 from ...pipelines.engine.progress import ProgressMeter
 from ...pipelines.sinks.folder import OutputFolder, read_json
-from ..batches.plan import epoch_microseconds
 from .errors import DataError
 from .formats.splits import Split
 from .json_text import json_line

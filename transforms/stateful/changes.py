@@ -1,52 +1,14 @@
 """How each window differs from the last."""
 
-from dataclasses import dataclass
-from datetime import datetime
-
 from ... import core
 from ...core.deletions.net import MAX_SIZE
 from ...core.estimate import DEFAULT_CONFIDENCE
 from ...core.parameters import open_fraction, whole_number
 from ...core.sizes import capacity_for_top_k
-from ...core.stable.records import Record
-from ...core.steps.step import Step
+from ...core.steps.changes import ChangesStep, WindowChange
 from ...core.windows import Duration
 from ..combine import SketchCombineFn
 from .ordered import Ordered
-
-
-@dataclass(frozen=True)
-class WindowChange(core.Change):
-    """A Change and its window. `previous_start` is None for a group's first window."""
-
-    window_start: datetime | None
-    window_end: datetime | None
-    previous_start: datetime | None
-
-
-@dataclass(frozen=True)
-class ChangesStep(Step):
-    k: int
-    confidence: float = DEFAULT_CONFIDENCE
-
-    def start(self) -> Record:
-        return Record({"sketch": None, "start": None})
-
-    def apply(
-        self,
-        state: Record,
-        summary: core.ChangeSketch,
-        start: datetime | None,
-        end: datetime | None,
-    ) -> WindowChange:
-        last, state.entries = state.entries, {"sketch": summary.to_bytes(), "start": start}
-        before = core.from_bytes(last["sketch"]) if last["sketch"] else summary.empty()
-        return WindowChange(
-            **vars(summary.changes(before, self.k, self.confidence)),
-            window_start=start,
-            window_end=end,
-            previous_start=last["start"],
-        )
 
 
 class Changes(Ordered):

@@ -22,8 +22,6 @@ from .backlog import Pane
 from .ordered import Ordered, Rejoin, pane_of
 from .ordered_fn import LATE
 
-MAX_SHARDS = 4096
-
 
 class Sharded(Ordered):
     """The shards of a group must all apply the same windows. So a shard with no items in a window

@@ -7,11 +7,11 @@ from datetime import datetime
 from ...core.stable.problems.problem import StableProblem
 from ...core.stable.records import Record
 from ...core.stable.totals import Totals
+from ...core.steps.stable_top import WindowSelection
 from ...core.steps.step import Step
 from ...core.windows import Duration
 from ..combine import SketchCombineFn
 from .ordered import Ordered
-from .stable_top import WindowSelection
 
 
 @dataclass(frozen=True)

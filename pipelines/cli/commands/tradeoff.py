@@ -12,6 +12,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from .... import core
 from ....core._values import pack, unpack
+from ....core.steps.stable_sample import exact_weights
 from ....core.windows import as_microseconds
 from ....transforms import WindowSummary
 from ....transforms.io.errors import DataError, UsageError
@@ -19,7 +20,6 @@ from ....transforms.io.formats.compression import open_bytes
 from ....transforms.io.json_text import json_line
 from ....transforms.io.parsing import parser as clean
 from ....transforms.io.read_files import account
-from ....transforms.stateful.stable_sample import exact_weights
 from ...engine.inputs import Inputs
 from ...engine.steps import WEIGHTS
 from ...report.console import what_was_read

@@ -6,8 +6,8 @@ import time
 import numpy as np
 import pyarrow as pa
 
+from ....core.windows import epoch_microseconds
 from ....transforms.batches.fold import Fold
-from ....transforms.batches.plan import epoch_microseconds
 from ....transforms.io.connectors.choose import connector_for
 from ....transforms.io.connectors.connector import Chunk
 from ....transforms.io.connectors.watermark import Watermark

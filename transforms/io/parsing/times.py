@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....core.windows import as_microseconds
-from ...batches.plan import epoch_microseconds
+from ....core.windows import as_microseconds, epoch_microseconds
 from ._times import Order, Status, parse_times
 from .numbers import as_numbers
 from .text import as_text, distinct_texts, string_buffers

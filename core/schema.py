@@ -1,0 +1,44 @@
+"""The columns that measures and conditions read, and how each must be parsed for them."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+# The columns that a parsed batch may have beside those of its measures.
+TIME = "$time"  # Each row's event time.
+SIGN = "$sign"  # With deletions: 1 for a row that is put in, and -1 for one that is taken out.
+IS_EVENT = "$is_event"  # False for the second of the two rows that an update becomes.
+
+
+class Kind(Enum):
+    """What a column is read as. A missing value is null in each."""
+
+    KEY = "key"  # Its own type in a transform, and text in the command.
+    TEXT = "text"  # string
+    NUMBER = "number"  # int64 or float64
+    EXACT = "exact"  # int64, float64 or decimal128: a number that parsing has not rounded.
+    WEIGHT = "weight"  # A number that is not negative.
+    ORDERED = "ordered"  # As EXACT, or as TIME for a column of times.
+    TIME = "time"  # timestamp[us, UTC]
+    BOOLEAN = "boolean"  # bool
+    ANY = "any"  # Of any type, where all that matters is whether a value is missing.
+    ROW = "row"  # The whole row, for a sample. Its name is empty.
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the input, and what it is read as.
+
+    Args:
+        name: Its name in the input. A field of a nested record has a dotted name.
+        kind: What it is read as.
+        strict: Whether a value that cannot be read so is a bad value. If not, it is just null.
+    """
+
+    name: str
+    kind: Kind = Kind.KEY
+    strict: bool = True
+
+    @property
+    def label(self) -> str:
+        """Its name in a parsed batch, where one column of the input may be there in many kinds."""
+        return f"{self.kind.value}{'' if self.strict else '?'}:{self.name}"

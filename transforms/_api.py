@@ -1,0 +1,64 @@
+"""The public names of `beamsketch.transforms`."""
+
+from ..core.steps.changes import WindowChange
+from ..core.steps.stable_sample import WindowSample
+from ..core.steps.stable_top import WindowSelection
+from .answers.keys import DistinctCount, FrequencySum, HeavyHitters
+from .answers.numbers import Histogram, MedianOfMeans, Quantiles
+from .answers.samples import ApproximateCount, BernoulliSample, Sample, WeightedSample
+from .batches.sketch_batches import SketchBatches
+from .batches.window_summary import WindowSummary
+from .coders import SummaryCoder
+from .combine import SketchCombineFn
+from .sketch import MergeSketches, Sketch
+from .stateful.changes import Changes
+from .stateful.online import Admit, KthLargest
+from .stateful.ordered import LatePane
+from .stateful.per_event import (
+    EventSample,
+    EventSelection,
+    LateEvent,
+    StableSamplePerEvent,
+    StableTopPerEvent,
+)
+from .stateful.running import Running
+from .stateful.stable_sample import StableSample
+from .stateful.stable_solution import StableSolution
+from .stateful.stable_top import StableTop
+from .two_passes import ExactHeavyHitters
+
+__all__ = [
+    "Admit",
+    "ApproximateCount",
+    "BernoulliSample",
+    "Changes",
+    "DistinctCount",
+    "EventSample",
+    "EventSelection",
+    "ExactHeavyHitters",
+    "FrequencySum",
+    "HeavyHitters",
+    "Histogram",
+    "KthLargest",
+    "LateEvent",
+    "LatePane",
+    "MedianOfMeans",
+    "MergeSketches",
+    "Quantiles",
+    "Running",
+    "Sample",
+    "Sketch",
+    "SketchBatches",
+    "SketchCombineFn",
+    "StableSample",
+    "StableSamplePerEvent",
+    "StableSolution",
+    "StableTop",
+    "StableTopPerEvent",
+    "SummaryCoder",
+    "WeightedSample",
+    "WindowChange",
+    "WindowSample",
+    "WindowSelection",
+    "WindowSummary",
+]
