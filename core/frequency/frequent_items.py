@@ -7,7 +7,7 @@ from .._keys import Keys
 from ..estimate import Estimate
 from ..parameters import open_fraction, size_for_error, whole_number
 from ..summary import WeightedSummary
-from ._tally import Tally
+from ._misra_gries import MisraGries
 
 MAX_CAPACITY = 2**26
 
@@ -26,11 +26,11 @@ class FrequentItems(WeightedSummary, kind=4):
     """
 
     __slots__ = ("_capacity",)
-    _kernel: Tally
+    _kernel: MisraGries
 
     def __init__(self, capacity: int = 4096) -> None:
         self._capacity = whole_number("capacity", capacity, 1, MAX_CAPACITY)
-        self._kernel = Tally(self._capacity)
+        self._kernel = MisraGries(self._capacity)
 
     @classmethod
     def for_error(cls, epsilon: float, delta: float = 0.05) -> "FrequentItems":

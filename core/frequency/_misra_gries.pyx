@@ -56,7 +56,7 @@ cdef bint heavier(const Ranked& left, const Ranked& right) noexcept nogil:
     return order < 0 if order else a.size < b.size
 
 
-cdef class Tally(Kernel):
+cdef class MisraGries(Kernel):
     cdef size_t capacity
     cdef vector[Entry] entries
     cdef vector[uint32_t] slots  # Open addressing: an entry's index plus one, or zero.
@@ -184,7 +184,7 @@ cdef class Tally(Kernel):
     cdef inline const uint8_t* name_of(self, const Entry* entry) noexcept nogil:
         return <const uint8_t*>self.names.data() + entry.start
 
-    def merge(self, Tally other not None):
+    def merge(self, MisraGries other not None):
         cdef size_t i
         cdef const Entry* theirs
         cdef Entry* ours
@@ -296,7 +296,7 @@ cdef class Tally(Kernel):
         return order
 
     def write(self, Writer out not None):
-        """Entries go in the order of their hashes, so equal tallies have equal bytes."""
+        """Entries go in the order of their hashes, so equal tables have equal bytes."""
         cdef const Entry* entry
         cdef size_t i
         self.wait()
