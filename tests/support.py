@@ -1,5 +1,7 @@
 """Helpers that tests of all three layers use."""
 
+import math
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,12 @@ FALSE_ALARM = 1e-4  # How often a statistical check fails on correct code with a
 
 def each(name, cases):
     return pytest.mark.parametrize(name, cases, ids=lambda case: case.name)
+
+
+def exact_quantile(values, q):
+    """NumPy's `inverted_cdf` in exact arithmetic. NumPy's own takes 0.55 of 100 to be over 55."""
+    rank = math.ceil(Fraction(str(q)) * len(values))
+    return np.sort(values)[max(rank, 1) - 1]
 
 
 def assert_covers(hits, confidence=0.95):

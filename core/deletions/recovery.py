@@ -7,6 +7,7 @@ import numpy as np
 from .._identity import key_order
 from ..errors import RecoveryError
 from ..parameters import open_fraction, real_number
+from ..ranks import target_weight
 from ._levels import ExactLevels
 from .functions import Function, most_keys_beside_heavy, over_arrays
 from .net import NetSummary
@@ -73,7 +74,7 @@ class SparseRecovery(NetSummary, kind=12):
             )
         items = list(self.recover().items())
         terms = function(np.array([abs(weight) for _, weight in items], float))
-        least = share * terms.sum()
+        least = target_weight(share, float(terms.sum()), terms)
         return [items[i] for i in np.argsort(-terms, kind="stable") if terms[i] >= least > 0]
 
     def _new_tables(self) -> dict[str, Any]:

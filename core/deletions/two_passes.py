@@ -12,6 +12,7 @@ from .._keys import Keys
 from .._numbers import measure
 from ..columns import Batch, keys_of, weights_of
 from ..parameters import open_fraction, whole_number
+from ..ranks import target_weight
 from ._ledger import Ledger
 from .functions import Function, over_arrays
 from .net import MAX_SIZE
@@ -52,7 +53,8 @@ class Goal:
             if (np.diff(values) < 0).any() or (values < 0).any():
                 raise ValueError("g must be increasing and not negative; see SparseRecovery.heavy")
             total = sketch._norm(1, _SURE) if self.g is None else sums.of(g, _SURE)
-            least = self.share * total.lower
+            terms = g(sums.frequencies) if sums.peaks is None else None
+            least = target_weight(self.share, total.lower, terms)
             floor = max(floor, possible[values < least].max(initial=0))
         return Sieve(sketch, float(floor - margin), least)
 

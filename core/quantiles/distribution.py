@@ -11,6 +11,7 @@ import numpy as np
 from ..columns import Floats, numbers_of
 from ..estimate import DEFAULT_CONFIDENCE, Estimate, standard_errors
 from ..parameters import open_fraction, real_number
+from ..ranks import target_weight
 from ..summary import WeightedSummary
 
 
@@ -30,10 +31,15 @@ class Distribution:
         error = standard_errors(confidence) * self.deviation
         if self.deviation and q in (0, 1):
             return Estimate.exact(self.most if q else self.least)
-        ranks = q * self.totals[-1] + np.array([0, -error, error])
+        total = float(self.totals[-1])
+        # The top rank gets no allowance for rounding, which could skip a very light last point.
+        target = total if q == 1 else target_weight(q, total, self.totals)
+        ranks = [target] * 3
+        if error:
+            ranks = [target, min(q * total - error, target), q * total + error]
         at, low, high = np.searchsorted(self.totals, ranks).clip(0, len(self.totals) - 1)
         lower = self.least if ranks[1] <= 0 else float(self.lows[low])
-        upper = self.most if ranks[2] >= self.totals[-1] else float(self.highs[high])
+        upper = self.most if ranks[2] >= total else float(self.highs[high])
         return Estimate(float(self.values[at]), lower, upper, confidence if error else 1.0)
 
     def shares(self, points: Floats, spread: float) -> tuple[Floats, Floats, Floats]:
@@ -70,7 +76,7 @@ class QuantileSummary(WeightedSummary):
         return self.total_weight
 
     def quantile(self, q: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        """The smallest value whose inclusive rank is at least q, as NumPy's `inverted_cdf`."""
+        """The smallest value whose inclusive rank is at least q, taken as an exact decimal."""
         return self._checked().quantile(real_number("q", q, 0, 1), confidence)
 
     def rank(self, x: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:

@@ -10,6 +10,7 @@ from .._numbers import Weights, add_totals, measure, real_of, total_as_number
 from ..columns import Floats
 from ..estimate import DEFAULT_CONFIDENCE, Estimate, standard_errors
 from ..parameters import open_fraction, real_number, seed_of, size_for_error, whole_number
+from ..ranks import target_rank
 from . import datasketches
 from ._compactors import Compactors
 from ._weighted import WeightedLevels
@@ -102,16 +103,16 @@ class KLL(QuantileSummary, kind=5):
             super().update(item, weight)
 
     def quantile(self, q: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        """The smallest value whose inclusive rank is at least q, as NumPy's `inverted_cdf`."""
+        """The smallest value whose inclusive rank is at least q, taken as an exact decimal."""
         if self._weighted:
             return super().quantile(q, confidence)
         q = real_number("q", q, 0, 1)
         count, error = self._rank_error(confidence)
-        rank = q * count
         value_at = self._kernel.value_at
+        value = value_at(target_rank(q, count))
         if error == 0 or q in (0, 1):
-            return Estimate.exact(value_at(rank))
-        return Estimate(value_at(rank), value_at(rank - error), value_at(rank + error), confidence)
+            return Estimate.exact(value)
+        return Estimate(value, value_at(q * count - error), value_at(q * count + error), confidence)
 
     def rank(self, x: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """The share of the values that are at most x."""

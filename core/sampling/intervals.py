@@ -9,6 +9,7 @@ import numpy as np
 from ..columns import Floats
 from ..estimate import Estimate
 from ..parameters import open_fraction
+from ..ranks import target_rank
 
 ENDLESS = 2**52  # So large a population is as good as drawing with replacement.
 
@@ -49,11 +50,11 @@ def sampled_share(hits: int, drawn: int, population: int, confidence: float) -> 
 def sampled_quantile(values: Floats, population: int, q: float, confidence: float) -> Estimate:
     """`values` are sorted. A bound is infinite where too few of them lie beyond the quantile."""
     risk, drawn = (1 - open_fraction("confidence", confidence)) / 2, len(values)
-    value = float(values[max(math.ceil(q * drawn), 1) - 1])
+    value = float(values[max(target_rank(q, drawn), 1) - 1])
     if drawn == population:
         return Estimate.exact(value)
     population = min(population, ENDLESS)
-    rank = max(math.ceil(q * population), 1)
+    rank = max(target_rank(q, population), 1)
     low = np.searchsorted(_chances(population, rank, drawn), risk, "right")
     high = np.searchsorted(_chances(population, rank - 1, drawn), 1 - risk)
     lower = float(values[low - 1]) if low else -math.inf

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamsketch import core
+from tests.support import exact_quantile
 
 
 def zipf_keys(rng, size):
@@ -36,7 +37,7 @@ def ask_ranks(summary, items, weights, rng):
     x, q = rng.choice(items), rng.uniform(0.1, 0.9)
     return [
         (summary.rank(x), np.average(np.array(items) <= x, weights=weights)),
-        (summary.quantile(q), np.quantile(np.repeat(items, weights), q, method="inverted_cdf")),
+        (summary.quantile(q), exact_quantile(np.repeat(items, weights), q)),
     ]
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from beamsketch import core
+from tests.support import exact_quantile
 
 RANKS = [0, 0.001, 0.1, 0.3, 0.5, 0.9, 0.999, 0.9999, 1]
 
@@ -20,7 +21,7 @@ def test_every_quantile_is_within_its_share_with_negatives_zeros_and_weights(err
     weights = rng.integers(1, 5, 20_000)
     sketch = fed(values, weights, error)
     for q in RANKS:
-        exact = np.quantile(np.repeat(values, weights), q, method="inverted_cdf")
+        exact = exact_quantile(np.repeat(values, weights), q)
         found = sketch.quantile(q)
         assert exact in found and found.confidence == 1
         assert abs(found.value - exact) <= error * (1 + 1e-6) * abs(exact)
@@ -37,7 +38,7 @@ def test_values_that_are_taken_out_leave_no_trace():
     sketch.update_many(gone[100:], np.full(4900, -1))
     for q in RANKS:
         assert sketch.quantile(q).value == pytest.approx(fed(kept).quantile(q).value, rel=0.02)
-        assert np.quantile(kept, q, method="inverted_cdf") in sketch.quantile(q)
+        assert exact_quantile(kept, q) in sketch.quantile(q)
     sketch.update_many(kept, np.full(999, -1))
     assert sketch.to_bytes() == core.DDSketch().to_bytes()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beamsketch import core
-from tests.support import assert_covers
+from tests.support import assert_covers, exact_quantile
 
 
 def sketch_of(values, k=200, seed=0):
@@ -12,11 +12,11 @@ def sketch_of(values, k=200, seed=0):
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 8, 9, 10, 100, 333, 600])
-def test_while_small_it_matches_numpy(size):
+def test_while_small_it_is_exact(size):
     values = np.random.default_rng(size).integers(-50, 50, size)
     sketch = sketch_of(values)
-    for q in np.linspace(0, 1, 101):
-        truth = np.quantile(values, q, method="inverted_cdf")
+    for q in np.arange(101) / 100:
+        truth = exact_quantile(values, q)
         assert sketch.quantile(q) == core.Estimate.exact(truth)
         assert sketch.rank(truth) == core.Estimate.exact(np.mean(values <= truth))
 
@@ -57,7 +57,7 @@ def test_bounds_hold_on_orderly_input(order, parts):
         for part in np.split(values, parts):
             sketch.merge(sketch_of(part, 50))
         q = rng.uniform()
-        hits.append(np.quantile(values, q, method="inverted_cdf") in sketch.quantile(q))
+        hits.append(exact_quantile(values, q) in sketch.quantile(q))
     assert_covers(hits)
 
 
