@@ -26,7 +26,7 @@ from .sampling.reproducible import ReproducibleSample
 from .sampling.reservoir import Reservoir
 from .sampling.sizes import sample_size
 from .sampling.weighted_reservoir import WeightedReservoir
-from .selection.machine import shuffled
+from .selection.online import shuffled
 from .selection.secretary import Secretary
 from .selection.select import ApproximateSelect, ExactSelect
 from .stable import records, totals  # noqa: F401  So that `from_bytes` knows their kinds.

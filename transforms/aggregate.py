@@ -1,4 +1,4 @@
-"""The plumbing of every transform that combines: summaries, answers and hot-key fanout."""
+"""The base of every combining transform: summaries, answers and hot-key fanout."""
 
 import random
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""Summaries cross the shuffle, and rest in state, in the versioned byte format."""
+"""Beam coders that write summaries in the versioned byte format, for the shuffle and for state."""
 
 from typing import Any
 
@@ -15,8 +15,8 @@ _OBJECTS = beam.coders.FastPrimitivesCoder()
 def encode(summary: Stored) -> bytes:
     """Sampled items of the caller's own types go through Beam's coder, which keeps the types."""
     if (objects := summary._objects()) and not is_plain(objects):
-        husk = summary._with_objects([None] * len(objects))
-        encoded: bytes = _OBJECTS.encode((husk.to_bytes(), objects))
+        without_items = summary._with_objects([None] * len(objects))
+        encoded: bytes = _OBJECTS.encode((without_items.to_bytes(), objects))
         return encoded
     return summary.to_bytes()
 
@@ -24,8 +24,8 @@ def encode(summary: Stored) -> bytes:
 def decode(data: bytes) -> Any:
     if data.startswith(MAGIC):
         return core.from_bytes(data)
-    husk, objects = _OBJECTS.decode(data)
-    return core.from_bytes(husk)._with_objects(objects)
+    without_items, objects = _OBJECTS.decode(data)
+    return core.from_bytes(without_items)._with_objects(objects)
 
 
 class SummaryCoder(beam.coders.Coder):

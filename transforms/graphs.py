@@ -84,7 +84,7 @@ def tested(edges: Any, question: Question, key: Any) -> Any:
         | "Draw" >> beam.Map(_draw, question).with_output_types(typehints.KV[key, Any])
         | "Gather" >> beam.GroupByKey()
         | "Judge"
-        >> beam.Map(_judge, question).with_output_types(typehints.KV[key, graphs.Surprise])
+        >> beam.Map(_test_result, question).with_output_types(typehints.KV[key, graphs.Surprise])
     )
 
 
@@ -102,10 +102,10 @@ def _draw(element: tuple[tuple[Any, int], Iterable[Any]], question: Question) ->
     return key, (observed, method, question.draw(start, method, block))
 
 
-def _judge(element: tuple[Any, Iterable[Any]], question: Question) -> Any:
+def _test_result(element: tuple[Any, Iterable[Any]], question: Question) -> Any:
     blocks = list(element[1])
     observed, method, _ = blocks[0]
-    return element[0], question.verdict(observed, method, (x for block in blocks for x in block[2]))
+    return element[0], question.result(observed, method, (x for block in blocks for x in block[2]))
 
 
 class Interdict(Aggregate):

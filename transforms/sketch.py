@@ -1,4 +1,4 @@
-"""Summaries out: to store them, merge them later, or ask them several questions."""
+"""Transforms that output the sketches themselves, to be stored, merged or queried later."""
 
 from typing import Any
 

@@ -12,7 +12,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 from .. import core
 from ..core.columns import keys_of
 from ..core.deletions.functions import Function
-from ..core.deletions.two_passes import Goal, Sieve
+from ..core.deletions.two_passes import CandidateFilter, HeavyKeyQuery
 from ..core.stable.totals import Totals
 from .combine import MergeCombineFn, SketchCombineFn, unpair
 from .keyed import Keyed
@@ -38,7 +38,7 @@ class ExactHeavyHitters(Keyed):
         weighted: bool = True,
     ) -> None:
         super().__init__()
-        self._goal = Goal(k, share, g)
+        self._query = HeavyKeyQuery(k, share, g)
         self._combine_fn = SketchCombineFn(core.UniversalSketch(size), weighted)
 
     def expand(self, elements: Any) -> Any:
@@ -49,39 +49,39 @@ class ExactHeavyHitters(Keyed):
                 "ExactHeavyHitters reads its input twice, so it takes no stream and no sessions; "
                 "use HeavyHitters"
             )
-        goal, per_key, key_type = self._goal, self._per_key, self._key_type(elements)
+        query, per_key, key_type = self._query, self._per_key, self._key_type(elements)
         keyed = elements | "Key" >> WithWindowing(
             Windowing(windows), self._keying()
         ).with_output_types(typehints.KV[key_type, Any])
-        sieves = (
+        filters = (
             keyed
             | "Sketch" >> beam.CombinePerKey(self._combine_fn)
             | "Sieve"
-            >> beam.MapTuple(lambda group, sketch: (group, goal.sieve(sketch))).with_output_types(
-                typehints.KV[key_type, Sieve]
-            )
+            >> beam.MapTuple(
+                lambda group, sketch: (group, query.candidate_filter(sketch))
+            ).with_output_types(typehints.KV[key_type, CandidateFilter])
         )
-        count = beam.ParDo(_CountPassing(self._combine_fn.weighted), beam.pvalue.AsDict(sieves))
+        count = beam.ParDo(_CountCandidates(self._combine_fn.weighted), beam.pvalue.AsDict(filters))
         totals = (
             keyed
             | "Count" >> count.with_output_types(typehints.KV[key_type, Totals])
             | "Merge" >> beam.CombinePerKey(MergeCombineFn())
         )
         return (
-            (sieves, totals)
+            (filters, totals)
             | "Join" >> beam.CoGroupByKey()
             | "Choose"
-            >> beam.Map(_chosen, goal, per_key).with_output_types(
+            >> beam.Map(_chosen, query, per_key).with_output_types(
                 self._result_type(elements, list[tuple[Any, Any]])
             )
         )
 
     def display_data(self) -> dict[str, Any]:
-        goal = {name: x for name in ("k", "share") if (x := getattr(self._goal, name))}
-        return {**self._combine_fn.display_data(), **goal}
+        shown = {name: x for name in ("k", "share") if (x := getattr(self._query, name))}
+        return {**self._combine_fn.display_data(), **shown}
 
 
-class _CountPassing(beam.DoFn):
+class _CountCandidates(beam.DoFn):
     """Prism may run a bundle before its side input is there. Then every key is counted."""
 
     def __init__(self, weighted: bool) -> None:
@@ -89,14 +89,14 @@ class _CountPassing(beam.DoFn):
 
     def start_bundle(self) -> None:
         self._waiting: defaultdict[Any, list[Any]] = defaultdict(list)
-        self._sieves: dict[Any, Sieve | None] = {}
+        self._filters: dict[Any, CandidateFilter | None] = {}
         self._size = 0
 
     def process(
-        self, element: Any, sieves: dict[Any, Sieve], span: Any = beam.DoFn.WindowParam
+        self, element: Any, filters: dict[Any, CandidateFilter], span: Any = beam.DoFn.WindowParam
     ) -> Iterator[Any]:
         group, value = element
-        self._sieves[group, span] = sieves.get(group)
+        self._filters[group, span] = filters.get(group)
         self._waiting[group, span].append(value)
         self._size += 1
         if self._size >= _BUFFER_SIZE:
@@ -105,17 +105,21 @@ class _CountPassing(beam.DoFn):
     def finish_bundle(self) -> Iterator[Any]:
         for (group, span), values in self._waiting.items():
             items, weights = unpair(values) if self._weighted else (values, None)
-            sieve, totals = self._sieves[group, span], Totals()
-            rows = range(len(items)) if sieve is None else sieve.passing(keys_of(items)).tolist()
+            candidates, totals = self._filters[group, span], Totals()
+            rows = (
+                range(len(items))
+                if candidates is None
+                else candidates.matching_rows(keys_of(items)).tolist()
+            )
             totals.update_many([items[i] for i in rows], weights and [weights[i] for i in rows])
             yield WindowedValue((group, totals), span.max_timestamp(), (span,))
         self.start_bundle()
 
 
-def _chosen(element: Any, goal: Goal, per_key: bool) -> Any:
-    group, ((sieve,), (totals,)) = element
+def _chosen(element: Any, query: HeavyKeyQuery, per_key: bool) -> Any:
+    group, ((candidates,), (totals,)) = element
     items = list(totals.totals().items())
-    # A key that fails the sieve was counted only where the sieve was missing, so only in part.
-    rows = sieve.passing(keys_of([key for key, _ in items]))
-    heavy = goal.choose(sieve, (items[row] for row in rows))
+    # A key that the filter rejects was counted only where the filter was missing, so only in part.
+    rows = candidates.matching_rows(keys_of([key for key, _ in items]))
+    heavy = query.choose(candidates, (items[row] for row in rows))
     return (group, heavy) if per_key else heavy

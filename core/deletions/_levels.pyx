@@ -1,6 +1,6 @@
-"""Invertible tables (Goodrich and Mitzenmacher, 2011), one for each level of a sample.
+"""Invertible Bloom lookup tables (Goodrich and Mitzenmacher, 2011), one for each sampling level.
 
-A cell adds up its keys' weights, and their weights times their ids, fingerprints and names. Where a
+A cell adds up its keys' weights, and their weights times their ids, fingerprints and bytes. Where a
 cell holds one key, division gives the key, and taking that out of its other cells frees the next.
 Half the keys go to level 0, a quarter to level 1, and so on, so that however many survive, the
 upper levels can be read.
@@ -13,11 +13,11 @@ from libcpp.string cimport string
 from .._bits cimport leading_zeros, murmur, random_word
 from .._sums cimport plus, signed_by
 from ._field cimport PRIME, added, image_of, inverse, times
-from ._ledger cimport ID_BITS, Entry, id_of
+from ._net_weights cimport ID_BITS, Entry, id_of
 
 cdef enum:
     PARTS = 5
-    LIMB = 7  # The bytes of a name in one number of the field.
+    LIMB = 7  # The bytes of a key in one number of the field.
     SMALL = 1024
 
 cdef uint64_t INVERSES[SMALL]
@@ -26,7 +26,7 @@ for _number in range(SMALL):
 
 
 def cells_for(size_t capacity):
-    """Peeling needs 1.43 cells a key, and a small table more, lest two keys share all of theirs."""
+    """Peeling needs 1.43 cells a key. Small tables need more, or two keys may share every cell."""
     cdef double keys = capacity
     return PARTS * <size_t>ceil(max(0.29 * keys + 0.8 * sqrt(keys), pow(keys * keys * 5e5, 0.2)))
 
@@ -61,7 +61,7 @@ cdef class Levels:
     cdef int open(self, Level* level) except -1 nogil:
         if level.words.empty():
             level.words.resize(PARTS * self.part * self.stride)
-            level.names.resize(PARTS * self.part if self.named else 0)
+            level.key_limbs.resize(PARTS * self.part if self.stores_keys else 0)
         return 0
 
     cdef bint is_zero(self, const Level* level, size_t cell) noexcept nogil:
@@ -69,38 +69,38 @@ cdef class Levels:
         for i in range(self.stride):
             if level.words[cell * self.stride + i] != 0:
                 return False
-        return not self.named or level.names[cell].empty()
+        return not self.stores_keys or level.key_limbs[cell].empty()
 
     cdef int insert(self, Level* level, uint64_t id, Sum weight, const Key* key) except -1 nogil:
         cdef uint64_t words[MAX_WORDS]
         cdef uint64_t image, limb
         cdef size_t which, cell, at = 0
         self.fill(words, id, weight)
-        if self.named:
+        if self.stores_keys:
             image = image_of(weight)
             self.limbs.assign(1, times(<uint64_t>key.size << 2 | (key.kind - 1), image))
             while at < key.size:
                 limb = 0
                 memcpy(&limb, key.data + at, min(key.size - at, <size_t>LIMB))
-                self.limbs.push_back(times(limb + 1, image))  # So that no name ends in zeros.
+                self.limbs.push_back(times(limb + 1, image))  # So that no key ends in zeros.
                 at += LIMB
         for which in range(PARTS):
             cell = cell_of(id, which, self.part)
             self.combine(&level.words[cell * self.stride], words, False)
-            if self.named:
-                add_limbs(level.names[cell], self.limbs, False)
+            if self.stores_keys:
+                add_limbs(level.key_limbs[cell], self.limbs, False)
         return 0
 
-    def add(self, Ledger ledger not None):
+    def add(self, NetWeights net not None):
         cdef const Entry* entry
         cdef Level* level
         cdef Key key
         cdef size_t i
         with nogil:
-            for i in range(ledger.entries.size()):
-                entry = &ledger.entries[i]
+            for i in range(net.entries.size()):
+                entry = &net.entries[i]
                 level = &self.levels[self.level_of(entry.id)]
-                key = ledger.key_of(entry)
+                key = net.key_of(entry)
                 self.open(level)
                 self.insert(level, entry.id, entry.weight, &key)
 
@@ -115,11 +115,11 @@ cdef class Levels:
             self.open(ours)
             for cell in range(PARTS * self.part):
                 self.combine(&ours.words[cell * stride], &theirs.words[cell * stride], sign < 0)
-                if self.named:
-                    add_limbs(ours.names[cell], theirs.names[cell], sign < 0)
+                if self.stores_keys:
+                    add_limbs(ours.key_limbs[cell], theirs.key_limbs[cell], sign < 0)
 
-    cdef bint peel(self, size_t number, Ledger found) except -1:
-        """Adds a level's keys to the ledger if every one can be read, and otherwise none."""
+    cdef bint peel(self, size_t number, NetWeights found) except -1:
+        """Adds a level's keys to `found` if every one can be decoded, and otherwise none."""
         cdef vector[size_t] waiting
         cdef size_t cell, which, cells = PARTS * self.part, left = cells
         cdef uint64_t id
@@ -134,19 +134,20 @@ cdef class Levels:
         if waiting.size() == cells:  # So full a table holds far too many.
             return False
         cdef Level level = self.levels[number]
-        cdef Ledger peeled = Ledger(0, self.named)
+        cdef NetWeights peeled = NetWeights(0, self.stores_keys)
         while not waiting.empty() and left:
             cell = waiting.back()
             waiting.pop_back()
-            if not self.is_lone(&level.words[cell * self.stride], &id, &weight):
+            if not self.is_pure(&level.words[cell * self.stride], &id, &weight):
                 continue
             if self.level_of(id) != number or cell_of(id, cell // self.part, self.part) != cell:
                 continue
-            if self.named and not (
-                spell(level.names[cell], weight, name, &key) and id_of(&key, found.salt) == id
+            if self.stores_keys and not (
+                decode_key(level.key_limbs[cell], weight, name, &key)
+                and id_of(&key, found.salt) == id
             ):
                 continue
-            peeled.post(id, &key, weight)
+            peeled.add_weight(id, &key, weight)
             self.insert(&level, id, signed_by(weight, -1), &key)
             left -= 1
             for which in range(PARTS):
@@ -158,16 +159,16 @@ cdef class Levels:
         found.merge(peeled)
         return True
 
-    def recover(self, Ledger found not None, size_t most):
-        """Whether all the keys, and at most so many, could be put in this empty ledger."""
+    def recover(self, NetWeights found not None, size_t most):
+        """Decodes every key into the empty `found`. False if that fails, or gives over `most`."""
         cdef size_t number
         for number in range(self.levels.size()):
             if not self.peel(number, found) or found.entries.size() > most:
                 return False
         return True
 
-    def sample(self, Ledger found not None):
-        """Adds the keys of the upper levels to the ledger, and returns each key's chance."""
+    def sample(self, NetWeights found not None):
+        """Adds the keys of the upper levels to `found`, and returns the sampling rate."""
         cdef size_t number = self.levels.size()
         while number and self.peel(number - 1, found):
             number -= 1
@@ -195,9 +196,9 @@ cdef class Levels:
             for cell in range(cells):
                 if marks[cell >> 3] >> (cell & 7) & 1:
                     self.write_cell(out, &level.words[cell * self.stride])
-                    if self.named:
-                        out.count(level.names[cell].size())
-                        out.raw(level.names[cell].data(), 8 * level.names[cell].size())
+                    if self.stores_keys:
+                        out.count(level.key_limbs[cell].size())
+                        out.raw(level.key_limbs[cell].data(), 8 * level.key_limbs[cell].size())
         out.count(0)
 
     def read(self, Reader source not None):
@@ -212,11 +213,11 @@ cdef class Levels:
             for cell in range(cells):
                 if marks[cell >> 3] >> (cell & 7) & 1:
                     self.read_cell(source, &level.words[cell * self.stride])
-                    if self.named:
+                    if self.stores_keys:
                         self.limbs.clear()
                         for _ in range(source.length(8)):
                             self.limbs.push_back(read_number(source))
-                        add_limbs(level.names[cell], self.limbs, False)
+                        add_limbs(level.key_limbs[cell], self.limbs, False)
         source.require(last > 0, "the tables are empty")
 
     cdef void fill(self, uint64_t* cell, uint64_t id, Sum weight) noexcept nogil:
@@ -225,7 +226,7 @@ cdef class Levels:
     cdef void combine(self, uint64_t* cell, const uint64_t* other, bint negate) noexcept nogil:
         pass
 
-    cdef bint is_lone(self, const uint64_t* cell, uint64_t* id, Sum* weight) noexcept nogil:
+    cdef bint is_pure(self, const uint64_t* cell, uint64_t* id, Sum* weight) noexcept nogil:
         return False
 
     cdef int write_cell(self, Writer out, const uint64_t* cell) except -1:
@@ -241,7 +242,7 @@ cdef uint64_t read_number(Reader source) except? 0:
     return number
 
 
-cdef bint spell(const vector[uint64_t]& limbs, Sum weight, string& name, Key* key) except -1:
+cdef bint decode_key(const vector[uint64_t]& limbs, Sum weight, string& name, Key* key) except -1:
     """The key that has these limbs, if it is the only one in them."""
     cdef uint64_t scale = reciprocal(image_of(weight)), limb
     cdef size_t i
@@ -279,10 +280,10 @@ cdef inline uint64_t fingerprint(uint64_t id) noexcept nogil:
 cdef class ExactLevels(Levels):
     """A cell is the sum of the weights, then two sums in the field."""
 
-    def __cinit__(self, size_t capacity, size_t levels, bint named):
+    def __cinit__(self, size_t capacity, size_t levels, bint stores_keys):
         self.part = cells_for(capacity) // PARTS
         self.stride = 4
-        self.named = named
+        self.stores_keys = stores_keys
         self.levels.resize(levels)
 
     cdef void fill(self, uint64_t* cell, uint64_t id, Sum weight) noexcept nogil:
@@ -296,7 +297,7 @@ cdef class ExactLevels(Levels):
         cell[2] = added(cell[2], PRIME - other[2] if negate else other[2])
         cell[3] = added(cell[3], PRIME - other[3] if negate else other[3])
 
-    cdef bint is_lone(self, const uint64_t* cell, uint64_t* id, Sum* weight) noexcept nogil:
+    cdef bint is_pure(self, const uint64_t* cell, uint64_t* id, Sum* weight) noexcept nogil:
         weight[0] = weight_in(cell)
         cdef uint64_t image = image_of(weight[0])
         if image == 0:
@@ -314,18 +315,18 @@ cdef class ExactLevels(Levels):
         cell[3] = read_number(source)
         return 0
 
-    def add(self, Ledger ledger not None):
+    def add(self, NetWeights net not None):
         """The same as for any levels, with the calls inlined: this is the cost of a new key."""
         cdef uint64_t words[4]
         cdef const Entry* entry
         cdef Level* level
         cdef uint64_t* cell
         cdef size_t i, which, part = self.part
-        if self.named:
-            return Levels.add(self, ledger)
+        if self.stores_keys:
+            return Levels.add(self, net)
         with nogil:
-            for i in range(ledger.entries.size()):
-                entry = &ledger.entries[i]
+            for i in range(net.entries.size()):
+                entry = &net.entries[i]
                 level = &self.levels[Levels.level_of(self, entry.id)]
                 Levels.open(self, level)
                 ExactLevels.fill(self, words, entry.id, entry.weight)
@@ -333,7 +334,7 @@ cdef class ExactLevels(Levels):
                     cell = &level.words[4 * cell_of(entry.id, which, part)]
                     ExactLevels.combine(self, cell, words, False)
 
-    def reach(self):
+    def max_magnitude(self):
         cdef double most = 0
         cdef size_t number, cell
         for number in range(self.levels.size()):

@@ -9,7 +9,7 @@ from libc.stdint cimport uint8_t, uint64_t
 from .._bits cimport leading_zeros, random_word
 from .._codec cimport Reader, Writer
 from .._sums cimport Sum, sum_of
-from ._ledger cimport ID_BITS
+from ._net_weights cimport ID_BITS
 from ._levels cimport MAX_WORDS, Levels
 
 from ._levels import cells_for
@@ -51,7 +51,7 @@ cdef class ResidueLevels(Levels):
             less = theirs[i] if negate else period - theirs[i]
             ours[i] = ours[i] - less + (period if ours[i] < less else 0)
 
-    cdef bint is_lone(self, const uint64_t* cell, uint64_t* id, Sum* weight) noexcept nogil:
+    cdef bint is_pure(self, const uint64_t* cell, uint64_t* id, Sum* weight) noexcept nogil:
         cdef const uint8_t* counters = <const uint8_t*>cell
         cdef size_t i
         id[0] = 0
@@ -91,5 +91,5 @@ cdef class ResidueLevels(Levels):
                 most = max(most, counters[8 * word + i])
         return source.require(most < self.period, "a counter is out of range")
 
-    def reach(self):
+    def max_magnitude(self):
         return 0

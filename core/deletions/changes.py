@@ -12,8 +12,8 @@ from .universal import UniversalSketch
 class Change:
     """Risers and fallers are `(key, Estimate)` of the change, largest first.
 
-    `cosine` is None if either stream is empty. A key that is not listed for want of room in the
-    sketch changed by at most about `max_error`.
+    `cosine` is None if either stream is empty. A key that the sketch was too small to list
+    changed by at most about `max_error`.
     """
 
     l1: Estimate
@@ -36,7 +36,7 @@ class ChangeSketch(UniversalSketch, HeavyKeys, kind=18):
     """
 
     __slots__ = ()
-    _named = True
+    _stores_keys = True
 
     def changes(
         self, before: "ChangeSketch", k: int = 10, confidence: float = DEFAULT_CONFIDENCE

@@ -30,7 +30,9 @@ def over_arrays(g: Function) -> ArrayFunction:
             except (OverflowError, ZeroDivisionError):
                 known[frequency] = math.inf
             if not math.isfinite(known[frequency]):
-                raise ValueError(f"g({argument}) is not finite, so no sum of g can be vouched for")
+                raise ValueError(
+                    f"g({argument}) is not finite, so the sum of g cannot be estimated"
+                )
         return known[frequency]
 
     def apply(frequencies: Floats) -> Floats:
@@ -41,7 +43,7 @@ def over_arrays(g: Function) -> ArrayFunction:
 
 
 def probes(most: float, least: float = 1) -> Floats:
-    """The frequencies at which g is tried. `least` is 1, or the grain of fractional weights."""
+    """The frequencies at which g is tried. `least` is 1, or the weights' granularity."""
     most = max(most, least)
     steps = np.geomspace(least, most, math.ceil(_PER_OCTAVE * math.log2(most / least)) + 1)
     every = np.arange(1.0, min(most, _EVERY) + 1)
@@ -49,7 +51,7 @@ def probes(most: float, least: float = 1) -> Floats:
     return found
 
 
-def grain_of(counters: Floats) -> float:
+def granularity_of(counters: Floats) -> float:
     """The largest power of two, up to 1, of which all these are multiples."""
     fractions, exponents = np.frexp(counters[counters != np.floor(counters)])
     digits = np.ldexp(np.abs(fractions), 53).astype(np.int64)
@@ -63,7 +65,7 @@ def signs_problem(frequencies: Floats, values: Floats) -> str | None:
     above, below = frequencies[np.argmax(values > 0)], frequencies[np.argmax(values < 0)]
     return (
         f"g({above:g}) is positive and g({below:g}) is negative, so the terms can cancel and no "
-        "small sketch can vouch for their sum; sum the positive and the negative part apart"
+        "small sketch can bound their sum; sum the positive and the negative part separately"
     )
 
 

@@ -1,4 +1,4 @@
-"""The heaviest surviving keys, by name, in one pass."""
+"""Heavy hitters under deletions, in one pass."""
 
 import sys
 import threading
@@ -12,11 +12,11 @@ from .._identity import key_order
 from .._keys import Keys
 from ..estimate import DEFAULT_CONFIDENCE, Estimate
 from ..parameters import open_fraction, size_for_error, whole_number
+from ._key_decoder import DecodingPass, KeyDecoder, decoder_width
 from ._levels import ExactLevels
-from ._locator import Locator
-from ._speller import Speller, Spelling, speller_width
+from ._reversible import ReversibleCountSketch
+from .heavy_estimates import MAX_WIDTH, HeavyHitterEstimates, width_for
 from .net import NetSummary
-from .peaks import MAX_WIDTH, Peaks, width_for
 
 _Self = TypeVar("_Self", bound="HeavyKeys")
 
@@ -35,7 +35,7 @@ class HeavyKeys(NetSummary, kind=17):
     """
 
     __slots__ = ()
-    _named = True
+    _stores_keys = True
     _size_name = "capacity"
 
     def __init__(self, capacity: int = 4096, seed: int = 0) -> None:
@@ -55,11 +55,13 @@ class HeavyKeys(NetSummary, kind=17):
 
     @property
     def max_error(self) -> float:
-        """About the most, in size, that a key weighs if `top` and `bottom` cannot list it."""
-        if (names := self._names()) is None:
+        """An approximate bound on the absolute weight of a key that `top` and `bottom` omit."""
+        if (decoded := self._decoded_keys()) is None:
             return 0
-        unread = next((abs(weight) for key, weight in names if key is None), 0)
-        return names.peaks.bounded(max(unread, names.peaks.ceiling), DEFAULT_CONFIDENCE).upper
+        unread = next((abs(weight) for key, weight in decoded if key is None), 0)
+        return decoded.heavy_hitters.with_bounds(
+            max(unread, decoded.heavy_hitters.max_residual), DEFAULT_CONFIDENCE
+        ).upper
 
     def top(self, k: int, confidence: float = DEFAULT_CONFIDENCE) -> list[tuple[Any, Estimate]]:
         """Up to k keys of positive weight, heaviest first."""
@@ -73,15 +75,20 @@ class HeavyKeys(NetSummary, kind=17):
         """One key's net weight."""
         listed, _ = self._sample("keys", True)
         ids = listed.ids(Keys.from_objects([key]))
-        if (names := self._names()) is None or ids[0] >> np.uint64(63):
+        if (decoded := self._decoded_keys()) is None or ids[0] >> np.uint64(63):
             return Estimate.exact(listed.weight_of(int(ids[0])))
-        return names.peaks.bounded(float(names.peaks.search.weights(ids)[0]), confidence)
+        return decoded.heavy_hitters.with_bounds(
+            float(decoded.heavy_hitters.search.weights(ids)[0]), confidence
+        )
 
     def _extremes(self, k: int, sign: int, confidence: float) -> list[tuple[Any, Estimate]]:
         k = whole_number("k", k, 0, sys.maxsize)
-        if (names := self._names()) is not None:
-            found = ((key, x) for key, x in names if key is not None and sign * x > 0)
-            return [(key, names.peaks.bounded(x, confidence, True)) for key, x in islice(found, k)]
+        if (decoded := self._decoded_keys()) is not None:
+            found = ((key, x) for key, x in decoded if key is not None and sign * x > 0)
+            return [
+                (key, decoded.heavy_hitters.with_bounds(x, confidence, True))
+                for key, x in islice(found, k)
+            ]
         listed, _ = self._sample("keys", True)
         weights = sign * listed.arrays()[1]
         least = np.partition(weights, -k)[-k] if 0 < k < len(weights) else 0
@@ -89,38 +96,42 @@ class HeavyKeys(NetSummary, kind=17):
         items.sort(key=lambda item: (-sign * item[1], key_order(item[0])))
         return [(key, Estimate.exact(weight)) for key, weight in items[:k]]
 
-    def _names(self) -> "_Names | None":
+    def _decoded_keys(self) -> "_DecodedKeys | None":
         """None while every key is known."""
 
-        def build() -> _Names | None:
+        def build() -> _DecodedKeys | None:
             listed, rate = self._sample("keys", True)
             if rate == 1:
                 return None
-            peaks = self._view("peaks", lambda: Peaks(self._tables["locator"]))
-            return _Names(peaks, Spelling(self._tables["speller"].table(), listed))
+            heavy_hitters = self._cached(
+                "heavy_hitters", lambda: HeavyHitterEstimates(self._tables["reversible"])
+            )
+            return _DecodedKeys(
+                heavy_hitters, DecodingPass(self._tables["decoder"].table(), listed)
+            )
 
-        return self._view("names", build)
+        return self._cached("decoded_keys", build)
 
     def _new_tables(self) -> dict[str, Any]:
         width = width_for(self._size)
         return {
             "keys": ExactLevels(self._size, 1, True),
-            "locator": Locator(width),
-            "speller": Speller(speller_width(width)),
+            "reversible": ReversibleCountSketch(width),
+            "decoder": KeyDecoder(decoder_width(width)),
         }
 
 
-class _Names:
-    """The heavy keys and their weights, read as they are needed. One that is unclear is None."""
+class _DecodedKeys:
+    """The heavy keys and their weights, decoded lazily. A key that fails to decode is None."""
 
-    def __init__(self, peaks: Peaks, spelling: Spelling) -> None:
-        self.peaks, self._spelling, self._lock = peaks, spelling, threading.Lock()
+    def __init__(self, heavy_hitters: HeavyHitterEstimates, decoding: DecodingPass) -> None:
+        self.heavy_hitters, self._decoding, self._lock = heavy_hitters, decoding, threading.Lock()
         self._read: list[tuple[Any, float]] = []
 
     def __iter__(self) -> Iterator[tuple[Any, float]]:
-        for place, weight in enumerate(self.peaks.weights.tolist()):
+        for place, weight in enumerate(self.heavy_hitters.weights.tolist()):
             with self._lock:
                 if place == len(self._read):
-                    found = self._spelling.name(int(self.peaks.lines[place]), weight)
+                    found = self._decoding.decode_key(int(self.heavy_hitters.lines[place]), weight)
                     self._read.append(found or (None, weight))
             yield self._read[place]

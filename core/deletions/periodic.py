@@ -27,7 +27,7 @@ class PeriodicSketch(NetSummary, kind=16):
     """
 
     __slots__ = ("_period",)
-    _named = False
+    _stores_keys = False
     _size_name = "size"
 
     def __init__(self, period: int, size: int = 4096, seed: int = 0) -> None:

@@ -20,16 +20,16 @@ from .functions import (
     probes,
     signs_problem,
 )
+from .heavy_estimates import MAX_WIDTH, ROWS, width_for
 from .net import MAX_SIZE, level_capacity
-from .peaks import MAX_WIDTH, ROWS, width_for
 from .periodic import MAX_PERIOD, PeriodicSketch
 from .recovery import SparseRecovery
 from .universal import LEAST_SAMPLED, UniversalSketch
 
 _MAX_COUNT = 10**18
-_STANDS_OUT = 6  # So many times the noise, a key is surely found.
+_DETECTION_RATIO = 6  # A key this many times the noise is sure to be found.
 _LISTED_KEY = 10  # Bytes of an id and a count.
-_NAME = 16  # Bytes that a key's name is taken to have.
+_KEY_BYTES = 16  # The assumed size of a key, in bytes.
 _CELL = 18
 
 
@@ -66,7 +66,7 @@ def plan(g: Function, epsilon: float, keys: int, length: int, delta: float = 0.0
         return exact
     if (is_zero := values == 0).any():
         return _plan_with_zeros(function, int(frequencies[np.argmax(is_zero)]), error, keys, length)
-    streams = _Streams(lambda f: np.abs(function(f)), keys, length)
+    streams = _WorstCaseStreams(lambda f: np.abs(function(f)), keys, length)
     size = _least(lambda size: streams.error(size) <= error)
     if size is None or (stored := _universal_bytes(size, keys)) >= exact.bytes:
         how = "falls" if abs(values[-1]) < abs(values[0]) else "grows"
@@ -85,14 +85,14 @@ def plan_heavy(g: Function, share: float, keys: int, length: int) -> Plan:
     """
     function, keys, length = _checked(g, keys, length)
     share, values = open_fraction("share", share), function(probes(length))
-    exact = keys * (_NAME + 3)
+    exact = keys * (_KEY_BYTES + 3)
     if values.min() < 0 or values.max() == 0:
         raise ValueError("g must be positive for some frequency, and negative for none")
     capacity = max(1, math.ceil(min(keys, most_keys_beside_heavy(function, share, length))))
-    listed = cells_for(capacity) * (_CELL + 9 + 8 * math.ceil(_NAME / 7))
+    listed = cells_for(capacity) * (_CELL + 9 + 8 * math.ceil(_KEY_BYTES / 7))
     plans = [Plan(SparseRecovery(capacity), listed)] if capacity <= MAX_SIZE else []
     if (np.diff(values) >= 0).all():
-        width = _Streams(function, keys, length).width_for_heavy(share)
+        width = _WorstCaseStreams(function, keys, length).width_for_heavy(share)
         if width <= MAX_WIDTH:
             plans.append(Plan(UniversalSketch(width), _universal_bytes(width, keys)))
     best = min(plans, key=lambda found: found.bytes, default=None)
@@ -161,7 +161,7 @@ def _universal_bytes(size: int, keys: int) -> int:
     return _levels_bytes(size, keys, _CELL + 1) + (keys > size) * 3 * ROWS * width_for(size)
 
 
-class _Streams:
+class _WorstCaseStreams:
     """Streams in which `a` keys have frequency x, and `b` have a lower one, y."""
 
     def __init__(self, g: ArrayFunction, keys: int, length: int) -> None:
@@ -177,15 +177,15 @@ class _Streams:
         self._on_grid = g(self._grid)
 
     def error(self, size: int) -> float:
-        """The worst relative standard error, worked out as `Sums` would estimate."""
+        """The worst relative standard error, worked out as `SumEstimator` would estimate."""
         x, y, a, b, gx, gy = self._x, self._y, self._a, self._b, self._gx, self._gy
         width = width_for(size)
         odds = np.where(a + b <= size, 0, (a + b) / (LEAST_SAMPLED * size) - 1)
         noise = np.sqrt(b / width) * y
-        is_found = (x >= _STANDS_OUT * noise) & (8 * a <= width)
+        is_found = (x >= _DETECTION_RATIO * noise) & (8 * a <= width)
         hidden = np.where(is_found, 0, a)
         squares = hidden * x * x + b * y * y
-        ceiling = np.maximum(_STANDS_OUT * np.sqrt(squares / width), y).clip(1, self._grid[-1])
+        ceiling = np.maximum(_DETECTION_RATIO * np.sqrt(squares / width), y).clip(1, self._grid[-1])
         scale = self._between(ceiling) / ceiling**2
         rest = hidden * (gx - scale * x * x) ** 2 + b * (gy - scale * y * y) ** 2
         light = np.minimum(
@@ -197,7 +197,7 @@ class _Streams:
 
     def width_for_heavy(self, share: float) -> int:
         is_heavy = self._gx >= share * self._sum
-        widths = _STANDS_OUT**2 * self._b * (self._y / self._x) ** 2 + 8 * self._a
+        widths = _DETECTION_RATIO**2 * self._b * (self._y / self._x) ** 2 + 8 * self._a
         return math.ceil(float(np.minimum(widths, self._a + self._b)[is_heavy].max(initial=1)))
 
     def _between(self, frequencies: Floats) -> Floats:

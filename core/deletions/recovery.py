@@ -27,7 +27,7 @@ class SparseRecovery(NetSummary, kind=12):
     """
 
     __slots__ = ()
-    _named = True
+    _stores_keys = True
     _size_name = "capacity"
 
     def __init__(self, capacity: int = 4096, seed: int = 0) -> None:

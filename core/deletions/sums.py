@@ -10,16 +10,16 @@ from ..columns import Floats
 from ..estimate import Estimate
 from ..parameters import open_fraction
 from ..sampling.extrapolate import sampled_sum
-from ._ledger import Ledger
+from ._net_weights import NetWeights
 from .functions import ArrayFunction, probes
-from .peaks import Peaks
+from .heavy_estimates import HeavyHitterEstimates
 
 
 @dataclass
-class Sums:
-    sample: Ledger
+class SumEstimator:
+    sample: NetWeights
     rate: float
-    peaks: Peaks | None  # None if the sample has every key.
+    heavy_hitters: HeavyHitterEstimates | None  # None if the sample has every key.
 
     @cached_property
     def frequencies(self) -> Floats:
@@ -28,45 +28,63 @@ class Sums:
     @cached_property
     def light(self) -> Floats:
         """The sampled frequencies, less those of the heavy keys."""
-        if self.peaks is None:
+        if self.heavy_hitters is None:
             return self.frequencies
-        lines = self.peaks.search.lines(self.sample.arrays()[0])
-        light: Floats = self.frequencies[~np.isin(lines, self.peaks.lines)]
+        lines = self.heavy_hitters.search.lines(self.sample.arrays()[0])
+        light: Floats = self.frequencies[~np.isin(lines, self.heavy_hitters.lines)]
         return light
 
     @cached_property
     def possible(self) -> Floats:
         """Frequencies that span those of all keys."""
-        if self.peaks is None:
+        if self.heavy_hitters is None:
             return self.frequencies
-        most = np.abs(self.peaks.weights).max(initial=0) + self.peaks.ceiling
-        return probes(max(most, self.frequencies.max(initial=0)), self.peaks.grain)
+        most = np.abs(self.heavy_hitters.weights).max(initial=0) + self.heavy_hitters.max_residual
+        return probes(max(most, self.frequencies.max(initial=0)), self.heavy_hitters.granularity)
 
     def of(self, g: ArrayFunction, confidence: float) -> Estimate:
         open_fraction("confidence", confidence)
-        if (peaks := self.peaks) is None:
+        if (heavy_hitters := self.heavy_hitters) is None:
             return Estimate.exact(math.fsum(g(self.frequencies)))
-        lighter = probes(max(peaks.ceiling, self.light.max(initial=0)), peaks.grain)
-        anywhere, below = g(self.possible), g(probes(lighter[-1] / 4, peaks.grain))
+        lighter = probes(
+            max(heavy_hitters.max_residual, self.light.max(initial=0)), heavy_hitters.granularity
+        )
+        anywhere, below = g(self.possible), g(probes(lighter[-1] / 4, heavy_hitters.granularity))
         if not np.isfinite(anywhere).all():
-            raise ValueError("the terms are too large for a float, so no sum can be vouched for")
+            raise ValueError(
+                "the terms are too large for a float, so their sum cannot be estimated"
+            )
         if np.abs(anywhere).max() <= 2 * np.abs(below).max():  # Heavy keys add no large term.
             return sampled_sum(g(self.frequencies), anywhere, self.rate, confidence)
-        heavy, rest = self._heavy(g, peaks, confidence), self._light(g, peaks, lighter, confidence)
+        heavy, rest = (
+            self._heavy(g, heavy_hitters, confidence),
+            self._light(g, heavy_hitters, lighter, confidence),
+        )
         return Estimate(
             heavy[0] + rest.value, heavy[1] + rest.lower, heavy[2] + rest.upper, confidence
         )
 
     @staticmethod
-    def _heavy(g: ArrayFunction, peaks: Peaks, confidence: float) -> tuple[float, float, float]:
+    def _heavy(
+        g: ArrayFunction, heavy_hitters: HeavyHitterEstimates, confidence: float
+    ) -> tuple[float, float, float]:
         """The keys' errors are added up, since those that barely stand out all err upward."""
-        near = np.abs(peaks.weights) + peaks.noise(confidence) * np.linspace(-1, 1, 5)[:, None]
-        near = np.maximum(np.round(near) if peaks.grain == 1 else near, peaks.grain)
+        near = (
+            np.abs(heavy_hitters.weights)
+            + heavy_hitters.noise(confidence) * np.linspace(-1, 1, 5)[:, None]
+        )
+        near = np.maximum(
+            np.round(near) if heavy_hitters.granularity == 1 else near, heavy_hitters.granularity
+        )
         values = g(near.ravel()).reshape(near.shape)
         return math.fsum(values[2]), math.fsum(values.min(axis=0)), math.fsum(values.max(axis=0))
 
     def _light(
-        self, g: ArrayFunction, peaks: Peaks, lighter: Floats, confidence: float
+        self,
+        g: ArrayFunction,
+        heavy_hitters: HeavyHitterEstimates,
+        lighter: Floats,
+        confidence: float,
     ) -> Estimate:
         """The counters know the sum of squares, so the sample need only say how g differs."""
         values, possible = g(self.light), g(lighter)
@@ -75,7 +93,7 @@ class Sums:
         rest = sampled_sum(
             values - scale * self.light**2, possible - scale * lighter**2, self.rate, confidence
         )
-        squares, error = peaks.other_squares(confidence)
+        squares, error = heavy_hitters.other_squares(confidence)
         value = rest.value + scale * squares
         under = math.hypot(rest.value - rest.lower, scale * error)
         over = math.hypot(rest.upper - rest.value, scale * error)

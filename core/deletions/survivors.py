@@ -12,8 +12,8 @@ from ..estimate import DEFAULT_CONFIDENCE, Estimate
 from ..parameters import seed_of, size_for_error, whole_number
 from ..sampling.extrapolate import sampled_count, size_for
 from ..summary import WeightedSummary
-from ._ledger import Ledger
 from ._levels import ExactLevels
+from ._net_weights import NetWeights
 from .net import LEVELS, MAX_SIZE, NetSummary
 
 
@@ -30,7 +30,7 @@ class SurvivorSample(NetSummary, kind=13):
     """
 
     __slots__ = ()
-    _named = True
+    _stores_keys = True
     _size_name = "k"
 
     def __init__(self, k: int, seed: int = 0) -> None:
@@ -56,12 +56,12 @@ class SurvivorSample(NetSummary, kind=13):
         return sampled_count(len(found), rate, confidence)
 
     @property
-    def _listed(self) -> int:
+    def _exact_capacity(self) -> int:
         """The levels above the first that overflows hold about as many keys as it does."""
         return self._size + 5 * math.isqrt(self._size) + 8
 
     def _new_tables(self) -> dict[str, Any]:
-        return {"levels": ExactLevels(self._listed, LEVELS, True)}
+        return {"levels": ExactLevels(self._exact_capacity, LEVELS, True)}
 
 
 class KeySample(WeightedSummary, kind=14):
@@ -74,11 +74,11 @@ class KeySample(WeightedSummary, kind=14):
     """
 
     __slots__ = ("_k", "_lock", "_seed")
-    _kernel: Ledger
+    _kernel: NetWeights
 
     def __init__(self, k: int, seed: int = 0) -> None:
         self._k, self._seed = whole_number("k", k, 1, MAX_SIZE), seed_of(seed)
-        self._kernel = Ledger(self._seed, True)
+        self._kernel = NetWeights(self._seed, True)
         self._lock = threading.Lock()
 
     @classmethod
@@ -115,7 +115,7 @@ class KeySample(WeightedSummary, kind=14):
 
     def _trim(self) -> None:
         """The one key past k tells how rare the others are."""
-        self._kernel.keep_least(self._k + 1)
+        self._kernel.keep_smallest_ids(self._k + 1)
 
     def _feed(self, column: Any, weights: Weights | None = None) -> int:
         mass, _ = measure(column, weights, False)

@@ -13,16 +13,16 @@ from .._numbers import measure
 from ..columns import Batch, keys_of, weights_of
 from ..parameters import open_fraction, whole_number
 from ..ranks import target_weight
-from ._ledger import Ledger
+from ._net_weights import NetWeights
 from .functions import Function, over_arrays
 from .net import MAX_SIZE
 from .universal import UniversalSketch
 
-_SURE = 1 - 1e-6
+_FILTER_CONFIDENCE = 1 - 1e-6
 
 
 @dataclass(frozen=True)
-class Goal:
+class HeavyKeyQuery:
     """The k largest frequencies, or those whose g is at least a share of the sum, or both."""
 
     k: int | None
@@ -40,10 +40,12 @@ class Goal:
             raise ValueError("g needs a share; the k heaviest are the same for every increasing g")
         over_arrays(self.g or abs)
 
-    def sieve(self, sketch: UniversalSketch) -> "Sieve":
+    def candidate_filter(self, sketch: UniversalSketch) -> "CandidateFilter":
         sums, g = sketch._sums(), over_arrays(self.g or abs)
-        known = sums.frequencies if sums.peaks is None else np.abs(sums.peaks.weights)
-        margin = 0 if sums.peaks is None else sums.peaks.noise(_SURE)
+        known = (
+            sums.frequencies if sums.heavy_hitters is None else np.abs(sums.heavy_hitters.weights)
+        )
+        margin = 0 if sums.heavy_hitters is None else sums.heavy_hitters.noise(_FILTER_CONFIDENCE)
         floor = least = 0.0
         if self.k is not None and len(known) >= self.k:
             floor = np.sort(known)[-self.k] - margin
@@ -52,34 +54,42 @@ class Goal:
             values = g(possible)
             if (np.diff(values) < 0).any() or (values < 0).any():
                 raise ValueError("g must be increasing and not negative; see SparseRecovery.heavy")
-            total = sketch._norm(1, _SURE) if self.g is None else sums.of(g, _SURE)
-            terms = g(sums.frequencies) if sums.peaks is None else None
+            total = (
+                sketch._norm(1, _FILTER_CONFIDENCE)
+                if self.g is None
+                else sums.of(g, _FILTER_CONFIDENCE)
+            )
+            terms = g(sums.frequencies) if sums.heavy_hitters is None else None
             least = target_weight(self.share, total.lower, terms)
             floor = max(floor, possible[values < least].max(initial=0))
-        return Sieve(sketch, float(floor - margin), least)
+        return CandidateFilter(sketch, float(floor - margin), least)
 
-    def choose(self, sieve: "Sieve", items: Iterable[tuple[Any, float]]) -> list[tuple[Any, float]]:
+    def choose(
+        self, candidates: "CandidateFilter", items: Iterable[tuple[Any, float]]
+    ) -> list[tuple[Any, float]]:
         g = self.g or abs
-        heavy = [(key, weight) for key, weight in items if weight and g(abs(weight)) >= sieve.least]
+        heavy = [
+            (key, weight) for key, weight in items if weight and g(abs(weight)) >= candidates.least
+        ]
         return sorted(heavy, key=lambda item: (-abs(item[1]), key_order(item[0])))[: self.k]
 
 
 @dataclass(frozen=True)
-class Sieve:
-    """Passes every key that may be heavy."""
+class CandidateFilter:
+    """Matches every key that may be heavy, so that the second pass counts only those."""
 
     sketch: UniversalSketch
-    floor: float  # The least estimated frequency that passes.
+    floor: float  # The least estimated frequency that matches.
     least: float  # The least g that is heavy.
 
-    def passing(self, keys: Keys) -> NDArray[np.int64]:
-        """The rows of the keys that pass."""
+    def matching_rows(self, keys: Keys) -> NDArray[np.int64]:
+        """The rows of the keys that may be heavy."""
         sums = self.sketch._sums()
         ids = sums.sample.ids(keys)
-        if sums.peaks is None:
+        if sums.heavy_hitters is None:
             wanted = sums.sample.arrays()[0][sums.frequencies >= self.floor]
             return np.flatnonzero(np.isin(ids, wanted))
-        return np.flatnonzero(np.abs(sums.peaks.search.weights(ids)) >= self.floor)
+        return np.flatnonzero(np.abs(sums.heavy_hitters.search.weights(ids)) >= self.floor)
 
 
 def exact_heavy_keys(
@@ -100,18 +110,18 @@ def exact_heavy_keys(
     >>> exact_heavy_keys(lambda: [(keys, None)], share=0.1, g=lambda f: f * f)
     [('a', 900), ('b', 700)]
     """
-    goal, sketch = Goal(k, share, g), UniversalSketch(size)
+    query, sketch = HeavyKeyQuery(k, share, g), UniversalSketch(size)
     for keys, weights in batches():
         sketch.update_many(keys, weights)
-    sieve, counted, seen = goal.sieve(sketch), Ledger(0, True), 0
+    candidates, counted, seen = query.candidate_filter(sketch), NetWeights(0, True), 0
     for keys, weights in batches():
         column, amounts = keys_of(keys), None if weights is None else weights_of(weights)
         measure(column, amounts, True)
-        rows, seen = sieve.passing(column), seen + len(column)
+        rows, seen = candidates.matching_rows(column), seen + len(column)
         amounts = None if amounts is None else amounts.take(rows)
-        counted.add(column.take(rows), amounts, 2**31, counted.tidy)
+        counted.add(column.take(rows), amounts, 2**31, counted.drop_zeros)
     if not seen and sketch.distinct().value:
         raise ValueError(
             "`batches` gave nothing the second time; it must start afresh on each call"
         )
-    return goal.choose(sieve, counted.items(np.arange(len(counted))))
+    return query.choose(candidates, counted.items(np.arange(len(counted))))

@@ -14,11 +14,11 @@ from ..frequency.linear import row_risk
 from ..parameters import open_fraction, real_number, size_for_error
 from ..sampling.extrapolate import sampled_count, size_for
 from ._levels import ExactLevels
-from ._locator import Locator
+from ._reversible import ReversibleCountSketch
 from .functions import Function, over_arrays, signs_problem
+from .heavy_estimates import ROWS, HeavyHitterEstimates, width_for
 from .net import LEVELS, MAX_SIZE, NetSummary, level_capacity
-from .peaks import ROWS, Peaks, width_for
-from .sums import Sums
+from .sums import SumEstimator
 
 LEAST_SAMPLED = 0.55  # The sample has at least about this share of `size` keys.
 MAX_POWER = 10
@@ -40,7 +40,7 @@ class UniversalSketch(NetSummary, kind=15):
     """
 
     __slots__ = ()
-    _named = False
+    _stores_keys = False
     _size_name = "size"
 
     def __init__(self, size: int = 4096, seed: int = 0) -> None:
@@ -57,9 +57,9 @@ class UniversalSketch(NetSummary, kind=15):
         return self._size
 
     def sum(self, g: Function, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        """The sum of g(frequency). It raises ValueError for a g that it cannot vouch for."""
+        """The sum of g(frequency). It raises ValueError for a g whose sum it cannot bound."""
         function, sums = over_arrays(g), self._sums()
-        if sums.peaks is None:
+        if sums.heavy_hitters is None:
             return sums.of(function, confidence)
         values = function(sums.possible)
         if problem := signs_problem(sums.possible, values):
@@ -99,7 +99,7 @@ class UniversalSketch(NetSummary, kind=15):
     def mean(self, p: float = 1, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """The power mean of the frequencies: harmonic at p = -1, and geometric at p = 0."""
         p, sums = real_number("p", p, -MAX_POWER, MAX_POWER), self._sums()
-        keys = self._some_keys("mean", confidence)
+        keys = self._require_keys("mean", confidence)
 
         def term(frequencies: Floats) -> Floats:
             return frequencies**p if p else np.log(frequencies)
@@ -108,7 +108,7 @@ class UniversalSketch(NetSummary, kind=15):
             return float(mean ** (1 / p) if p else math.exp(mean))
 
         mean = sums.of(term, confidence).value / keys.value
-        if sums.peaks is None:
+        if sums.heavy_hitters is None:
             return Estimate.exact(root(mean))
         # Errors in the sum and in the count move together, so it is their ratio that is bounded.
         off = sums.of(lambda f: term(f) - mean, confidence)
@@ -122,9 +122,11 @@ class UniversalSketch(NetSummary, kind=15):
 
         Unless the sample has a key with a negative net weight, the bounds take it that none has.
         """
-        sums, keys = self._sums(), self._some_keys("entropy", confidence)
+        sums, keys = self._sums(), self._require_keys("entropy", confidence)
         mass = float(self.total_weight)
-        is_known = sums.peaks is not None and mass > 0 and (sums.sample.arrays()[1] > 0).all()
+        is_known = (
+            sums.heavy_hitters is not None and mass > 0 and (sums.sample.arrays()[1] > 0).all()
+        )
         if not is_known:
             mass = self.moment(1).value
 
@@ -132,7 +134,7 @@ class UniversalSketch(NetSummary, kind=15):
             return frequencies / mass * (np.log2(mass / frequencies) - usual)
 
         rough = sums.of(bits, confidence)
-        if sums.peaks is None:
+        if sums.heavy_hitters is None:
             return rough
         # Taking away a usual number of bits for each unit of weight leaves less to chance.
         usual = rough.value
@@ -147,9 +149,11 @@ class UniversalSketch(NetSummary, kind=15):
         sums = self._sums()
         ids = sums.sample.ids(Keys.from_objects([key]))
         weight = sums.sample.weight_of(int(ids[0]))
-        if weight or sums.peaks is None or ids[0] >> np.uint64(63):
+        if weight or sums.heavy_hitters is None or ids[0] >> np.uint64(63):
             return Estimate.exact(weight)
-        return sums.peaks.bounded(float(sums.peaks.search.weights(ids)[0]), confidence)
+        return sums.heavy_hitters.with_bounds(
+            float(sums.heavy_hitters.search.weights(ids)[0]), confidence
+        )
 
     def distance(
         self: _Self, other: _Self, p: int = 2, confidence: float = DEFAULT_CONFIDENCE
@@ -175,7 +179,7 @@ class UniversalSketch(NetSummary, kind=15):
         """How alike the streams are, whatever their sizes: from -1 to 1."""
         exact = self._exact_product(other)
         for sketch in (self, other):
-            sketch._some_keys("cosine", confidence)
+            sketch._require_keys("cosine", confidence)
         if exact is not None:
             norms = math.sqrt(self.moment(2).value) * math.sqrt(other.moment(2).value)
             return _within(Estimate.exact(exact / norms), -1, 1)
@@ -189,22 +193,24 @@ class UniversalSketch(NetSummary, kind=15):
 
     def _new_tables(self) -> dict[str, Any]:
         levels = ExactLevels(level_capacity(self._size), LEVELS, False)
-        return {"levels": levels, "locator": Locator(width_for(self._size))}
+        return {"levels": levels, "reversible": ReversibleCountSketch(width_for(self._size))}
 
-    def _peaks(self) -> Peaks:
-        return self._view("peaks", lambda: Peaks(self._tables["locator"]))
+    def _heavy_hitters(self) -> HeavyHitterEstimates:
+        return self._cached(
+            "heavy_hitters", lambda: HeavyHitterEstimates(self._tables["reversible"])
+        )
 
-    def _sums(self) -> Sums:
-        def build() -> Sums:
+    def _sums(self) -> SumEstimator:
+        def build() -> SumEstimator:
             sample, rate = self._sample("levels", False)
-            return Sums(sample, rate, None if rate == 1 else self._peaks())
+            return SumEstimator(sample, rate, None if rate == 1 else self._heavy_hitters())
 
-        return self._view("sums", build)
+        return self._cached("sums", build)
 
     def _count(self, sampled: int, confidence: float) -> Estimate:
         return sampled_count(sampled, self._sample("levels", False)[1], confidence)
 
-    def _some_keys(self, what: str, confidence: float) -> Estimate:
+    def _require_keys(self, what: str, confidence: float) -> Estimate:
         if (keys := self.distinct(confidence)).value == 0:
             raise ValueError(f"no key survives, so there is no {what}; check `distinct` first")
         return keys
@@ -233,10 +239,12 @@ class UniversalSketch(NetSummary, kind=15):
 
     def _rows(self) -> Floats:
         with self._lock:
-            self._settle()
-            locator = self._tables.get("locator") or Locator(width_for(self._size))
-            locator.add(self._kernel)
-            return locator.table()
+            self._normalize()
+            reversible = self._tables.get("reversible") or ReversibleCountSketch(
+                width_for(self._size)
+            )
+            reversible.add(self._kernel)
+            return reversible.table()
 
     def _product_error(self, risk: float) -> float:
         """Chebyshev's bound on the median row, as a share of the product of the L2 norms."""

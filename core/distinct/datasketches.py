@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..foreign import Foreign
+from ..datasketches_reader import DataSketchesReader
 
 WIDTHS = (4, 6, 8)
 COUPON_BITS = 26
@@ -29,7 +29,7 @@ class Contents(NamedTuple):
 
 
 def read(data: bytes) -> Contents:
-    source = Foreign(data, "HLL sketch", _FAMILY)
+    source = DataSketchesReader(data, "HLL sketch", _FAMILY)
     ints, version, _, precision, log_size, flags, low, modes = source.fields("8B")
     mode, width = modes & 3, modes >> 2
     source.require(version == 1, f"its serial version is {version}, not 1")
@@ -53,7 +53,7 @@ def read(data: bytes) -> Contents:
     return Contents(precision, None, ranks.astype(np.uint8))
 
 
-def _coupons(source: Foreign, count: int, slots: int | None) -> NDArray[np.uint32]:
+def _coupons(source: DataSketchesReader, count: int, slots: int | None) -> NDArray[np.uint32]:
     """An updatable sketch has its whole hash table, with zeros in the free slots."""
     coupons: NDArray[np.uint32] = source.array("<u4", count if slots is None else slots)
     coupons = coupons.compress(coupons != 0)
@@ -62,7 +62,7 @@ def _coupons(source: Foreign, count: int, slots: int | None) -> NDArray[np.uint3
     return coupons
 
 
-def _registers(source: Foreign, size: int, width: int) -> NDArray[np.uint8]:
+def _registers(source: DataSketchesReader, size: int, width: int) -> NDArray[np.uint8]:
     bits = np.unpackbits(source.array("u1", size * width // 8), bitorder="little")
     return np.packbits(bits.reshape(size, width), axis=1, bitorder="little").ravel()
 

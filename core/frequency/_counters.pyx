@@ -26,7 +26,7 @@ cdef struct RowHash:
     uint64_t sign_mask
 
 
-cdef inline uint64_t spread(RowHash row, const Key* key) noexcept nogil:
+cdef inline uint64_t hash_in_row(RowHash row, const Key* key) noexcept nogil:
     """The top 32 bits choose the column, and the next one the sign."""
     return row.low * key.low + row.high * key.high
 
@@ -46,10 +46,10 @@ cdef inline void add_plain(
     cdef uint64_t word
     if row.sign_mask == 0:
         for i in range(count):
-            cells[column_of(spread(row, keys + i), width)] += amounts[i].high
+            cells[column_of(hash_in_row(row, keys + i), width)] += amounts[i].high
         return
     for i in range(count):
-        word = spread(row, keys + i)
+        word = hash_in_row(row, keys + i)
         cells[column_of(word, width)] += sign_of(row, word) * amounts[i].high
 
 
@@ -62,7 +62,7 @@ cdef class Counters(Kernel):
     cdef vector[double] dense
     cdef vector[double] lows  # What each counter has left over, or empty while they are plain.
     cdef Sum total
-    cdef double reach  # No counter is further than this from zero.
+    cdef double max_magnitude  # No counter is further than this from zero.
     cdef bint whole  # No counter has a fraction.
 
     def __cinit__(self, size_t width, size_t depth, uint64_t seed, bint signs):
@@ -93,23 +93,26 @@ cdef class Counters(Kernel):
 
     cdef inline bint is_plain(self) noexcept nogil:
         """Small whole numbers add exactly as plain doubles, which is several times faster."""
-        return self.whole and self.reach < 2.0**52 and self.lows.empty() and not self.dense.empty()
+        return (
+            self.whole and self.max_magnitude < 2.0**52
+            and self.lows.empty() and not self.dense.empty()
+        )
 
     cdef inline Sum counter_at(self, size_t index) noexcept nogil:
         return Sum(self.dense[index], 0 if self.lows.empty() else self.lows[index])
 
-    cdef int admit(self, double mass) except -1:
+    cdef int reserve_weight(self, double mass) except -1:
         """Refuses weights that could take a counter past the limit."""
         cdef Cell cell
-        if self.reach + mass > 1e29:  # Deletions raise `reach` too, so look at the counters.
-            self.reach = fabs(self.total.high)
+        if self.max_magnitude + mass > 1e29:  # Deletions raise the bound too, so recompute it.
+            self.max_magnitude = fabs(self.total.high)
             for cell in self.cells():
-                self.reach = max(self.reach, fabs(cell.second.high))
-            check_room(self.reach + mass)
-        self.reach += mass
+                self.max_magnitude = max(self.max_magnitude, fabs(cell.second.high))
+            check_room(self.max_magnitude + mass)
+        self.max_magnitude += mass
         return 0
 
-    cdef int bump(self, size_t index, Sum weight) except -1 nogil:
+    cdef int increment(self, size_t index, Sum weight) except -1 nogil:
         if self.dense.empty():
             self.sparse[index] = plus(self.sparse[index], weight)
             return 0
@@ -145,8 +148,8 @@ cdef class Counters(Kernel):
                 continue
             for i in range(count):
                 if amounts[i].high != 0:
-                    word = spread(hashing, keys + i)
-                    self.bump(
+                    word = hash_in_row(hashing, keys + i)
+                    self.increment(
                         row * width + column_of(word, width),
                         signed_by(amounts[i], sign_of(hashing, word)),
                     )
@@ -159,7 +162,7 @@ cdef class Counters(Kernel):
         cdef double mass = keys.size if weights is None else weights.check(keys, True, &whole)
         cdef const Sum* amounts = <const Sum*>NULL if weights is None else weights.values
         self.wait()
-        self.admit(mass)
+        self.reserve_weight(mass)
         self.make_room(keys.size * self.depth)
         self.whole &= whole
         self.busy = True
@@ -194,13 +197,13 @@ cdef class Counters(Kernel):
         cdef Cell cell
         cdef size_t index
         self.wait(other)
-        other.admit(0)
-        self.admit(other.reach)
+        other.reserve_weight(0)
+        self.reserve_weight(other.max_magnitude)
         self.make_room(other.sparse.size() + other.dense.size())
         self.whole &= other.whole
         self.total = plus(self.total, signed_by(other.total, sign))
         for cell in other.sparse:
-            self.bump(cell.first, signed_by(cell.second, sign))
+            self.increment(cell.first, signed_by(cell.second, sign))
         cdef double* ours = self.dense.data()
         cdef const double* theirs = other.dense.data()
         if self.is_plain():
@@ -208,14 +211,14 @@ cdef class Counters(Kernel):
                 ours[index] += sign * theirs[index]
         else:
             for index in range(other.dense.size()):
-                self.bump(index, signed_by(other.counter_at(index), sign))
+                self.increment(index, signed_by(other.counter_at(index), sign))
 
     def total_weight(self):
         self.wait()
         return number_of(self.total)
 
-    def readings(self, Keys keys not None):
-        """What each row says of the first key's weight."""
+    def row_estimates(self, Keys keys not None):
+        """Each row's estimate of the first key's weight."""
         cdef Key scratch
         cdef const Key* key = keys.read(0, 1, &scratch)
         cdef size_t row, index
@@ -226,7 +229,7 @@ cdef class Counters(Kernel):
         self.wait()
         found = []
         for row in range(self.depth):
-            word = spread(self.row_hash(row), key)
+            word = hash_in_row(self.row_hash(row), key)
             index = row * self.width + column_of(word, self.width)
             if not self.dense.empty():
                 counter = self.counter_at(index)
@@ -271,7 +274,7 @@ cdef class Counters(Kernel):
         cdef size_t index, size = self.dense.size()
         cdef const double* counters = self.dense.data()
         cdef int32_t count, used = 0
-        if not (self.is_plain() and self.reach < 2.0**31):
+        if not (self.is_plain() and self.max_magnitude < 2.0**31):
             for index in range(size):
                 if not (fabs(counters[index]) < 2.0**31 and is_whole(self.counter_at(index))):
                     return False
@@ -296,14 +299,14 @@ cdef class Counters(Kernel):
             memcpy(&count, packed + 4 * index, 4)
             counters[index] = count
             bits |= count ^ (count >> 31)
-        self.reach = max(self.reach, bits + 1.0)
+        self.max_magnitude = max(self.max_magnitude, bits + 1.0)
         return 0
 
     def read(self, Reader source not None):
         cdef size_t index = 0, size = self.width * self.depth
         cdef Sum counter
         self.total = source.sum()
-        self.reach = fabs(self.total.high)
+        self.max_magnitude = fabs(self.total.high)
         cdef size_t count = source.length()
         if count > size:
             return self.read_packed(source, size)
@@ -314,7 +317,7 @@ cdef class Counters(Kernel):
                 index += min(source.count(), <uint64_t>size)
                 counter = source.sum()
             source.require(index < size and counter.high != 0, "a counter is outside the table")
-            self.bump(index, counter)
-            self.reach = max(self.reach, fabs(counter.high))
+            self.increment(index, counter)
+            self.max_magnitude = max(self.max_magnitude, fabs(counter.high))
             self.whole &= is_whole(counter)
             index += 1

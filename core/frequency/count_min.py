@@ -1,4 +1,4 @@
-"""Any key's weight, from above."""
+"""The Count-Min sketch: an upper estimate of any key's weight."""
 
 import math
 
@@ -36,8 +36,8 @@ class CountMin(LinearSketch, kind=2):
     def estimate(self, key: object, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         rows = self._sorted_rows()
         if rows.has_negative:
-            return self._median_reading(key, confidence)
-        value = min(self._readings(key))
+            return self._median_estimate(key, confidence)
+        value = min(self._row_estimates(key))
         noise = rows.noise(self._risk_per_row(confidence))
         return Estimate(value, max(0, value - noise), value, confidence)
 

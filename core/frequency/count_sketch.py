@@ -31,7 +31,7 @@ class CountSketch(LinearSketch, kind=3):
         return cls(size_for_error("width", width, 2, MAX_COUNTERS // depth), depth, seed)
 
     def estimate(self, key: object, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        return self._median_reading(key, confidence)
+        return self._median_estimate(key, confidence)
 
     def inner_product(
         self, other: "CountSketch", confidence: float = DEFAULT_CONFIDENCE

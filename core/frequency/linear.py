@@ -2,7 +2,7 @@
 
 The bounds on one key's weight come from the table itself. A key lands on a random counter in each
 row, so the noise that it meets is a random draw from that row (Ting, 2018). On skewed streams this
-is far tighter than the worst case, and it is as sure.
+is far tighter than the worst case, at the same confidence.
 """
 
 import math
@@ -75,10 +75,10 @@ class LinearSketch(WeightedSummary):
         rows = self._rows = self._rows or SortedRows(self)
         return rows
 
-    def _readings(self, key: object) -> list[float]:
-        return self._kernel.readings(Keys.from_objects([key]))
+    def _row_estimates(self, key: object) -> list[float]:
+        return self._kernel.row_estimates(Keys.from_objects([key]))
 
-    def _median_reading(self, key: object, confidence: float) -> Estimate:
+    def _median_estimate(self, key: object, confidence: float) -> Estimate:
         risk = 1 - open_fraction("confidence", confidence)
         rows = self._sorted_rows()
         if rows.is_empty:
@@ -86,8 +86,8 @@ class LinearSketch(WeightedSummary):
         # With random signs, half of a row's bad draws are too high and half too low.
         sides = 2 if self._random_signs else 1
         noise = rows.noise(sides * row_risk(self._depth, risk / sides))
-        readings = sorted(self._readings(key))
-        low, high = readings[(self._depth - 1) // 2], readings[self._depth // 2]
+        row_estimates = sorted(self._row_estimates(key))
+        low, high = row_estimates[(self._depth - 1) // 2], row_estimates[self._depth // 2]
         value = low if low == high else (low + high) / 2
         return Estimate(value, value - noise, value + noise, confidence)
 

@@ -1,4 +1,4 @@
-"""Nothing here runs without bound."""
+"""Size limits, so that every graph algorithm ends in reasonable time."""
 
 
 class TooLargeError(ValueError):

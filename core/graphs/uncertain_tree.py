@@ -72,7 +72,7 @@ def _interval(edge: Edge, given: Any) -> tuple[float, float]:
 
 
 class _Search:
-    """Adds edges by lower limit. One that is surely a cycle's heaviest is gone for good."""
+    """Adds edges by lower limit. One that is surely a cycle's heaviest is dropped permanently."""
 
     def __init__(
         self, ends: list[list[int]], intervals: list[tuple[float, float]], closed: bool
@@ -95,10 +95,10 @@ class _Search:
             self.forest.add(place)
             if not self._components.join(*self._ends[place]):
                 cycle = {x: self._limits(x) for x in [place, *self._path(*self._ends[place])]}
-                rival, top = sorted(cycle, key=lambda x: cycle[x][::-1])[-2:]
-                if cycle[rival][1] > cycle[top][0]:
+                runner_up, top = sorted(cycle, key=lambda x: cycle[x][::-1])[-2:]
+                if cycle[runner_up][1] > cycle[top][0]:
                     return [
-                        x for x in (top, rival) if self._intervals[x][0] < self._intervals[x][1]
+                        x for x in (top, runner_up) if self._intervals[x][0] < self._intervals[x][1]
                     ]
                 self.forest.remove(top)
                 if top == place:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..foreign import Foreign
+from ..datasketches_reader import DataSketchesReader
 
 _FAMILY = 15
 _EMPTY, _SINGLE = 1, 4
@@ -34,7 +34,7 @@ def widths(k: int, levels: int) -> list[int]:
 
 
 def read(data: bytes) -> Contents:
-    source = Foreign(data, "KLL sketch of doubles", _FAMILY)
+    source = DataSketchesReader(data, "KLL sketch of doubles", _FAMILY)
     _, version, _, flags, k, min_width, _ = source.fields("4BH2B")
     source.require(version in (1, 2), f"its serial version is {version}; store it in compact form")
     source.require(k >= min_width == _MIN_WIDTH, "its k or m is out of range")
@@ -58,7 +58,7 @@ def read(data: bytes) -> Contents:
     return Contents(k, levels, least, most, spread**2)
 
 
-def _values(source: Foreign, count: int) -> NDArray[np.float64]:
+def _values(source: DataSketchesReader, count: int) -> NDArray[np.float64]:
     is_narrow = count > 0 and source.left == 4 * count
     source.require(not is_narrow, "its values have 4 bytes, as those of floats or ints do")
     values: NDArray[np.float64] = source.array("<f8", count)

@@ -29,13 +29,13 @@ class DDSketch(QuantileSummary, kind=19):
     (50000, True)
     """
 
-    __slots__ = ("_known", "_relative_error")
+    __slots__ = ("_cached_distribution", "_relative_error")
     _kernel: Buckets
 
     def __init__(self, relative_error: float = 0.01) -> None:
         self._relative_error = real_number("relative_error", relative_error, *_ERRORS)
         self._kernel = Buckets(self._relative_error)
-        self._known: Distribution | None = None
+        self._cached_distribution: Distribution | None = None
 
     @classmethod
     def for_error(cls, epsilon: float, delta: float = 0.05) -> "DDSketch":
@@ -81,22 +81,24 @@ class DDSketch(QuantileSummary, kind=19):
         """Takes the other sketch's values out of this one, and leaves the other as it is."""
         self._check_match(other, "subtract")
         self._kernel.merge((other.copy() if other is self else other)._kernel, -1)
-        self._known = None
+        self._cached_distribution = None
 
     def _feed(self, column: Floats, weights: Weights | None = None) -> int:
         used = self._kernel.add(column, weights, measure(column, weights, True)[0])
-        self._known = None
+        self._cached_distribution = None
         return used
 
     def _merge(self, other: "DDSketch") -> None:
         self._kernel.merge(other._kernel)
-        self._known = None
+        self._cached_distribution = None
 
     def _distribution(self) -> Distribution:
-        known = self._known = self._known or self._worked_out()
-        return known
+        distribution = self._cached_distribution = (
+            self._cached_distribution or self._build_distribution()
+        )
+        return distribution
 
-    def _worked_out(self) -> Distribution:
+    def _build_distribution(self) -> Distribution:
         numbers, weights, least, most = self._kernel.contents()
         origin, log_gamma = self._kernel.origin, self._kernel.log_gamma
         logs = np.where(numbers == 0, -np.inf, (np.abs(numbers) - origin) * log_gamma)

@@ -56,7 +56,7 @@ class Distribution:
         )
         return value, lower, upper
 
-    def everywhere(self, points: Floats, risk: float) -> tuple[Floats, Floats, Floats]:
+    def simultaneous_shares(self, points: Floats, risk: float) -> tuple[Floats, Floats, Floats]:
         """Like `shares`, with bounds that hold at all points together."""
         if not self.deviation:
             return self.shares(points, 0)
@@ -124,7 +124,7 @@ class QuantileSummary(WeightedSummary):
         ends = [[x.values, x.lows, x.highs, [x.least, x.most]] for x in both]
         points = np.unique(np.concatenate([*ends[0], *ends[1]]))
         (ours, our_low, our_high), (theirs, their_low, their_high) = (
-            x.everywhere(points, risk / 2) for x in both
+            x.simultaneous_shares(points, risk / 2) for x in both
         )
         return Estimate(
             float(np.abs(ours - theirs).max()),

@@ -1,1 +1,1 @@
-"""What did the events look like?"""
+"""Samples of a stream, and the estimates that they give."""

@@ -31,7 +31,7 @@ def offer(const int64_t[::1] rows not None, uint64_t k, uint64_t count, uint64_t
     return count, {slots[i]: chosen[i] for i in range(<Py_ssize_t>slots.size())}
 
 
-def blend(
+def merge_reservoirs(
     list ours not None, uint64_t our_count, uint64_t our_stream,
     list theirs not None, uint64_t their_count, uint64_t their_stream,
     uint64_t k,
@@ -57,8 +57,8 @@ def blend(
     return drawn, mix(stream)
 
 
-def joined(uint64_t ours, uint64_t our_count, uint64_t theirs, uint64_t their_count):
-    """A new stream, for what two samples become."""
+def merged_stream(uint64_t ours, uint64_t our_count, uint64_t theirs, uint64_t their_count):
+    """The random stream of the merge of two samples."""
     return mix(mix(mix(ours + our_count) + theirs) + their_count)
 
 
@@ -72,7 +72,7 @@ def uniforms(uint64_t stream, uint64_t start, Py_ssize_t count):
     return numbers
 
 
-def count_up(uint64_t exponent, double events, double growth, uint64_t stream):
+def morris_add(uint64_t exponent, double events, double growth, uint64_t stream):
     """Morris's counter after so many events, by the waits between its steps; and a new stream."""
     cdef double chance, wait
     while True:
@@ -85,7 +85,7 @@ def count_up(uint64_t exponent, double events, double growth, uint64_t stream):
         exponent += 1
 
 
-def count_both(uint64_t larger, uint64_t smaller, double growth, uint64_t stream):
+def morris_merge(uint64_t larger, uint64_t smaller, double growth, uint64_t stream):
     """Replays one counter's steps on another, as if that had seen its events (Nelson and Yu)."""
     cdef uint64_t step
     for step in range(smaller):

@@ -60,17 +60,17 @@ cdef class VarOpt:
             i = below(mix(word), lights)
             self.light[i].weight = weight
             return self.light[i].slot
-        return self.contest(Member(adjusted, weight, self.k), word)
+        return self.insert_and_evict(Member(adjusted, weight, self.k), word)
 
-    cdef int64_t contest(self, Member newcomer, uint64_t word) except -2 nogil:
-        """Makes light whatever falls under the new threshold, and drops one light item."""
+    cdef int64_t insert_and_evict(self, Member incoming, uint64_t word) except -2 nogil:
+        """Moves the items under the new threshold to `light`, then evicts one light item."""
         cdef size_t lights = self.light.size(), place = self.k + 1, i
         cdef double chance = uniform(word)
         cdef bint is_next
         cdef Member lightest
         while place > self.k or not self.heavy.empty():
-            is_next = place > self.k and (self.heavy.empty() or heavier(self.heavy[0], newcomer))
-            lightest = newcomer if is_next else self.heavy[0]
+            is_next = place > self.k and (self.heavy.empty() or heavier(self.heavy[0], incoming))
+            lightest = incoming if is_next else self.heavy[0]
             if self.light.size() > 1 and (
                 lightest.adjusted * (self.light.size() - 1) >= self.light_weight
             ):
@@ -89,14 +89,14 @@ cdef class VarOpt:
             if chance < 0:
                 dropped = i
                 break
-        newcomer.slot = self.light[dropped].slot
+        incoming.slot = self.light[dropped].slot
         if place > self.k:
-            self.push(newcomer)
+            self.push(incoming)
         else:
-            self.light[place].slot = newcomer.slot
+            self.light[place].slot = incoming.slot
         self.light[dropped] = self.light.back()
         self.light.pop_back()
-        return -1 if dropped == place else <int64_t>newcomer.slot
+        return -1 if dropped == place else <int64_t>incoming.slot
 
     def offer(self, const int64_t[::1] rows not None, Weights weights):
         """Takes checked weights, and returns the row that now belongs in each changed slot."""

@@ -11,7 +11,7 @@ from .._numbers import Weights
 from ..columns import Items, numbers_of
 from ..estimate import DEFAULT_CONFIDENCE, Estimate
 from ..parameters import real_number
-from ._draws import joined, uniforms
+from ._draws import merged_stream, uniforms
 from .extrapolate import sampled_count, sampled_sum
 from .sample import ItemSample
 from .streams import check_count, first_stream, optional_seed
@@ -114,7 +114,7 @@ class BernoulliSample(RateSample, kind=21):
     def _merge(self, other: "BernoulliSample") -> None:
         check_count(self._count + other._count)
         if other._count:
-            both = joined(self._stream, self._count, other._stream, other._count)
+            both = merged_stream(self._stream, self._count, other._stream, other._count)
             self._stream = both if self._count else other._stream
         self._items += other._items
         self._count += other._count

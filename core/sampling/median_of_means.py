@@ -1,4 +1,4 @@
-"""A mean that a few wild values cannot move."""
+"""An estimate of the mean that is robust to outliers."""
 
 import math
 from typing import Any
@@ -12,7 +12,7 @@ from ..estimate import DEFAULT_CONFIDENCE, Estimate
 from ..frequency.linear import row_risk
 from ..parameters import open_fraction, real_number, whole_number
 from ..summary import Summary
-from ._draws import joined, uniforms
+from ._draws import merged_stream, uniforms
 from .sizes import groups_for
 from .streams import check_count, first_stream, optional_seed
 
@@ -113,7 +113,7 @@ class MedianOfMeans(Summary, kind=24):
                 sums + shift * counts,
                 squares + shift * (2 * sums + shift * counts),
             ]
-            self._stream = joined(self._stream, self._count, other._stream, other._count)
+            self._stream = merged_stream(self._stream, self._count, other._stream, other._count)
         self._count += other._count
 
     def _shape(self) -> dict[str, Any]:

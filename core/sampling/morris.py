@@ -9,7 +9,7 @@ from ..columns import Items, items_of
 from ..estimate import DEFAULT_CONFIDENCE, Estimate, standard_errors
 from ..parameters import open_fraction, real_number, whole_number
 from ..summary import Summary
-from ._draws import count_both, count_up, joined
+from ._draws import merged_stream, morris_add, morris_merge
 from .extrapolate import gamma_quantile
 from .streams import first_stream, optional_seed
 
@@ -59,7 +59,7 @@ class MorrisCounter(Summary, kind=23):
         self._check_room(count)
         if count:
             stream = self._stream if self._exponent else first_stream(self._seed)
-            self._exponent, self._stream = count_up(self._exponent, count, self._growth, stream)
+            self._exponent, self._stream = morris_add(self._exponent, count, self._growth, stream)
 
     def estimate(self, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         spread, exponent = standard_errors(confidence), self._exponent
@@ -99,10 +99,10 @@ class MorrisCounter(Summary, kind=23):
             self._exponent, self._stream = other._exponent, other._stream
         elif other._exponent:
             self._check_room(other.estimate().value)
-            stream = joined(self._stream, self._exponent, other._stream, other._exponent)
+            stream = merged_stream(self._stream, self._exponent, other._stream, other._exponent)
             smaller, larger = sorted([self._exponent, other._exponent])
-            self._exponent = count_both(larger, smaller, self._growth, stream)
-            self._stream = joined(stream, 0, 0, 0)
+            self._exponent = morris_merge(larger, smaller, self._growth, stream)
+            self._stream = merged_stream(stream, 0, 0, 0)
 
     def _shape(self) -> dict[str, Any]:
         return {"relative_error": self._error}

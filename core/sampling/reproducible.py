@@ -11,7 +11,7 @@ from .._codec import Reader, Writer
 from .._keys import Keys
 from .._numbers import Weights
 from ..columns import Batch, Items, items_of, keys_of
-from ..deletions._ledger import Ledger
+from ..deletions._net_weights import NetWeights
 from ..parameters import seed_of, size_for_error, whole_number
 from .bernoulli import RateSample, checked_rate
 from .sample import MAX_SIZE
@@ -102,7 +102,7 @@ class ReproducibleSample(RateSample, kind=22):
             self._feed(Records(keys_of(record_ids), items_of(items)))
 
     def _feed(self, column: Records, weights: Weights | None = None) -> int:
-        hashes, rows = Ledger(self._seed, False).ids(column.ids), column.items.rows
+        hashes, rows = NetWeights(self._seed, False).ids(column.ids), column.items.rows
         if len(hashes) != len(rows):
             raise ValueError(f"there are {len(rows)} items but {len(hashes)} ids")
         if (unnamed := (rows >= 0) & (hashes >= _IDS)).any():

@@ -11,7 +11,7 @@ from .._numbers import Weights
 from ..columns import Floats, Items, numbers_of
 from ..estimate import DEFAULT_CONFIDENCE, Estimate
 from ..parameters import real_number, size_for_error, whole_number
-from ._draws import blend, offer
+from ._draws import merge_reservoirs, offer
 from .intervals import sampled_quantile, sampled_share
 from .sample import MAX_SIZE, ItemSample
 from .sizes import sample_size
@@ -62,7 +62,7 @@ class Reservoir(ItemSample, kind=6):
         self, predicate: Callable[[Any], object], confidence: float = DEFAULT_CONFIDENCE
     ) -> Estimate:
         """The share of all the items for which the predicate is true."""
-        hits = sum(bool(predicate(item)) for item in self._some_items())
+        hits = sum(bool(predicate(item)) for item in self._require_items())
         return sampled_share(hits, len(self._items), self._count, confidence)
 
     def quantile(self, q: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
@@ -78,13 +78,13 @@ class Reservoir(ItemSample, kind=6):
         """A new reservoir with no seed, whose choices are independent of this one's."""
         return Reservoir(self._k)
 
-    def _some_items(self) -> list[Any]:
+    def _require_items(self) -> list[Any]:
         if not self._items:
             raise ValueError("the sample has no items; check `count` before asking")
         return self._items
 
     def _sorted(self) -> Floats:
-        return np.sort(numbers_of(self._some_items()))
+        return np.sort(numbers_of(self._require_items()))
 
     def _feed(self, column: Items, weights: Weights | None = None) -> int:
         stream = self._stream if self._count else first_stream(self._seed)
@@ -100,7 +100,7 @@ class Reservoir(ItemSample, kind=6):
         if self._count == 0:
             self._items, self._stream = other.items(), other._stream
         elif other._count:
-            self._items, self._stream = blend(*self._state(), *other._state(), self._k)
+            self._items, self._stream = merge_reservoirs(*self._state(), *other._state(), self._k)
         self._count += other._count
 
     def _state(self) -> tuple[list[Any], int, int]:

@@ -37,9 +37,9 @@ class ItemSample(Summary):
         return self._items
 
     def _with_objects(self: _Self, objects: list[Any]) -> _Self:
-        twin = self.copy()
-        twin._items = objects
-        return twin
+        clone = self.copy()
+        clone._items = objects
+        return clone
 
     def _place(self, chosen: dict[int, int], fetch: Callable[[int], Any], size: int) -> None:
         """`chosen` has what to fetch for each slot that changes."""
@@ -58,12 +58,12 @@ class ItemSample(Summary):
             type(self._items) is list and len(self._items) == size, "the sample has the wrong size"
         )
 
-    def _husk(self) -> bytes:
+    def _bytes_without_items(self) -> bytes:
         return self._with_objects([None] * len(self._objects())).to_bytes()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leaves the items to pickle, which takes more types than the byte format does."""
-        return from_bytes, (self._husk(),), (list(self._items),)
+        return from_bytes, (self._bytes_without_items(),), (list(self._items),)
 
     def __setstate__(self, state: tuple[list[Any]]) -> None:
         (self._items,) = state
@@ -71,4 +71,7 @@ class ItemSample(Summary):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ItemSample):
             return NotImplemented
-        return self._husk() == other._husk() and self._items == other._items
+        return (
+            self._bytes_without_items() == other._bytes_without_items()
+            and self._items == other._items
+        )

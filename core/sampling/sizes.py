@@ -22,7 +22,7 @@ def sample_size(
     >>> sample_size(0.01), sample_size(0.1, 0.01, share=0.05)
     (18445, 22253)
     """
-    surprise = math.log(2 / open_fraction("delta", delta))
+    log_term = math.log(2 / open_fraction("delta", delta))
     if share is not None and variance is not None:
         raise ValueError("give share or variance, not both")
     if variance is not None:
@@ -33,8 +33,8 @@ def sample_size(
         return groups * max(1, math.ceil(each))
     epsilon = open_fraction("epsilon", epsilon)
     if share is None:
-        return math.ceil(surprise / 2 / epsilon**2)  # Dvoretzky, Kiefer and Wolfowitz.
-    return math.ceil((2 + epsilon) * surprise / epsilon**2 / open_fraction("share", share))
+        return math.ceil(log_term / 2 / epsilon**2)  # Dvoretzky, Kiefer and Wolfowitz.
+    return math.ceil((2 + epsilon) * log_term / epsilon**2 / open_fraction("share", share))
 
 
 def groups_for(delta: float) -> int:

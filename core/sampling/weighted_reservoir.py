@@ -11,7 +11,7 @@ from ..estimate import DEFAULT_CONFIDENCE, Estimate
 from ..parameters import open_fraction, size_for_error, whole_number
 from ..summary import WeightedSummary
 from ._varopt import VarOpt
-from .intervals import ENDLESS, sampled_share
+from .intervals import INFINITE_POPULATION, sampled_share
 from .sample import MAX_SIZE, ItemSample
 from .sizes import sample_size
 from .streams import check_count, first_stream, optional_seed
@@ -79,7 +79,9 @@ class WeightedReservoir(ItemSample, WeightedSummary, kind=20):
         if not light:
             return Estimate.exact(sure)
         # Light items are kept with negative correlation, so binomial bounds are on the safe side.
-        share = sampled_share(sum(hit for hit, _ in light), len(light), ENDLESS, confidence)
+        share = sampled_share(
+            sum(hit for hit, _ in light), len(light), INFINITE_POPULATION, confidence
+        )
         pool = threshold * len(light)
         seen, unseen = (math.fsum(x for hit, x in light if hit == side) for side in (True, False))
         value, lower, upper = (

@@ -1,4 +1,4 @@
-"""Accepting the best k of a stream, each at once and for good."""
+"""The k-secretary problem: accept the best k of a stream, each immediately and irrevocably."""
 
 from typing import Any
 
@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from .._numbers import real_of
 from ..columns import Batch, numbers_of
-from ._finders import Halving, Plain, Window
-from ._hiring import Hiring
-from .machine import Machine
+from ._secretary import SecretaryRule
+from ._selectors import HalvingSelector, HeapSelector, NeighbourSelector
+from .online import OnlineSelector
 
-ESTIMATORS = {"approximate": Halving, "exact": Window, "plain": Plain}
+ESTIMATORS = {"approximate": HalvingSelector, "exact": NeighbourSelector, "plain": HeapSelector}
 
 
-class Secretary(Machine, kind=27):
+class Secretary(OnlineSelector, selector_type=27):
     """Accepts or rejects each of n values in random order, and never accepts more than k.
 
     The accepted values add up to about 1 - 3 / sqrt(k) of the best k, or more (Kleinberg, 2005).
@@ -22,14 +22,14 @@ class Secretary(Machine, kind=27):
     and O(k) if "plain".
 
     >>> from beamsketch.core import shuffled
-    >>> bids, desk = shuffled(range(100_000)), Secretary(n=100_000, k=1000)
-    >>> taken = [bid for bid in bids if desk.offer(bid)]
+    >>> bids, secretary = shuffled(range(100_000)), Secretary(n=100_000, k=1000)
+    >>> taken = [bid for bid in bids if secretary.offer(bid)]
     >>> len(taken), sum(taken) / sum(range(99_000, 100_000)) > 0.95
     (1000, True)
     """
 
     __slots__ = ("_estimator",)
-    _kernel: Hiring
+    _kernel: SecretaryRule
 
     def __init__(
         self, n: int, k: int, seed: int | None = None, estimator: str = "approximate"
@@ -38,7 +38,7 @@ class Secretary(Machine, kind=27):
         if not isinstance(estimator, str) or estimator not in ESTIMATORS:
             raise ValueError(f"estimator must be one of {', '.join(ESTIMATORS)}, not {estimator!r}")
         self._estimator = estimator
-        self._kernel = Hiring(self._n, self._k, ESTIMATORS[estimator])
+        self._kernel = SecretaryRule(self._n, self._k, ESTIMATORS[estimator])
 
     @property
     def parameters(self) -> dict[str, Any]:

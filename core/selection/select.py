@@ -3,11 +3,11 @@
 from .._numbers import real_of
 from ..columns import Batch, numbers_of
 from ..estimate import Estimate
-from ._finders import Halving, Window
-from .machine import Machine
+from ._selectors import HalvingSelector, NeighbourSelector
+from .online import OnlineSelector
 
 
-class _Select(Machine):
+class _Select(OnlineSelector):
     __slots__ = ()
 
     def update(self, x: float) -> None:
@@ -18,10 +18,10 @@ class _Select(Machine):
 
     def _require_values(self) -> None:
         if not self.count:
-            raise ValueError("no value has come; check `count` before asking")
+            raise ValueError("the selector has no values; check `count` before asking")
 
 
-class ApproximateSelect(_Select, kind=25):
+class ApproximateSelect(_Select, selector_type=25):
     """Estimates the k-th largest of n values in random order, in O(log k) words.
 
     The estimate's rank is off by about 0.8 sqrt(k). Its bounds are wider, and hold for any order
@@ -35,18 +35,18 @@ class ApproximateSelect(_Select, kind=25):
     """
 
     __slots__ = ()
-    _kernel: Halving
+    _kernel: HalvingSelector
 
     def __init__(self, n: int, k: int, seed: int | None = None) -> None:
         super().__init__(n, k, seed)
-        self._kernel = Halving(self._n, self._k)
+        self._kernel = HalvingSelector(self._n, self._k)
 
     def result(self) -> Estimate:
         self._require_values()
         return Estimate(*self._kernel.result(), 1.0)
 
 
-class ExactSelect(_Select, kind=26):
+class ExactSelect(_Select, selector_type=26):
     """Finds the k-th largest of n values in random order, in O(sqrt k) words.
 
     It fails in under 1% of random orders, and often in others, but it is never wrong. With fewer
@@ -60,11 +60,11 @@ class ExactSelect(_Select, kind=26):
     """
 
     __slots__ = ()
-    _kernel: Window
+    _kernel: NeighbourSelector
 
     def __init__(self, n: int, k: int, seed: int | None = None) -> None:
         super().__init__(n, k, seed)
-        self._kernel = Window(self._n, self._k)
+        self._kernel = NeighbourSelector(self._n, self._k)
 
     def result(self) -> Estimate | None:
         """The exact answer, or None if it is not among the values kept."""

@@ -17,24 +17,24 @@ from .._keys cimport BLOCK, Key, Keys
 import numpy as np
 
 cdef struct Row:
-    uint64_t name  # Half of the hash, with the key's kind mixed in.
+    uint64_t key_hash  # Half of the hash, with the key's kind mixed in.
     uint64_t check  # The other half.
     uint64_t start  # Of the key in `text`: four bytes for its size and kind, then its own.
 
-cdef struct Arrival:
+cdef struct InputRow:
     Row row
     double weight
 
 
-cdef inline uint64_t name_of(const Key* key) noexcept nogil:
+cdef inline uint64_t hash_of(const Key* key) noexcept nogil:
     return key.low + key.kind * 0x9E3779B97F4A7C15ULL
 
 
 cdef inline bint before(const Row* a, const Row* b) noexcept nogil:
-    return a.name < b.name or (a.name == b.name and a.check < b.check)
+    return a.key_hash < b.key_hash or (a.key_hash == b.key_hash and a.check < b.check)
 
 
-cdef bint arrives_before(const Arrival& a, const Arrival& b) noexcept nogil:
+cdef bint input_before(const InputRow& a, const InputRow& b) noexcept nogil:
     return before(&a.row, &b.row)
 
 
@@ -81,28 +81,28 @@ cdef class Text:
 
 
 cdef int sort_bucket(
-    const Arrival* source, size_t size, int used_bits, vector[Arrival]& out, vector[size_t]& ends
+    const InputRow* source, size_t size, int used_bits, vector[InputRow]& out, vector[size_t]& ends
 ) except -1 nogil:
     """Hashes are uniform, so their next bits all but sort them. Equal keys keep their order."""
     cdef int bits = 1
     cdef size_t i, j, total = 0, longest = 0
-    cdef Arrival moving
+    cdef InputRow moving
     while <size_t>1 << bits < 2 * size and bits < 16:
         bits += 1
     if out.size() < size:
         out.resize(size)
     ends.assign(<size_t>1 << bits, 0)
     for i in range(size):
-        ends[source[i].row.name << used_bits >> (64 - bits)] += 1
+        ends[source[i].row.key_hash << used_bits >> (64 - bits)] += 1
     for i in range(ends.size()):
         longest = max(longest, ends[i])
         ends[i], total = total, total + ends[i]
     for i in range(size):
-        j = source[i].row.name << used_bits >> (64 - bits)
+        j = source[i].row.key_hash << used_bits >> (64 - bits)
         out[ends[j]] = source[i]
         ends[j] += 1
     if longest > 32:
-        stable_sort(out.begin(), out.begin() + size, arrives_before)
+        stable_sort(out.begin(), out.begin() + size, input_before)
         return 0
     for i in range(1, size):
         if before(&out[i].row, &out[i - 1].row):
@@ -125,7 +125,7 @@ cdef class KeyTable:
     cdef double* carried_at
     cdef uint8_t* inside_at
     cdef Py_ssize_t size
-    cdef bint lasting
+    cdef bint keep_weights
 
     def __cinit__(self, Py_ssize_t capacity=0):
         self.text = Text(12 * capacity)
@@ -153,11 +153,11 @@ cdef class KeyTable:
         return self.size
 
     def __reduce__(self):
-        everyone = np.arange(self.size)
-        return table_of, (self.keys(everyone), self.weights, self.carried, self.inside)
+        all_keys = np.arange(self.size)
+        return table_of, (self.keys(all_keys), self.weights, self.carried, self.inside)
 
     @property
-    def names(self):
+    def hashes(self):
         return self.row_array[: self.size, 0]
 
     def keys(self, const int64_t[::1] rows not None):
@@ -171,36 +171,38 @@ cdef class KeyTable:
             found.append(decode((header(text) & 3) + 1, text + 4, header(text) >> 2))
         return found
 
-    def advance(self, Keys keys not None, const double[::1] weights not None, bint lasting=False):
+    def advance(
+        self, Keys keys not None, const double[::1] weights not None, bint keep_weights=False
+    ):
         """A new table of these keys, and of the old ones that carry anything.
 
-        Those have weight 0, unless weights are `lasting`. A key that comes twice has the sum of
+        Those have weight 0, unless `keep_weights` is set. A key that comes twice has the sum of
         its weights. Missing keys are left out.
         """
         if keys.size != weights.shape[0]:
             raise ValueError(f"there are {keys.size} keys but {weights.shape[0]} weights")
         cdef KeyTable table = KeyTable(keys.size + self.size)
-        table.lasting = lasting
+        table.keep_weights = keep_weights
         cdef int bits = min(11, max(1, (<object>keys.size).bit_length() - 11))
         cdef vector[size_t] ends = vector[size_t](<size_t>1 << bits), scratch_ends
-        cdef vector[Arrival] bucket
+        cdef vector[InputRow] bucket
         cdef Py_ssize_t old = 0
         cdef size_t i, number, start = 0
-        arrival_array = np.empty((keys.size, 4), np.uint64)
-        cdef Arrival* arrivals = <Arrival*>address(arrival_array)
+        input_array = np.empty((keys.size, 4), np.uint64)
+        cdef InputRow* input_rows = <InputRow*>address(input_array)
         with nogil:
-            table.gather(keys, weights, bits, arrivals, ends)
+            table.gather(keys, weights, bits, input_rows, ends)
             for number in range(ends.size()):
-                sort_bucket(arrivals + start, ends[number] - start, bits, bucket, scratch_ends)
+                sort_bucket(input_rows + start, ends[number] - start, bits, bucket, scratch_ends)
                 for i in range(ends[number] - start):
-                    old = table.admit(&bucket[i], self, old)
+                    old = table.merge_row(&bucket[i], self, old)
                 start = ends[number]
             for old in range(old, self.size):
                 table.keep(self, old)
         return table.trimmed()
 
     cdef int gather(
-        self, Keys keys, const double[::1] weights, int bits, Arrival* out, vector[size_t]& ends
+        self, Keys keys, const double[::1] weights, int bits, InputRow* out, vector[size_t]& ends
     ) except -1 nogil:
         """Copies the keys' bytes, and deals their rows into buckets by the hash's first bits."""
         cdef Key scratch[BLOCK]
@@ -219,22 +221,22 @@ cdef class KeyTable:
                 if key[i].size >> 30:
                     with gil:
                         raise ValueError("a key has over 2^30 bytes")
-                row.name, row.check = name_of(key + i), key[i].high
+                row.key_hash, row.check = hash_of(key + i), key[i].high
                 row.start = self.text.append(key[i].size << 2 | (key[i].kind - 1), key[i].data)
-                ends[row.name >> (64 - bits)] += 1
+                ends[row.key_hash >> (64 - bits)] += 1
             start += count
         for bucket in range(ends.size()):
             ends[bucket], total = total, total + ends[bucket]
         for i in range(keys.size):
             if self.rows[i].start != <uint64_t>-1:
-                bucket = self.rows[i].name >> (64 - bits)
+                bucket = self.rows[i].key_hash >> (64 - bits)
                 out[ends[bucket]].row = self.rows[i]
                 out[ends[bucket]].weight = weights[i]
                 ends[bucket] += 1
         return 0
 
-    cdef inline Py_ssize_t admit(
-        self, const Arrival* new, KeyTable last, Py_ssize_t old
+    cdef inline Py_ssize_t merge_row(
+        self, const InputRow* new, KeyTable last, Py_ssize_t old
     ) except -1 nogil:
         """Adds the old rows that come before a new one, then it. Returns the next old row."""
         if self.size and not before(self.rows + self.size - 1, &new.row):
@@ -252,7 +254,7 @@ cdef class KeyTable:
     cdef inline int keep(self, KeyTable last, Py_ssize_t old) except -1 nogil:
         cdef Row row = last.rows[old]
         cdef const uint8_t* text = last.text.data + row.start
-        cdef double weight = last.weight_at[old] if self.lasting else 0
+        cdef double weight = last.weight_at[old] if self.keep_weights else 0
         if weight != 0 or last.carried_at[old] != 0 or last.inside_at[old]:
             row.start = self.text.append(header(text), text + 4)
             self.push(row, weight, last.carried_at[old], last.inside_at[old])
@@ -286,7 +288,7 @@ cdef class KeyTable:
             key.data, key.size, key.kind = source.raw(code >> 3), code >> 3, (code >> 1 & 3) + 1
             source.require(is_canonical(key.kind, key.data, key.size), "a key is malformed")
             murmur(key.data, key.size, &key.low, &key.high)
-            row = Row(name_of(&key), key.high, table.text.append(code >> 1, key.data))
+            row = Row(hash_of(&key), key.high, table.text.append(code >> 1, key.data))
             source.require(
                 table.size == 0 or before(table.rows + table.size - 1, &row),
                 "the keys are out of order",
@@ -306,7 +308,7 @@ def table_of(list keys, weights, carried, inside):
     return table
 
 
-def name_of_key(key):
+def hash_of_key(key):
     cdef Keys keys = Keys.from_objects([key])
     cdef Key scratch
-    return name_of(keys.read(0, 1, &scratch))
+    return hash_of(keys.read(0, 1, &scratch))

@@ -1,4 +1,4 @@
-"""The usual way to steady a choice, for comparison: make it on weights that have been smoothed."""
+"""Baselines for comparison: top-k and PPS over exponentially weighted moving averages."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +17,9 @@ from .pps.weights import Floats, columns_of, sample_weights
 from .selection import Selection
 from .stepper import MAX_MEMBERS, exact_total, heaviest_first, weakest_first
 
-_FORGOTTEN = 1e-6  # Of the present keys' mean. An absent key whose average falls below is dropped.
+_PRUNE_BELOW = (
+    1e-6  # Of the present keys' mean. An absent key whose average falls below is dropped.
+)
 
 
 class _Ewma:
@@ -33,7 +35,7 @@ class _Ewma:
         averages *= 1 - 1 / self._memory
         averages += table.weights / self._memory
         if present.any():
-            averages *= present | (averages >= _FORGOTTEN * averages[present].mean())
+            averages *= present | (averages >= _PRUNE_BELOW * averages[present].mean())
         self._table = table
         return table
 

@@ -57,7 +57,7 @@ class Selection:
         return f"{type(self).__name__}({values})"
 
 
-class Roster(Generic[_Value]):
+class SnapshotDict(Generic[_Value]):
     """A dict whose present state can be recalled later, at constant amortized cost."""
 
     def __init__(self, entries: dict[Any, _Value]) -> None:

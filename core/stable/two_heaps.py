@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._identity import key_order
-from .selection import Roster
+from .selection import SnapshotDict
 
 _Heap = list[tuple[float, tuple[int, Any], Any]]
 
@@ -19,7 +19,7 @@ class TwoHeaps:
     def __init__(self, k: int, weights: dict[Any, float], members: dict[Any, float]) -> None:
         self._k = k
         self._weights = weights  # Shared with the owner, who calls `notice` after each change.
-        self.inside = Roster(members)
+        self.inside = SnapshotDict(members)
         self.absent = {key for key in members if key not in weights}
         self._members = members
         self._rebuild_members()
@@ -27,7 +27,7 @@ class TwoHeaps:
 
     def notice(self, key: Any) -> None:
         if key in self._members:
-            self._seat(key)
+            self._set_member(key)
         elif key in self._weights:
             heapq.heappush(self._others, (-self._weights[key], key_order(key), key))
         if len(self._weakest) > 2 * len(self._members) + 16:
@@ -51,13 +51,13 @@ class TwoHeaps:
                     break
                 self.dismiss(incumbent)
                 left.append(incumbent)
-            self._seat(challenger)
+            self._set_member(challenger)
             entered.append(challenger)
         for key in left:
             self.notice(key)
         return entered, left
 
-    def _seat(self, key: Any) -> None:
+    def _set_member(self, key: Any) -> None:
         weight = self._weights.get(key, 0)
         self.inside.put(key, weight)
         (self.absent.discard if key in self._weights else self.absent.add)(key)

@@ -66,13 +66,13 @@ def test_two_passes_are_exact_when_the_side_input_comes_late_as_on_prism(monkeyp
         def _side_input_data(self):
             asked = itertools.count()
 
-            class Sieves(dict):
+            class LateFilters(dict):
                 def get(self, group):
                     return self[group] if next(asked) >= 10_000 else None
 
             pattern = super()._side_input_data()
             return beam.pvalue.SideInputData(
-                pattern.access_pattern, pattern.window_mapping_fn, Sieves
+                pattern.access_pattern, pattern.window_mapping_fn, LateFilters
             )
 
     monkeypatch.setattr(beam.pvalue, "AsDict", Late)

@@ -7,7 +7,7 @@ from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms import window
 
 from beamsketch import core, transforms
-from beamsketch.core.stable._key_table import name_of_key
+from beamsketch.core.stable._key_table import hash_of_key
 from beamsketch.core.steps.stable_sample import StableSampleStep
 from tests.support import assert_covers, assert_mean
 from tests.transforms.beam_support import batch_pipeline, create_timed, run, stream_pipeline, timed
@@ -71,7 +71,7 @@ def test_each_shard_gets_the_core_run_even_through_windows_where_it_is_empty(liv
     found = sampled(source, transform, stream_pipeline() if live else None)
     shards = [
         in_order(
-            [{key: w[key] for key in w if name_of_key(key) % 3 == shard} for w in windows],
+            [{key: w[key] for key in w if hash_of_key(key) % 3 == shard} for w in windows],
             *(k, 30, k / 2),
         )
         for shard, k in enumerate([2, 1, 1])

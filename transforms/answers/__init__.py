@@ -1,1 +1,1 @@
-"""Answers out: each transform builds one summary and asks it one question."""
+"""Transforms that build one sketch and output the answer to one query."""

@@ -94,7 +94,7 @@ class Histogram(_OfDistribution):
 
 
 class MedianOfMeans(Aggregate):
-    """An Estimate of the mean that a few wild numbers cannot move, or None if all are missing."""
+    """An Estimate of the mean that is robust to outliers, or None if all values are missing."""
 
     def __init__(self, groups: int = 9, *, confidence: float = DEFAULT_CONFIDENCE) -> None:
         self._confidence = open_fraction("confidence", confidence)

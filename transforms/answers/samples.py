@@ -15,9 +15,13 @@ from ..combine import SketchCombineFn
 _RecordId = Callable[[Any], Any] | None
 
 
-class _MaybeById(Aggregate):
+class _SampleTransform(Aggregate):
     def __init__(
-        self, by_chance: core.Summary, size: dict[str, Any], record_id: _RecordId, seed: int | None
+        self,
+        random_sample: core.Summary,
+        size: dict[str, Any],
+        record_id: _RecordId,
+        seed: int | None,
     ) -> None:
         if record_id is None and seed is not None:
             raise ValueError(
@@ -27,7 +31,7 @@ class _MaybeById(Aggregate):
             raise TypeError(f"record_id must be a function of an element, not {record_id!r:.60}")
         self._record_id = record_id
         by_id = core.ReproducibleSample(**size, seed=seed or 0)
-        super().__init__(SketchCombineFn(by_chance if record_id is None else by_id))
+        super().__init__(SketchCombineFn(random_sample if record_id is None else by_id))
 
     def _summaries(self, elements: Any) -> Any:
         if self._record_id is not None:
@@ -42,7 +46,7 @@ def _identified(element: Any, record_id: Callable[[Any], Any], per_key: bool) ->
     return (element[0], record) if per_key else record
 
 
-class Sample(_MaybeById):
+class Sample(_SampleTransform):
     """A uniform sample of k elements, as a list.
 
     `record_id` gives an element's id. With it, one `seed` gives the same sample on any runner, and
@@ -60,7 +64,7 @@ class Sample(_MaybeById):
         return {**super().display_data(), "k": self._k}
 
 
-class BernoulliSample(_MaybeById):
+class BernoulliSample(_SampleTransform):
     """Keeps each element with probability `rate`. `record_id` and `seed` are as for Sample.
 
     The result is the core's sample, with `items()`, `subset_count(predicate)` and `sum(value)`.

@@ -21,12 +21,13 @@ from ..keyed import Keyed
 from ..rewindow import WithWindowing
 
 _REJECTED = "rejected"
-_MACHINE = ReadModifyWriteStateSpec("machine", SummaryCoder())
+# Runners store the state under this id, so a new one would break the update of a running job.
+_SELECTOR = ReadModifyWriteStateSpec("machine", SummaryCoder())
 
 
 @dataclass(frozen=True)
-class _Rules:
-    make: Callable[[int, int], Any]  # A machine, from n and a seed.
+class _SelectionSpec:
+    make: Callable[[int, int], Any]  # Builds a selector from n and a seed.
     n: int | None
     seed: int
     score: Callable[[Any], float] | None
@@ -48,36 +49,36 @@ class _Rules:
         held = core.shuffled(held, seed)
         return held, numbers_of(list(map(self.score_of, held)))
 
-    def machine_for(self, scores: Floats) -> Any:
+    def selector_for(self, scores: Floats) -> Any:
         return self.make(self.n or max(1, int(np.count_nonzero(scores == scores))), self.seed)
 
 
 class _Online(Keyed):
-    def __init__(self, rules: _Rules) -> None:
+    def __init__(self, spec: _SelectionSpec) -> None:
         super().__init__()
-        if rules.n is None and rules.shuffle is None:
+        if spec.n is None and spec.shuffle is None:
             raise ValueError("n, the number of elements, can be None only with a shuffle")
-        if not (rules.score is None or callable(rules.score)):
-            raise TypeError(f"score must be a function of an element, not {rules.score!r:.60}")
-        if rules.shuffle is not None:
-            seed_of(rules.shuffle)
-        self._rules, self._example = (
-            rules,
-            rules.make(1 if rules.n is None else rules.n, rules.seed),
+        if not (spec.score is None or callable(spec.score)):
+            raise TypeError(f"score must be a function of an element, not {spec.score!r:.60}")
+        if spec.shuffle is not None:
+            seed_of(spec.shuffle)
+        self._spec, self._example = (
+            spec,
+            spec.make(1 if spec.n is None else spec.n, spec.seed),
         )
 
     def display_data(self) -> dict[str, Any]:
-        shown = {**self._example.parameters, "n": self._rules.n, "shuffle": self._rules.shuffle}
+        shown = {**self._example.parameters, "n": self._spec.n, "shuffle": self._spec.shuffle}
         return {name: value for name, value in shown.items() if value is not None}
 
-    def _input(self, elements: Any) -> tuple[Any, _Rules]:
+    def _input(self, elements: Any) -> tuple[Any, _SelectionSpec]:
         """`(group, element)`, or with a shuffle `(group, elements)`."""
-        rules, windowing = replace(self._rules, per_key=self._per_key), elements.windowing
-        if rules.shuffle is None:
+        spec, windowing = replace(self._spec, per_key=self._per_key), elements.windowing
+        if spec.shuffle is None:
             self._refuse_on_dask(elements, "state")
             if windowing.windowfn.is_merging():
                 raise ValueError(
-                    f"{self.default_label()} decides for good, so its windows cannot merge; use "
+                    f"{self.default_label()} decides irrevocably, so its windows cannot merge; use "
                     "fixed ones, or a shuffle"
                 )
         elif not elements.is_bounded:
@@ -89,11 +90,11 @@ class _Online(Keyed):
         keyed = elements | "Key" >> WithWindowing(windowing, self._keying()).with_output_types(
             typehints.KV[self._key_type(elements), Any]
         )
-        return keyed if rules.shuffle is None else keyed | beam.GroupByKey(), rules
+        return keyed if spec.shuffle is None else keyed | beam.GroupByKey(), spec
 
 
 class Admit(_Online):
-    """Accepts or rejects each element for good, and at most k of a group's n in a window.
+    """Accepts or rejects each element irrevocably, and at most k of a group's n in a window.
 
     It aims for the largest sum of scores, as `core.Secretary` does. An element is its own score
     unless `score` gives one. The output has the accepted elements, and its `rejected` attribute
@@ -116,12 +117,12 @@ class Admit(_Online):
         def make(n: int, seed: int) -> core.Secretary:
             return core.Secretary(n, k, seed, estimator)
 
-        super().__init__(_Rules(make, n, seed, score, shuffle))
+        super().__init__(_SelectionSpec(make, n, seed, score, shuffle))
 
     def expand(self, elements: Any) -> Any:
         self._refuse_on_dask(elements, "side outputs")
-        keyed, rules = self._input(elements)
-        decide = _AdmitEach(rules) if rules.shuffle is None else _AdmitShuffled(rules)
+        keyed, spec = self._input(elements)
+        decide = _AdmitEach(spec) if spec.shuffle is None else _AdmitShuffled(spec)
         decided = keyed | "Decide" >> beam.ParDo(decide).with_outputs(_REJECTED, main="accepted")
         accepted, rejected = decided.accepted, decided[_REJECTED]
         accepted.element_type = rejected.element_type = elements.element_type
@@ -134,28 +135,28 @@ def _decision(output: Any, is_accepted: bool) -> Any:
     return output if is_accepted else beam.pvalue.TaggedOutput(_REJECTED, output)
 
 
-class _RuledFn(beam.DoFn):
-    def __init__(self, rules: _Rules) -> None:
-        self._rules = rules
+class _SelectorFn(beam.DoFn):
+    def __init__(self, spec: _SelectionSpec) -> None:
+        self._spec = spec
 
-    def _machine(self, state: Any) -> Any:
-        return state.read() or self._rules.make(self._rules.n or 1, self._rules.seed)
+    def _selector(self, state: Any) -> Any:
+        return state.read() or self._spec.make(self._spec.n or 1, self._spec.seed)
 
 
-class _AdmitEach(_RuledFn):
-    def process(self, element: Any, state: Any = beam.DoFn.StateParam(_MACHINE)) -> Iterator[Any]:
-        secretary = self._machine(state)
-        is_accepted = secretary.offer(self._rules.score_of(element[1]))
+class _AdmitEach(_SelectorFn):
+    def process(self, element: Any, state: Any = beam.DoFn.StateParam(_SELECTOR)) -> Iterator[Any]:
+        secretary = self._selector(state)
+        is_accepted = secretary.offer(self._spec.score_of(element[1]))
         state.write(secretary)
-        yield _decision(self._rules.output(*element), is_accepted)
+        yield _decision(self._spec.output(*element), is_accepted)
 
 
-class _AdmitShuffled(_RuledFn):
+class _AdmitShuffled(_SelectorFn):
     def process(self, element: Any, span: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
-        values, scores = self._rules.shuffled(element, span)
-        answers = self._rules.machine_for(scores).offer_many(scores).tolist()
+        values, scores = self._spec.shuffled(element, span)
+        answers = self._spec.selector_for(scores).offer_many(scores).tolist()
         for value, is_accepted in zip(values, answers, strict=True):
-            yield _decision(self._rules.output(element[0], value), is_accepted)
+            yield _decision(self._spec.output(element[0], value), is_accepted)
 
 
 class KthLargest(_Online):
@@ -177,17 +178,17 @@ class KthLargest(_Online):
         def make(n: int, seed: int) -> Any:
             return (core.ExactSelect if exact else core.ApproximateSelect)(n, k, seed)
 
-        super().__init__(_Rules(make, n, seed, None, shuffle))
+        super().__init__(_SelectionSpec(make, n, seed, None, shuffle))
 
     def expand(self, elements: Any) -> Any:
-        keyed, rules = self._input(elements)
-        select = _SelectEach(rules) if rules.shuffle is None else _SelectShuffled(rules)
+        keyed, spec = self._input(elements)
+        select = _SelectEach(spec) if spec.shuffle is None else _SelectShuffled(spec)
         return keyed | "Select" >> beam.ParDo(select).with_output_types(
             self._result_type(elements, Any)
         )
 
 
-class _SelectEach(_RuledFn):
+class _SelectEach(_SelectorFn):
     CLOSE = TimerSpec("close", TimeDomain.WATERMARK)
     ANSWERED = ReadModifyWriteStateSpec("answered", beam.coders.BooleanCoder())
 
@@ -195,14 +196,14 @@ class _SelectEach(_RuledFn):
         self,
         element: Any,
         span: Any = beam.DoFn.WindowParam,
-        state: Any = beam.DoFn.StateParam(_MACHINE),
+        state: Any = beam.DoFn.StateParam(_SELECTOR),
         answered: Any = beam.DoFn.StateParam(ANSWERED),
         close: Any = beam.DoFn.TimerParam(CLOSE),
     ) -> None:
         if answered.read():
             counters.late_panes.inc()
             return
-        selector = self._machine(state)
+        selector = self._selector(state)
         selector.update(element[1])
         state.write(selector)
         if selector.count == 1:
@@ -212,17 +213,17 @@ class _SelectEach(_RuledFn):
     def on_close(
         self,
         group: Any = beam.DoFn.KeyParam,
-        state: Any = beam.DoFn.StateParam(_MACHINE),
+        state: Any = beam.DoFn.StateParam(_SELECTOR),
         answered: Any = beam.DoFn.StateParam(ANSWERED),
     ) -> Iterator[Any]:
         answered.write(True)
-        yield self._rules.output(group, state.read().result())
+        yield self._spec.output(group, state.read().result())
 
 
-class _SelectShuffled(_RuledFn):
+class _SelectShuffled(_SelectorFn):
     def process(self, element: Any, span: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
-        _, scores = self._rules.shuffled(element, span)
-        selector = self._rules.machine_for(scores)
+        _, scores = self._spec.shuffled(element, span)
+        selector = self._spec.selector_for(scores)
         selector.update_many(scores)
         if selector.count:
-            yield self._rules.output(element[0], selector.result())
+            yield self._spec.output(element[0], selector.result())

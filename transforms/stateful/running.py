@@ -22,7 +22,7 @@ MAX_LAST = 10_000
 class _Accumulate(Step):
     """Summaries cannot be subtracted, so the last few windows are a queue made of two stacks.
 
-    `newer` has windows as they came, and `total` their merger. `older` has the oldest window last,
+    `newer` has windows as they came, and `total` their merge. `older` has the oldest window last,
     and each entry is merged with all those before it. A step takes O(1) merges, amortized.
     """
 

@@ -1,4 +1,4 @@
-"""Splits a group's items by hash, steps each shard on its own, and unites their results."""
+"""Splits a group's items by hash, steps each shard on its own, and merges their results."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +11,7 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.typehints import typehints
 from apache_beam.utils.windowed_value import PaneInfoTiming
 
-from ...core.stable._key_table import name_of_key
+from ...core.stable._key_table import hash_of_key
 from ...core.stable.records import Record
 from ...core.steps.step import Step
 from ...core.windows import Duration
@@ -35,10 +35,10 @@ class Sharded(Ordered):
         result: type,
         idle_timeout: Duration | None,
         shards: int,
-        unite: Callable[[list[Any]], Any],
+        merge: Callable[[list[Any]], Any],
     ) -> None:
         super().__init__(combine_fn, step, result, idle_timeout)
-        self._shards, self._unite = int(shards), unite
+        self._shards, self._merge = int(shards), merge
         self._empty, self._weighted = coders.encode(combine_fn.prototype), combine_fn.weighted
 
     def _run(self, elements: Any, windowing: Windowing) -> tuple[Any, Any]:
@@ -74,7 +74,7 @@ class Sharded(Ordered):
             >> beam.Map(_by_window).with_output_types(
                 typehints.KV[typehints.Tuple[group, int, int], bytes]
             )
-            | "Unite" >> beam.ParDo(_Unite(self._shards, self._result, self._unite))
+            | "Unite" >> beam.ParDo(_MergeShards(self._shards, self._result, self._merge))
             | "RejoinWindows"
             >> WithWindowing(windowing, Rejoin(self._per_key)).with_output_types(
                 self._result_type(elements, self._result)
@@ -82,16 +82,16 @@ class Sharded(Ordered):
         )
         late = timely[LATE] | "LateLeavesWindows" >> beam.WindowInto(GlobalWindows())
         # A runner that does not tell a pane's timing leaves it to the step to find it late.
-        overtaken = (
+        late_at_step = (
             stepped[LATE]
             | "NotEmpty" >> beam.Filter(lambda late, empty: late[1][2] != empty, self._empty)
             | "LateByGroup" >> beam.Map(_by_group)
         )
-        return results, (late, overtaken) | "AllLate" >> beam.Flatten()
+        return results, (late, late_at_step) | "AllLate" >> beam.Flatten()
 
 
 def _shard_of(value: Any, weighted: bool, shards: int) -> int:
-    return name_of_key(unpair([value])[0][0] if weighted else value) % shards
+    return hash_of_key(unpair([value])[0][0] if weighted else value) % shards
 
 
 def _by_timing(
@@ -121,7 +121,7 @@ def _by_window(element: Any) -> tuple[Any, bytes]:
     return (group, end, start), Record(vars(result)).to_bytes()
 
 
-class _Unite(beam.DoFn):
+class _MergeShards(beam.DoFn):
     """Counts a window's results. A GroupByKey could fire before it had them all, on a runner whose
     timers do not hold the watermark.
     """
@@ -129,8 +129,8 @@ class _Unite(beam.DoFn):
     PARTS = BagStateSpec("parts", beam.coders.BytesCoder())
     COUNT = ReadModifyWriteStateSpec("count", beam.coders.VarIntCoder())
 
-    def __init__(self, shards: int, result: type, unite: Callable[[list[Any]], Any]) -> None:
-        self._shards, self._result, self._unite = shards, result, unite
+    def __init__(self, shards: int, result: type, merge: Callable[[list[Any]], Any]) -> None:
+        self._shards, self._result, self._merge = shards, result, merge
 
     def process(
         self,
@@ -146,4 +146,4 @@ class _Unite(beam.DoFn):
         results = [self._result(**coders.decode(data).entries) for data in [*parts.read(), part]]
         parts.clear()
         count.clear()
-        yield group, (end, start, self._unite(results))
+        yield group, (end, start, self._merge(results))

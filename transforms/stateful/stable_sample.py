@@ -1,7 +1,7 @@
 """A weighted sample that stays steady from window to window."""
 
 from ... import core
-from ...core.stable.pps.sample import united
+from ...core.stable.pps.sample import merge_samples
 from ...core.steps.stable_sample import StableSampleStep, WindowSample, exact_weights
 from ...core.windows import Duration
 from ..combine import SketchCombineFn
@@ -35,12 +35,12 @@ class StableSample(Sharded):
         step = StableSampleStep(k, price, max_changes, seed, method, shards)
         prototype = exact_weights() if capacity is None else core.FrequentItems(capacity)
         combine_fn = SketchCombineFn(prototype, weighted)
-        super().__init__(combine_fn, step, WindowSample, idle_timeout, shards, _united)
+        super().__init__(combine_fn, step, WindowSample, idle_timeout, shards, _merge_shards)
 
 
-def _united(parts: list[WindowSample]) -> WindowSample:
+def _merge_shards(parts: list[WindowSample]) -> WindowSample:
     return WindowSample(
-        **vars(united(parts)),
+        **vars(merge_samples(parts)),
         window_start=parts[0].window_start,
         window_end=parts[0].window_end,
         approximate=any(part.approximate for part in parts),

@@ -65,7 +65,7 @@ def interdict_b_stable_set(
                 heapq.heappush(guesses, (bound, (*guess, is_in)))
     raise TooLargeError(
         f"an epsilon of {epsilon:g} takes over {MAX_GUESSES:,} guesses, which is the limit; "
-        f"{value / max(guesses[0][0], 1e-300) - 1:.3g} is within reach"
+        f"use an epsilon of {value / max(guesses[0][0], 1e-300) - 1:.3g} or more"
     )
 
 

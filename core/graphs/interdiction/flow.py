@@ -48,7 +48,7 @@ class MaxFlow(Oracle):
         return math.fsum(capacities[self._least_cut(capacities)])
 
     def relax(self, price: float) -> Removed:
-        """A link of a cut is either paid for or suffered, whichever is less."""
+        """A link in a cut costs its removal price or its capacity, whichever is less."""
         is_cheap = price * self._prices < self._capacities
         cut = self._least_cut(np.where(is_cheap, price * self._prices, self._capacities))
         return self._links(cut & is_cheap)

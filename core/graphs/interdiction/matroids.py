@@ -70,7 +70,7 @@ class WeightedMatroid(Oracle):
         return frozenset(self.elements) - kept
 
     def _values(self, order: list[Any]) -> Floats:
-        """The best weight of each start of the order. A newcomer ousts its cycle's lightest."""
+        """The best weight of each prefix. A new element replaces the lightest in its circuit."""
         weights, values = self._weights, [0.0]
         basis: list[Any] = []
         for element in order:

@@ -41,9 +41,9 @@ def _nearest(corners: Floats, shares: Floats) -> tuple[Floats, Floats]:
         rest = np.linalg.lstsq((corners[1:] - corners[0]).T, -corners[0], rcond=None)[0]
         target = np.append(1 - rest.sum(), rest)
         if (falls := target < 0).any():
-            reach = np.where(falls, shares / np.where(falls, shares - target, 1), np.inf)
-            target = shares + reach.min() * (target - shares)
-            target[reach.argmin()] = 0
+            steps = np.where(falls, shares / np.where(falls, shares - target, 1), np.inf)
+            target = shares + steps.min() * (target - shares)
+            target[steps.argmin()] = 0
         corners, shares = corners[target > 0], target[target > 0]
         if not falls.any():
             return corners, shares

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..limits import TooLargeError, check_size
-from .ladder import Rung, State, ladder, state_of, ways
+from .layers import Layer, State, build_layers, state_of, ways
 from .margins import Integers, has_table, sums_of
 
 MAX_STEPS = 600_000
@@ -27,32 +27,32 @@ def count_tables(rows: Iterable[int], columns: Iterable[int]) -> int:
     instead = "TableSampler can still sample the tables"
     check_size(margins[0].sum(), _MAX_ONES, "ones to place", instead)
     try:
-        is_turned, rungs = whole_ladder(*margins, MAX_STEPS)
+        is_transposed, layers = all_layers(*margins, MAX_STEPS)
     except TooLargeError as error:
         raise TooLargeError(f"there are too many to count, as {error}; {instead}") from None
-    first = state_of(margins[not is_turned])
-    last = {after for moves in rungs[-1].values() for _, after in moves} if rungs else {first}
+    first = state_of(margins[not is_transposed])
+    last = {after for moves in layers[-1].values() for _, after in moves} if layers else {first}
     counts = {state: _by_single_rows(state) for state in last}
-    for rung in reversed(rungs):
+    for layer in reversed(layers):
         counts = {
-            state: sum(ways(state, take) * counts[after] for take, after in moves)
-            for state, moves in rung.items()
+            state: sum(ways(state, placement) * counts[after] for placement, after in moves)
+            for state, moves in layer.items()
         }
     return counts[first]
 
 
-def whole_ladder(rows: Integers, columns: Integers, limit: int) -> tuple[bool, list[Rung]]:
-    """Whether it is of the transposed table, and the rungs of the rows with several 1s."""
+def all_layers(rows: Integers, columns: Integers, limit: int) -> tuple[bool, list[Layer]]:
+    """Whether the table was transposed, and a layer for each row that has several 1s."""
 
-    def climbed(is_turned: bool) -> tuple[bool, list[Rung]]:
-        own, across = (columns, rows) if is_turned else (rows, columns)
-        return is_turned, ladder(-np.sort(-own), int((own > 1).sum()), across, 0, limit)
+    def built(is_transposed: bool) -> tuple[bool, list[Layer]]:
+        own, across = (columns, rows) if is_transposed else (rows, columns)
+        return is_transposed, build_layers(-np.sort(-own), int((own > 1).sum()), across, 0, limit)
 
     likelier = log_states(rows) < log_states(columns)
     try:
-        return climbed(likelier)
+        return built(likelier)
     except TooLargeError:
-        return climbed(not likelier)
+        return built(not likelier)
 
 
 def log_states(columns: Integers) -> float:

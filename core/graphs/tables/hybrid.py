@@ -1,7 +1,7 @@
-"""Uniform tables by rejection: the top rows from a ladder, and the rest by matching stubs.
+"""Uniform tables by rejection: the top rows by dynamic programming, the rest by matching stubs.
 
 With no top rows this is the configuration model. With every row of several 1s on top and every
-column in the ladder, nothing is rejected. In between is Chestnut's hybrid (2015, section 3.7).
+column in the layers, nothing is rejected. In between is Chestnut's hybrid (2015, section 3.7).
 """
 
 import math
@@ -13,35 +13,37 @@ import numpy as np
 from scipy import special
 
 from ..limits import TooLargeError
-from .ladder import Rung, State, Take, ladder, state_of
+from .layers import Layer, Placement, State, build_layers, state_of
 from .margins import Cells, Integers
 
 _MAX_TOP_CELLS = 4_000_000
 
 
-class Shape(NamedTuple):
-    clashes: float  # Expected in one proposal. About exp(-clashes) of the proposals are accepted.
-    is_turned: bool
-    top: int  # How many rows come from the ladder.
-    small: int  # The largest column sum that the ladder follows.
+class ProposalScheme(NamedTuple):
+    collisions: float  # Expected in one proposal. About exp(-collisions) of them are accepted.
+    is_transposed: bool
+    top: int  # How many rows come from the layers.
+    small: int  # The largest column sum that the layers track.
 
 
 class Proposer:
     def __init__(
-        self, rows: Integers, columns: Integers, shape: Shape, rungs: list[Rung] | int
+        self, rows: Integers, columns: Integers, scheme: ProposalScheme, layers: list[Layer] | int
     ) -> None:
-        """In place of the rungs, it takes the most steps to spend on finding them."""
-        _, self._is_turned, top, small = shape
-        rows, self._columns = (columns, rows) if self._is_turned else (rows, columns)
+        """`layers` is either the layers, or the most steps to spend on building them."""
+        _, self._is_transposed, top, small = scheme
+        rows, self._columns = (columns, rows) if self._is_transposed else (rows, columns)
         order = np.argsort(-rows, kind="stable")
         self._top, self._sizes = order[:top], rows[order[:top]].tolist()
         self._stubs = np.repeat(order[top:], rows[order[top:]])
         self._large = np.flatnonzero(self._columns > small)
         self._needs = np.where(self._columns > small, 0, self._columns)
         self._totals = _log_totals(self._columns[self._large], max(self._sizes, default=0))
-        if isinstance(rungs, int):
-            rungs = ladder(rows[order], top, self._needs[self._needs > 0], len(self._large), rungs)
-        self._rungs, self._chances = rungs, self._weighed(rungs)
+        if isinstance(layers, int):
+            layers = build_layers(
+                rows[order], top, self._needs[self._needs > 0], len(self._large), layers
+            )
+        self._layers, self._chances = layers, self._cumulative_chances(layers)
 
     def propose(self, random: np.random.Generator) -> Cells | None:
         picks = list(self._top_rows(random))
@@ -54,7 +56,7 @@ class Proposer:
             return None
         rows = np.concatenate([np.repeat(self._top, self._sizes), self._stubs])
         columns = np.concatenate([taken, matched])
-        return (columns, rows) if self._is_turned else (rows, columns)
+        return (columns, rows) if self._is_transposed else (rows, columns)
 
     def _excess(self, left: Integers) -> float:
         """A large column kept its full weight for every row, where stubs would have run down."""
@@ -62,18 +64,18 @@ class Proposer:
         falling = special.gammaln(full + 1) - special.gammaln(rest + 1)
         return float(((full - rest) * np.log(full) - falling).sum())
 
-    def _weighed(self, rungs: list[Rung]) -> list[dict[State, list[float]]]:
+    def _cumulative_chances(self, layers: list[Layer]) -> list[dict[State, list[float]]]:
         """For each state, its moves' chances, added up."""
         chances: list[dict[State, list[float]]] = []
         later: dict[State, float] = {}
-        for rung, size in zip(reversed(rungs), reversed(self._sizes), strict=True):
+        for layer, size in zip(reversed(layers), reversed(self._sizes), strict=True):
             own, totals = {}, {}
-            for state, moves in rung.items():
+            for state, moves in layer.items():
                 logs = [
-                    _log_weight(state, take)
-                    + self._totals[size - sum(take), -1]
+                    _log_weight(state, placement)
+                    + self._totals[size - sum(placement), -1]
                     + later.get(after, 0)
-                    for take, after in moves
+                    for placement, after in moves
                 ]
                 sums = np.logaddexp.accumulate([-math.inf, *logs])
                 totals[state] = total = float(sums[-1])
@@ -84,15 +86,15 @@ class Proposer:
 
     def _top_rows(self, random: np.random.Generator) -> Iterator[Integers]:
         needs = self._needs.copy()
-        state = state_of(needs) if self._rungs else ()
-        for rung, chances, size in zip(self._rungs, self._chances, self._sizes, strict=True):
-            take, after = rung[state][bisect_left(chances[state], 1 - random.random())]
+        state = state_of(needs) if self._layers else ()
+        for layer, chances, size in zip(self._layers, self._chances, self._sizes, strict=True):
+            placement, after = layer[state][bisect_left(chances[state], 1 - random.random())]
             small = [
                 random.permutation(np.flatnonzero(needs == need))[:taken]
-                for (need, _), taken in zip(state, take, strict=True)
+                for (need, _), taken in zip(state, placement, strict=True)
                 if taken
             ]
-            picks = np.concatenate([self._among_large(size - sum(take), random), *small])
+            picks = np.concatenate([self._among_large(size - sum(placement), random), *small])
             needs[picks] -= 1
             state = after
             yield picks
@@ -107,14 +109,14 @@ class Proposer:
         return self._large[np.array(places, np.int64)]
 
 
-def _log_weight(state: State, take: Take) -> float:
+def _log_weight(state: State, placement: Placement) -> float:
     """The ways to take these columns, times the stubs that each has."""
     return sum(
         math.lgamma(count + 1)
         - math.lgamma(taken + 1)
         - math.lgamma(count - taken + 1)
         + taken * math.log(need)
-        for (need, count), taken in zip(state, take, strict=True)
+        for (need, count), taken in zip(state, placement, strict=True)
     )
 
 
@@ -131,19 +133,21 @@ def _log_totals(weights: Integers, most: int) -> np.ndarray:
     return totals
 
 
-def shapes(rows: Integers, columns: Integers) -> list[Shape]:
-    """The configuration model, then a hybrid for each way round and each depth of ladder."""
-    found = [Shape(float(_clashes(rows, columns, 0)[0]), False, 0, 0)]
-    for is_turned, (own, across) in enumerate([(rows, columns), (columns, rows)]):
+def proposal_schemes(rows: Integers, columns: Integers) -> list[ProposalScheme]:
+    """The configuration model, then a hybrid for each orientation and each value of `small`."""
+    found = [ProposalScheme(float(_collisions(rows, columns, 0)[0]), False, 0, 0)]
+    for is_transposed, (own, across) in enumerate([(rows, columns), (columns, rows)]):
         for small in (1, 2):
-            clashes = _clashes(own, across, small)[1:]
-            if len(clashes):
-                top = int(np.argmax(clashes <= clashes.min() + 0.3))
-                found.append(Shape(float(clashes[top]), bool(is_turned), top + 1, small))
-    return [found[0], *sorted(found[1:], key=lambda shape: shape.clashes + 2 * shape.small)]
+            collisions = _collisions(own, across, small)[1:]
+            if len(collisions):
+                top = int(np.argmax(collisions <= collisions.min() + 0.3))
+                found.append(
+                    ProposalScheme(float(collisions[top]), bool(is_transposed), top + 1, small)
+                )
+    return [found[0], *sorted(found[1:], key=lambda scheme: scheme.collisions + 2 * scheme.small)]
 
 
-def _clashes(rows: Integers, columns: Integers, small: int) -> np.ndarray:
+def _collisions(rows: Integers, columns: Integers, small: int) -> np.ndarray:
     """With 0, 1, 2 and more top rows: double edges below, and shared large columns above."""
     ordered, scale = -np.sort(-rows.astype(float)), 2 * max(float(rows.sum()), 1) ** 2
     sums, squares = (np.append(0, np.cumsum(ordered**power)) for power in (1, 2))

@@ -10,17 +10,17 @@ import numpy as np
 
 from ..limits import TooLargeError
 from .chain import Chain
-from .counting import MAX_STEPS, log_states, whole_ladder
+from .counting import MAX_STEPS, all_layers, log_states
 from .expectation import ColumnsInExpectation
-from .hybrid import Proposer, Shape, shapes
+from .hybrid import ProposalScheme, Proposer, proposal_schemes
 from .margins import Integers, dense
 
 NAMES = ("configuration", "exact", "hybrid", "rejection", "swaps")
 
-_QUICK_STEPS = 200_000  # For a ladder, while other methods are left to try.
+_QUICK_STEPS = 200_000  # For building layers, while other methods are left to try.
 _PILOT_SUCCESSES = 5
 _MAX_TRIES = 400  # For one table, on average.
-_MAX_CLASHES = 25
+_MAX_COLLISIONS = 25
 
 
 class Method(ABC):
@@ -31,7 +31,7 @@ class Method(ABC):
     def tables(self, random: np.random.Generator) -> Iterator[Integers]: ...
 
 
-class _Rejecting(Method):
+class _RejectionSampler(Method):
     """A pilot with a fixed seed finds whether enough proposals are accepted."""
 
     def __init__(self, name: str, batch: int, work: float, most_tries: int) -> None:
@@ -56,19 +56,26 @@ class _Rejecting(Method):
         raise TooLargeError(f"{failed:,} proposals in a row were rejected; use method='swaps'")
 
 
-class _Stubs(_Rejecting):
+class _StubMatching(_RejectionSampler):
     def __init__(
-        self, name: str, rows: Integers, columns: Integers, shape: Shape, rungs: Any, tries: int
+        self,
+        name: str,
+        rows: Integers,
+        columns: Integers,
+        scheme: ProposalScheme,
+        layers: Any,
+        tries: int,
     ) -> None:
-        if shape.clashes > _MAX_CLASHES:
+        if scheme.collisions > _MAX_COLLISIONS:
             raise TooLargeError(
-                f"a proposal has {shape.clashes:,.0f} clashes, past the limit of {_MAX_CLASHES}"
+                f"a proposal has {scheme.collisions:,.0f} collisions, "
+                f"past the limit of {_MAX_COLLISIONS}"
             )
         self._proposer, self._shape = (
-            Proposer(rows, columns, shape, rungs),
+            Proposer(rows, columns, scheme, layers),
             (len(rows), len(columns)),
         )
-        work = 3e4 + 50 * rows.sum() + shape.top * (2e4 + 5 * max(self._shape))
+        work = 3e4 + 50 * rows.sum() + scheme.top * (2e4 + 5 * max(self._shape))
         super().__init__(name, 1, work, tries)
 
     def _accepted(self, random: np.random.Generator) -> list[Integers]:
@@ -76,7 +83,7 @@ class _Stubs(_Rejecting):
         return [] if cells is None else [dense(cells, self._shape)]
 
 
-class _Conditioned(_Rejecting):
+class _Conditioned(_RejectionSampler):
     def __init__(self, rows: Integers, columns: Integers, bounds: Any) -> None:
         self._sampler, self._columns = ColumnsInExpectation(rows, columns, bounds), columns
         cells = len(rows) * len(columns) + 1
@@ -110,7 +117,7 @@ def method_for(rows: Integers, columns: Integers, name: str | None, bounds: Any 
     try:
         if bounds is not None:
             return _Conditioned(rows, columns, bounds)
-        return _remembered(rows.tobytes(), columns.tobytes(), name)
+        return _cached_method(rows.tobytes(), columns.tobytes(), name)
     except TooLargeError as error:
         instead = "leave out the method" if bounds is None else "use ColumnsInExpectation"
         what = f"the {name or 'rejection'} method cannot sample these sums"
@@ -118,15 +125,15 @@ def method_for(rows: Integers, columns: Integers, name: str | None, bounds: Any 
 
 
 @lru_cache(maxsize=4)
-def _remembered(row_bytes: bytes, column_bytes: bytes, name: str | None) -> Method:
+def _cached_method(row_bytes: bytes, column_bytes: bytes, name: str | None) -> Method:
     rows, columns = (np.frombuffer(data, np.int64) for data in (row_bytes, column_bytes))
     if name is not None:
         return _built(name, rows, columns, MAX_STEPS, _MAX_TRIES)
-    plain, *hybrids = shapes(rows, columns)
+    plain, *hybrids = proposal_schemes(rows, columns)
     for likely, tries, is_promising in [
-        ("configuration", 20, plain.clashes < 5),
+        ("configuration", 20, plain.collisions < 5),
         ("exact", 1, min(log_states(rows), log_states(columns)) < 50),
-        ("hybrid", 100, any(shape.clashes < 8 for shape in hybrids)),
+        ("hybrid", 100, any(scheme.collisions < 8 for scheme in hybrids)),
     ]:
         with suppress(TooLargeError):
             if is_promising:
@@ -138,12 +145,12 @@ def _built(name: str, rows: Integers, columns: Integers, steps: int, tries: int)
     if name in ("swaps", "rejection"):
         return Swaps(rows, columns) if name == "swaps" else _Conditioned(rows, columns, None)
     if name == "exact":
-        is_turned, rungs = whole_ladder(rows, columns, steps)
-        shape = Shape(0, is_turned, len(rungs), len(rows) + len(columns))
-        return _Stubs(name, rows, columns, shape, rungs, tries)
-    plain, *hybrids = shapes(rows, columns)
+        is_transposed, layers = all_layers(rows, columns, steps)
+        scheme = ProposalScheme(0, is_transposed, len(layers), len(rows) + len(columns))
+        return _StubMatching(name, rows, columns, scheme, layers, tries)
+    plain, *hybrids = proposal_schemes(rows, columns)
     *firsts, last = hybrids if name == "hybrid" and hybrids else [plain]
-    for shape in firsts:
+    for scheme in firsts:
         with suppress(TooLargeError):
-            return _Stubs(name, rows, columns, shape, steps // 2, tries)
-    return _Stubs(name, rows, columns, last, steps // 2, tries)
+            return _StubMatching(name, rows, columns, scheme, steps // 2, tries)
+    return _StubMatching(name, rows, columns, last, steps // 2, tries)

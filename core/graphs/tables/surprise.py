@@ -12,7 +12,7 @@ from ..._identity import key_order
 from ..._numbers import real_of
 from ...estimate import DEFAULT_CONFIDENCE, Estimate
 from ...parameters import open_fraction, seed_of, whole_number
-from ...sampling.intervals import ENDLESS, sampled_share
+from ...sampling.intervals import INFINITE_POPULATION, sampled_share
 from ..limits import TooLargeError
 from .chain import Chain
 from .margins import Integers, check_cells, dense
@@ -32,7 +32,7 @@ class Surprise:
     """`expected` and `deviation` are the statistic's mean and standard deviation in the draws.
 
     The p-value counts the observed table as one draw, so it is valid however few there are. Its
-    bounds are those of the p-value that endless draws would give.
+    bounds are those of the p-value that infinitely many draws would give.
     """
 
     observed: float
@@ -95,12 +95,12 @@ class Question:
             return [self._value(Chain(start).walk(method.stride, random)) for _ in range(count)]
         return list(map(self._value, islice(method.tables(random), count)))
 
-    def verdict(self, observed: float, method_name: str, drawn: Iterable[float]) -> Surprise:
+    def result(self, observed: float, method_name: str, drawn: Iterable[float]) -> Surprise:
         values = np.sort(list(drawn))
         rounding = 1e-12 * abs(observed)
         above, below = (values >= observed - rounding).sum(), (values <= observed + rounding).sum()
         hits = int({"upper": above, "lower": below, "both": min(above, below)}[self.tail])
-        share = sampled_share(hits, len(values), ENDLESS, self.confidence)
+        share = sampled_share(hits, len(values), INFINITE_POPULATION, self.confidence)
         chance, sides = (hits + 1) / (len(values) + 1), 2 if self.tail == "both" else 1
         value, lower, upper = (
             min(1.0, sides * x) for x in (chance, share.lower, max(share.upper, chance))
@@ -141,7 +141,7 @@ def surprise(
     check_cells(*given.shape)
     observed, name, start = question.begin(given.astype(np.int64))
     drawn = (value for block in question.blocks for value in question.draw(start, name, block))
-    return question.verdict(observed, name, drawn)
+    return question.result(observed, name, drawn)
 
 
 def table_of(pairs: Iterable[tuple[Any, Any]]) -> tuple[Integers, list[Any], list[Any]]:

@@ -6,7 +6,7 @@ from libc.stdint cimport uint64_t
 from libcpp.algorithm cimport nth_element
 from libcpp.vector cimport vector
 
-from ._balance cimport CERTAIN, DUST, Mass, Masses, Move, coarse, random_number, room_left
+from ._balance cimport CERTAIN, ROUNDING_ERROR, Mass, Masses, Move, coarse, random_number, room_left
 
 import numpy as np
 
@@ -16,7 +16,7 @@ cdef enum:
 
 cdef struct Absent:
     double order
-    uint64_t name
+    uint64_t key_hash
     Py_ssize_t row
 
 
@@ -81,8 +81,8 @@ cdef class ArrayMasses(Masses):
         return total
 
 
-def step(weights, previous, double k, double price, double budget, const uint64_t[:] names=None):
-    """The new probabilities, and the expected replacements. `names` break ties, else rows do."""
+def step(weights, previous, double k, double price, double budget, const uint64_t[:] hashes=None):
+    """The new probabilities, and the expected replacements. `hashes` break ties, else rows do."""
     cdef const double[::1] w = weights, p = previous
     if w.shape[0] == 0 or k == 0:
         return previous.copy(), 0.0
@@ -104,27 +104,27 @@ def step(weights, previous, double k, double price, double budget, const uint64_
             q[i] = p[i] if (w[i] == 0) | (abs(value - p[i]) < 1e-14 * p[i]) else value
             lost += larger(p[i] - q[i], 0)
     if move.shed > 0:
-        shed(w, q, names, move.shed, masses.absent)
+        shed(w, q, hashes, move.shed, masses.absent)
     return result, lost + move.shed
 
 
 cdef bint leaves_sooner(const Absent& a, const Absent& b) noexcept nogil:
-    return a.order < b.order or (a.order == b.order and a.name < b.name)
+    return a.order < b.order or (a.order == b.order and a.key_hash < b.key_hash)
 
 
 cdef int shed(
-    const double[::1] w, double[::1] q, const uint64_t[:] names, double amount, double held
+    const double[::1] w, double[::1] q, const uint64_t[:] hashes, double amount, double held
 ) except -1:
     """Absent keys give up their probability, the least likely first, so that they never pile up."""
     cdef vector[Absent] absent
     cdef Py_ssize_t i, start = 0, middle
-    cdef double part, dust = DUST * amount
-    cdef bint everyone = amount + dust >= held
+    cdef double part, tolerance = ROUNDING_ERROR * amount
+    cdef bint all_keys = amount + tolerance >= held
     for i in range(w.shape[0]):
-        if everyone:
+        if all_keys:
             q[i] *= w[i] != 0
         elif w[i] == 0 and q[i] > 0:
-            absent.push_back(Absent(coarse(q[i]), i if names is None else names[i], i))
+            absent.push_back(Absent(coarse(q[i]), i if hashes is None else hashes[i], i))
     cdef Py_ssize_t stop = absent.size()
     while start < stop:
         middle = (start + stop - 1) // 2
@@ -134,7 +134,7 @@ cdef int shed(
         part = 0
         for i in range(start, middle + 1):
             part += q[absent[i].row]
-        if part <= amount + dust:
+        if part <= amount + tolerance:
             amount -= part
             for i in range(start, middle + 1):
                 q[absent[i].row] = 0
@@ -142,7 +142,7 @@ cdef int shed(
         elif middle > start:
             stop = middle + 1
         else:
-            q[absent[start].row] -= amount if amount > dust else 0
+            q[absent[start].row] -= amount if amount > tolerance else 0
             break
     return 0
 
@@ -164,11 +164,11 @@ def measure(const double[::1] weights, const double[::1] probabilities):
     return INFINITY if uncovered else variance, squares, uncovered, threshold
 
 
-def random_numbers(const uint64_t[:] names, uint64_t seed, uint64_t draw):
-    result = np.empty(names.shape[0])
+def random_numbers(const uint64_t[:] hashes, uint64_t seed, uint64_t draw):
+    result = np.empty(hashes.shape[0])
     cdef double[::1] out = result
     cdef Py_ssize_t i
     with nogil:
-        for i in range(names.shape[0]):
-            out[i] = random_number(names[i], seed, draw)
+        for i in range(hashes.shape[0]):
+            out[i] = random_number(hashes[i], seed, draw)
     return result

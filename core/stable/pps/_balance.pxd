@@ -7,14 +7,14 @@ cdef extern from *:
     """
     #define BEAMSKETCH_MAX_RATE 1e101
     #define BEAMSKETCH_CERTAIN (1 - 1e-13)
-    #define BEAMSKETCH_DUST 1e-12
+    #define BEAMSKETCH_ROUNDING_ERROR 1e-12
     """
     # Stands for infinity: at this rate, the least weight allowed is certain to be sampled.
     const double MAX_RATE "BEAMSKETCH_MAX_RATE"
     # A probability above this is taken for 1, which rounding has missed.
     const double CERTAIN "BEAMSKETCH_CERTAIN"
     # The share of a sum of probabilities that may be only rounding.
-    const double DUST "BEAMSKETCH_DUST"
+    const double ROUNDING_ERROR "BEAMSKETCH_ROUNDING_ERROR"
 
 cdef struct Mass:
     double amount
@@ -42,7 +42,7 @@ cdef double ceiling_at(double floor, double price) noexcept nogil
 
 
 cdef inline double room_left(double k, double filled) noexcept nogil:
-    return k - filled if k - filled > 1e-9 + DUST * k else 0
+    return k - filled if k - filled > 1e-9 + ROUNDING_ERROR * k else 0
 
 
 cdef inline double coarse(double probability) noexcept nogil:
@@ -54,6 +54,6 @@ cdef inline double coarse(double probability) noexcept nogil:
     return probability
 
 
-cdef inline double random_number(uint64_t name, uint64_t seed, uint64_t draw) noexcept nogil:
+cdef inline double random_number(uint64_t key_hash, uint64_t seed, uint64_t draw) noexcept nogil:
     """Strictly between 0 and 1. Draw 0 is the key's permanent random number."""
-    return ((random_word(mix(name ^ mix(seed)), draw) >> 12) + 0.5) / 4503599627370496.0
+    return ((random_word(mix(key_hash ^ mix(seed)), draw) >> 12) + 0.5) / 4503599627370496.0

@@ -62,7 +62,7 @@ cdef class Masses:
     cdef double floor_for(self, double amount, double guess) noexcept nogil:
         if amount <= 0:
             return 0
-        if self.gained(MAX_RATE).amount <= amount * (1 + DUST):
+        if self.gained(MAX_RATE).amount <= amount * (1 + ROUNDING_ERROR):
             return MAX_RATE
         return self.root(RISING, amount, 0, guess)
 

@@ -12,14 +12,14 @@ from libcpp.vector cimport vector
 
 from ..._bits cimport mix
 from ._balance cimport (
-    CERTAIN, DUST, MAX_RATE, Mass, Masses, Move, ceiling_at, coarse, floor_at, random_number,
-    room_left,
+    CERTAIN, MAX_RATE, ROUNDING_ERROR, Mass, Masses, Move, ceiling_at, coarse, floor_at,
+    random_number, room_left,
 )
 from ._treaps cimport Id, Node, Treaps
 
 import numpy as np
 
-from .._key_table import name_of_key, table_of
+from .._key_table import hash_of_key, table_of
 
 NEARLY_CERTAIN = CERTAIN
 
@@ -66,19 +66,19 @@ cdef class Stretches(Masses):
         self.k, self.seed, self.filled = k, seed, table.carried.sum()
         self.by_stretch, self.by_weight, self.rates = Treaps(), Treaps(), Treaps()
         # Ids in order of weight let each tree be built by appending, and keep its nodes close.
-        order = np.lexsort((table.names, table.weights))
+        order = np.lexsort((table.hashes, table.weights))
         order = order[(table.weights[order] > 0) | (table.carried[order] > 0)]
         self.keys = [None, *table.keys(order)]
         self.ids = dict(zip(self.keys[1:], range(1, len(self.keys))))
         self.by_stretch.nodes.reserve(len(self.keys))
         self.by_weight.nodes.reserve(len(self.keys))
         self.load(
-            table.names[order], table.weights[order], table.carried[order],
+            table.hashes[order], table.weights[order], table.carried[order],
             table.inside[order].view(np.uint8),
         )
 
     cdef int load(
-        self, uint64_t[::1] names, object weights, object probabilities, uint8_t[::1] inside
+        self, uint64_t[::1] hashes, object weights, object probabilities, uint8_t[::1] inside
     ) except -1:
         cdef double[::1] w = weights, p = probabilities
         rates = np.minimum(probabilities / np.where(weights > 0, weights, 1), MAX_RATE)
@@ -89,8 +89,8 @@ cdef class Stretches(Masses):
         cdef Py_ssize_t i
         cdef Id key
         for i in range(w.shape[0]):
-            key = self.by_stretch.claim()
-            self.plant(key, names[i], w[i], p[i], inside[i])
+            key = self.by_stretch.allocate()
+            self.init_node(key, hashes[i], w[i], p[i], inside[i])
             if w[i] > 0:
                 trees[stretch[i]] = self.by_stretch.join(trees[stretch[i]], key)
                 self.weight_root = self.by_weight.join(self.weight_root, key)
@@ -98,15 +98,17 @@ cdef class Stretches(Masses):
             self.place(trees[i], rate)
         return 0
 
-    cdef int plant(self, Id key, uint64_t name, double weight, double p, bint inside) except -1:
+    cdef int init_node(
+        self, Id key, uint64_t key_hash, double weight, double p, bint inside
+    ) except -1:
         """Makes a key's nodes, and files it if it is absent."""
-        cdef double number = random_number(name, self.seed, 0)
+        cdef double number = random_number(key_hash, self.seed, 0)
         if weight > 0:
-            self.by_stretch.plant(key, weight, name, weight, number / weight, inside)
-            self.by_weight.plant(key, weight, name, weight, 0, False)
+            self.by_stretch.init_node(key, weight, key_hash, weight, number / weight, inside)
+            self.by_weight.init_node(key, weight, key_hash, weight, 0, False)
         else:
-            self.by_stretch.plant(key, coarse(p), name, p, number, inside)
-            self.absent_root = self.by_stretch.unite(self.absent_root, key)
+            self.by_stretch.init_node(key, coarse(p), key_hash, p, number, inside)
+            self.absent_root = self.by_stretch.union_of(self.absent_root, key)
         return 0
 
     cdef int place(self, Id tree, double rate) except -1:
@@ -115,16 +117,16 @@ cdef class Stretches(Masses):
             return 0
         cdef Id stretch = self.rates.find(self.rate_root, rate)
         if stretch:
-            tree = self.by_stretch.unite(tree, self.take(stretch))
+            tree = self.by_stretch.union_of(tree, self.take(stretch))
         cdef Parts parts = parts_of(self.by_stretch.nodes.data(), tree, rate)
         cdef double variance = max(0.0, parts.weight / rate - parts.squares) if rate else INFINITY
-        stretch = self.rates.claim()
-        self.rates.plant(
+        stretch = self.rates.allocate()
+        self.rates.init_node(
             stretch, rate, mix(stretch), variance,
             rate if rate and parts.weight else INFINITY, False,
         )
         self.rates.nodes[stretch].link, self.by_stretch.nodes[tree].link = tree, stretch
-        self.rate_root = self.rates.unite(self.rate_root, stretch)
+        self.rate_root = self.rates.union_of(self.rate_root, stretch)
         return 0
 
     cdef Id take(self, Id stretch) except -1:
@@ -176,7 +178,7 @@ cdef class Stretches(Masses):
         pool.rate = self.rates.nodes[stretch].order
         cdef Id tree = self.take(stretch)
         pool.held += self.mass_of(tree, pool.rate).amount
-        pool.tree = self.by_stretch.unite(pool.tree, tree)
+        pool.tree = self.by_stretch.union_of(pool.tree, tree)
         return 0
 
     cdef int sweep(self, double room, double price, double budget) except -1:
@@ -207,7 +209,7 @@ cdef class Stretches(Masses):
                 break
         return 0
 
-    cdef Move settle(self, double price, double budget, double* replaced) except *:
+    cdef Move rebalance(self, double price, double budget, double* replaced) except *:
         cdef double room = room_left(self.k, self.filled), guess
         self.rising, self.falling = Pool(0, 0, 0), Pool(0, 0, MAX_RATE)
         self.absent = self.by_stretch.nodes[self.absent_root].total
@@ -229,26 +231,29 @@ cdef class Stretches(Masses):
         move.ceiling = max(move.floor, move.ceiling)
         replaced[0] = move.shed + self.lost(move.ceiling).amount
         self.filled += self.gained(move.floor).amount - replaced[0]
-        self.by_stretch.admit_below(self.rising.tree, move.floor, self.flipped)
-        self.by_stretch.admit_below(self.falling.tree, move.ceiling, self.flipped)
+        self.by_stretch.select_below(self.rising.tree, move.floor, self.flipped)
+        self.by_stretch.select_below(self.falling.tree, move.ceiling, self.flipped)
         self.place(self.rising.tree, move.floor)
         self.place(self.falling.tree, move.ceiling)
         return move
 
     cdef int shed(self, double amount, list changes) except -1:
-        cdef double dust = DUST * amount, rest
+        cdef double tolerance = ROUNDING_ERROR * amount, rest
         cdef Id key
         cdef Node old
         while self.absent_root and amount > 0:
             key = self.by_stretch.first(self.absent_root)
             old = self.by_stretch.nodes[key]
-            rest = 0 if old.value <= amount + dust else old.value - amount * (amount > dust)
+            if old.value <= amount + tolerance:
+                rest = 0
+            else:
+                rest = old.value - amount * (amount > tolerance)
             amount -= old.value
             self.absent_root = self.by_stretch.remove(key)
             if old.inside and old.rank >= rest:
                 changes.append((self.keys[key], 0.0, None))
             if rest:
-                self.plant(key, old.name, 0, rest, old.inside and old.rank < rest)
+                self.init_node(key, old.key_hash, 0, rest, old.inside and old.rank < rest)
             else:
                 self.forget(key)
         return 0
@@ -262,24 +267,25 @@ cdef class Stretches(Masses):
         cdef Id node = self.ids.get(key, 0), other
         cdef double p = 0, replaced = 0
         cdef bint inside = False
-        cdef uint64_t name
+        cdef uint64_t key_hash
         if node:
-            name, inside = self.by_stretch.nodes[node].name, self.by_stretch.nodes[node].inside
+            key_hash = self.by_stretch.nodes[node].key_hash
+            inside = self.by_stretch.nodes[node].inside
             p = self.detach(node)
         else:
-            name, node = name_of_key(key), self.by_stretch.claim()
+            key_hash, node = hash_of_key(key), self.by_stretch.allocate()
             if node == len(self.keys):
                 self.keys.append(None)
             self.ids[key], self.keys[node] = node, key
         if weight == 0 and p == 0:
             self.forget(node)
         else:
-            self.plant(node, name, weight, p, inside)
+            self.init_node(node, key_hash, weight, p, inside)
         if weight > 0:
-            self.weight_root = self.by_weight.unite(self.weight_root, node)
+            self.weight_root = self.by_weight.union_of(self.weight_root, node)
             self.place(node, p / weight)
         self.flipped.clear()
-        cdef Move move = self.settle(price, budget, &replaced)
+        cdef Move move = self.rebalance(price, budget, &replaced)
         changes = [self.change(other) for other in self.flipped]
         self.shed(move.shed, changes)
         return move.floor, move.ceiling, replaced, changes, self.entry(key) if inside else None
@@ -300,10 +306,10 @@ cdef class Stretches(Masses):
         the weight with no chance, and the threshold.
         """
         cdef Node* stretches = &self.rates.nodes[self.rate_root]
-        cdef Node* everyone = &self.by_weight.nodes[self.weight_root]
+        cdef Node* all_keys = &self.by_weight.nodes[self.weight_root]
         cdef Id uncovered = self.rates.nodes[self.rates.find(self.rate_root, 0)].link
         return (
-            stretches.total, self.least_variance(), everyone.total, everyone.squares,
+            stretches.total, self.least_variance(), all_keys.total, all_keys.squares,
             self.by_stretch.nodes[uncovered].total, 1 / stretches.least_outside,
         )
 

@@ -1,6 +1,6 @@
 """A pool of balanced search trees that keep sums over their subtrees.
 
-Priorities come from the nodes' names, so a tree's shape depends on its content alone. Sums are
+Priorities come from the nodes' hashes, so a tree's shape depends on its content alone. Sums are
 always made anew from the children, never by subtraction, so a huge value leaves no trace.
 """
 
@@ -16,7 +16,7 @@ cdef class Treaps:
         self.nodes[0].least_outside = INFINITY
         self.nodes[0].most_inside = -INFINITY
 
-    cdef Id claim(self) except -1:
+    cdef Id allocate(self) except -1:
         if self.unused.empty():
             if self.nodes.size() >= 2**31 - 1:
                 raise OverflowError("there are too many keys to update one at a time")
@@ -30,14 +30,14 @@ cdef class Treaps:
         self.unused.push_back(node)
         return 0
 
-    cdef int plant(
-        self, Id node, double order, uint64_t name, double value, double rank, bint inside
+    cdef int init_node(
+        self, Id node, double order, uint64_t key_hash, double value, double rank, bint inside
     ) except -1:
         """Makes the node a tree of its own."""
         if <size_t>node >= self.nodes.size():
             self.nodes.resize(node + 1)
         cdef Node* at = &self.nodes[node]
-        at.order, at.name, at.value, at.rank, at.inside = order, name, value, rank, inside
+        at.order, at.key_hash, at.value, at.rank, at.inside = order, key_hash, value, rank, inside
         at.left = at.right = at.parent = 0
         self.refresh(node)
         return 0
@@ -65,7 +65,7 @@ cdef class Treaps:
         """Everything in `low` comes before everything in `high`."""
         if low == 0 or high == 0:
             return self.rooted(low or high)
-        if <uint32_t>self.nodes[low].name > <uint32_t>self.nodes[high].name:
+        if <uint32_t>self.nodes[low].key_hash > <uint32_t>self.nodes[high].key_hash:
             self.nodes[low].right = self.join(self.nodes[low].right, high)
             high = low
         else:
@@ -79,7 +79,7 @@ cdef class Treaps:
         if tree == 0:
             low[0] = high[0] = 0
             return
-        if at.order < cut.order or (at.order == cut.order and at.name < cut.name):
+        if at.order < cut.order or (at.order == cut.order and at.key_hash < cut.key_hash):
             low[0] = tree
             self.split(at.right, pivot, &at.right, high)
         else:
@@ -87,18 +87,18 @@ cdef class Treaps:
             self.split(at.left, pivot, low, &at.left)
         self.refresh(tree)
 
-    cdef Id unite(self, Id first, Id second) noexcept:
+    cdef Id union_of(self, Id first, Id second) noexcept:
         """Takes O(log n) time for each run of one tree's nodes between the other's."""
         cdef Id low, high
         if first == 0 or second == 0:
             return self.rooted(first or second)
-        if <uint32_t>self.nodes[first].name < <uint32_t>self.nodes[second].name:
+        if <uint32_t>self.nodes[first].key_hash < <uint32_t>self.nodes[second].key_hash:
             first, second = second, first
         self.split(second, first, &low, &high)
         if low:
-            self.nodes[first].left = self.unite(self.nodes[first].left, low)
+            self.nodes[first].left = self.union_of(self.nodes[first].left, low)
         if high:
-            self.nodes[first].right = self.unite(self.nodes[first].right, high)
+            self.nodes[first].right = self.union_of(self.nodes[first].right, high)
         self.refresh(first)
         return self.rooted(first)
 
@@ -137,13 +137,13 @@ cdef class Treaps:
             at = &self.nodes[tree]
         return tree
 
-    cdef int admit_below(self, Id tree, double rank, vector[Id]& flipped) except -1:
+    cdef int select_below(self, Id tree, double rank, vector[Id]& flipped) except -1:
         """Puts just the nodes below a rank inside, in O(log n) time for each that changes."""
         cdef Node* at = &self.nodes[tree]
         if at.most_inside < rank <= at.least_outside:
             return 0
-        self.admit_below(at.left, rank, flipped)
-        self.admit_below(at.right, rank, flipped)
+        self.select_below(at.left, rank, flipped)
+        self.select_below(at.right, rank, flipped)
         if at.inside != (at.rank < rank):
             at.inside = not at.inside
             flipped.push_back(tree)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._key_table import KeyTable
 from ..stepper import weakest_first
 from . import _arrays
-from .sample import SampleSelection, fits, listed
+from .sample import SampleSelection, fit_fields, member_fields
 from .weights import Floats
 
 
@@ -21,12 +21,12 @@ class Draw:
 
 def permanent(table: KeyTable, new: Floats, k: int, seed: int, step: int) -> Draw:
     """A key is in while its permanent random number is under its probability."""
-    return Draw(_arrays.random_numbers(table.names, seed, 0) < new)
+    return Draw(_arrays.random_numbers(table.hashes, seed, 0) < new)
 
 
 def subsample(table: KeyTable, new: Floats, k: int, seed: int, step: int) -> Draw:
     """A key whose probability rose may enter, and one whose probability fell may leave."""
-    numbers, old = _arrays.random_numbers(table.names, seed, step), table.carried
+    numbers, old = _arrays.random_numbers(table.hashes, seed, step), table.carried
     stays = (new >= old) | (numbers * old < new)
     enters = numbers * (1 - old) < new - old
     return Draw(np.where(table.inside, stays, enters))
@@ -40,7 +40,7 @@ def fixed_size(table: KeyTable, new: Floats, k: int, seed: int, step: int) -> Dr
     """
     if np.count_nonzero(new) <= k:
         return Draw(new > 0, np.inf)
-    numbers = _arrays.random_numbers(table.names, seed, 0)
+    numbers = _arrays.random_numbers(table.hashes, seed, 0)
     with np.errstate(divide="ignore", over="ignore"):
         ranks = numbers / (1 - numbers) * (1 - new) / new
     least = np.argpartition(ranks, k)
@@ -63,7 +63,7 @@ def describe(
     weights, chances = table.weights[rows], new[rows]
     adjusted = weights + weights * (1 - chances) / chances / draw.odds
     keys = table.keys(rows)
-    members = listed(zip(keys, weights.tolist(), adjusted.tolist(), strict=True))
+    members = member_fields(zip(keys, weights.tolist(), adjusted.tolist(), strict=True))
     entered = {key for key, was in zip(keys, table.inside[rows].tolist(), strict=True) if not was}
     leavers = np.flatnonzero(table.inside > draw.inside)
     left = dict(zip(table.keys(leavers), table.weights[leavers].tolist(), strict=True))
@@ -71,7 +71,7 @@ def describe(
         **members,
         entered=[key for key in members["members"] if key in entered],
         left=weakest_first(left),
-        **fits(variance, least_variance, squares),
+        **fit_fields(variance, least_variance, squares),
         total_weight=float(table.weights.sum()) + missed,
         uncovered_weight=uncovered + missed,
         threshold=0.0 if draw.odds == np.inf else threshold / min(1, draw.odds),

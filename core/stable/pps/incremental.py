@@ -8,7 +8,7 @@ import numpy as np
 from .._key_table import KeyTable
 from ..stepper import heaviest_first, weakest_first
 from ._stretches import NEARLY_CERTAIN, Stretches
-from .sample import SampleSelection, fits, listed
+from .sample import SampleSelection, fit_fields, member_fields
 
 _Members = dict[Any, tuple[float, float]]  # Each one's weight and rate.
 _Change = tuple[Any, float, float | None]  # A rate of None means that the key has left.
@@ -43,10 +43,10 @@ class IncrementalSample:
         members, log, length = self._members, self._log, len(self._log)
         variance, least, total, squares, uncovered, threshold = self.stretches.measure()
         selection: SampleSelection = SampleSelection._deferred(
-            lambda: _listed(_replay(members, log[:length])),
+            lambda: _member_fields(_replay(members, log[:length])),
             entered=entered,
             left=left,
-            **fits(variance, least, squares),
+            **fit_fields(variance, least, squares),
             total_weight=total,
             uncovered_weight=uncovered,
             threshold=threshold,
@@ -68,8 +68,8 @@ def _replay(members: _Members, log: list[_Entry]) -> _Members:
     return {key: entry for key, entry in latest.items() if entry is not None}
 
 
-def _listed(members: _Members) -> dict[str, Any]:
-    return listed(
+def _member_fields(members: _Members) -> dict[str, Any]:
+    return member_fields(
         (key, weight, weight if weight == 0 or weight * rate > NEARLY_CERTAIN else 1 / rate)
         for key, (weight, rate) in members.items()
     )

@@ -63,7 +63,7 @@ class SampleSelection(Selection):
         )
 
 
-def listed(items: Iterable[Item]) -> dict[str, Any]:
+def member_fields(items: Iterable[Item]) -> dict[str, Any]:
     """The fields of a SampleSelection that list its members."""
     by_key = {key: (weight, adjusted) for key, weight, adjusted in items}
     members = heaviest_first({key: pair[0] for key, pair in by_key.items()})
@@ -74,9 +74,9 @@ def listed(items: Iterable[Item]) -> dict[str, Any]:
     }
 
 
-def united(parts: Sequence[SampleSelection]) -> SampleSelection:
+def merge_samples(parts: Sequence[SampleSelection]) -> SampleSelection:
     """One sample from those of sets of keys that do not overlap."""
-    members = listed(item for part in parts for item in part.items())
+    members = member_fields(item for part in parts for item in part.items())
     entered = {key for part in parts for key in part.entered}
     sums = ("fit", "best_fit", "total_weight", "uncovered_weight", "variance", "expected_changes")
     members.update((name, math.fsum(getattr(part, name) for part in parts)) for name in sums)
@@ -88,7 +88,7 @@ def united(parts: Sequence[SampleSelection]) -> SampleSelection:
     )
 
 
-def fits(variance: float, least_variance: float, squares: float) -> dict[str, Any]:
+def fit_fields(variance: float, least_variance: float, squares: float) -> dict[str, Any]:
     return {
         "fit": 0 - (variance + squares),
         "best_fit": 0 - (min(variance, least_variance) + squares),

@@ -12,7 +12,7 @@ from ...estimate import DEFAULT_CONFIDENCE, Estimate
 from ...frequency.frequent_items import FrequentItems
 from ...parameters import seed_of, whole_number
 from ...stored import Stored
-from .._key_table import KeyTable, name_of_key
+from .._key_table import KeyTable, hash_of_key
 from ..frontier import Frontier
 from ..stepper import MAX_MEMBERS, MAX_WEIGHT, Stepper, checked_key
 from . import _arrays, draws
@@ -128,7 +128,7 @@ class StablePPS(Stepper, Stored, kind=8):
         if self._incremental is not None:
             return self._incremental.stretches.weight(key)
         table = self._current()
-        rows = np.flatnonzero(table.names == np.uint64(name_of_key(key)))
+        rows = np.flatnonzero(table.hashes == np.uint64(hash_of_key(key)))
         return float(dict(zip(table.keys(rows), table.weights[rows], strict=True)).get(key, 0))
 
     def update(self, key: Any, weight: float) -> SampleSelection:
@@ -138,7 +138,9 @@ class StablePPS(Stepper, Stored, kind=8):
         """
         key, weight = checked_key(key), sample_weight(key, weight)
         if self._method != "permanent":
-            return self._step(self._current().advance(*columns_of({key: weight}), lasting=True))
+            return self._step(
+                self._current().advance(*columns_of({key: weight}), keep_weights=True)
+            )
         if self._incremental is None:
             self._incremental = IncrementalSample(self._current(), self._k, self._seed)
         self._latest = self._incremental.update(key, weight, self._price, self._budget())
@@ -164,7 +166,7 @@ class StablePPS(Stepper, Stored, kind=8):
 
     def _step(self, table: KeyTable, missed: float = 0.0) -> SampleSelection:
         new, changes = _arrays.step(
-            table.weights, table.carried, self._k, self._price, self._budget(), table.names
+            table.weights, table.carried, self._k, self._price, self._budget(), table.hashes
         )
         draw = draws.METHODS[self._method](table, new, self._k, self._seed, self._steps + 1)
         least = least_variance(table.weights, self._k)

@@ -33,7 +33,7 @@ class AdditiveProblem(StableProblem):
         """Replaces all the weights, and solves again."""
         instance = self._instance(self._transformed(weights))
         choice = best = instance.best(self._price, self._budget())
-        if instance.stakes.any() and (self._price or self._max_changes is not None):
+        if instance.change_costs.any() and (self._price or self._max_changes is not None):
             best = instance.solve(np.zeros(len(choice)))
         members = dict.fromkeys(instance.keys[row] for row in np.flatnonzero(choice))
         return self._adopt(members, instance.fit(choice), instance.fit(best))
@@ -68,9 +68,9 @@ class AdditiveProblem(StableProblem):
         costs = self._costs
         if callable(costs):
             costs = amounts("cost", {key: costs(key) for key in incumbents})
-        stakes = np.zeros(len(keys))
-        stakes[held] = [costs.get(key, 1) for key in incumbents]
-        return keys, 0 - values if minimize else values, stakes, held
+        change_costs = np.zeros(len(keys))
+        change_costs[held] = [costs.get(key, 1) for key in incumbents]
+        return keys, 0 - values if minimize else values, change_costs, held
 
 
 class StableChoice(AdditiveProblem):
@@ -124,6 +124,6 @@ class _SolverInstance(Instance):
         chosen = set(
             map(canonical, self.solver(dict(zip(self.keys, scores.tolist(), strict=True))))
         )
-        if strangers := chosen.difference(self.keys):
-            raise ValueError(f"the solver chose {strangers.pop()!r}, which it was not offered")
+        if unknown := chosen.difference(self.keys):
+            raise ValueError(f"the solver chose {unknown.pop()!r}, which it was not offered")
         return np.array([key in chosen for key in self.keys], bool)

@@ -49,12 +49,12 @@ class StableAssignment(AdditiveProblem):
                 f"product is {MAX_CELLS:,}; give StableChoice a sparse solver"
             )
         instance = _Pairs(*self._columns(weights, self._minimize))
-        instance.fullest = self._minimize
+        instance.maximum_cardinality = self._minimize
         return instance
 
 
 class _Pairs(ProgramInstance):
-    fullest: bool
+    maximum_cardinality: bool
 
     @cached_property
     def _sides(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
@@ -76,17 +76,17 @@ class _Pairs(ProgramInstance):
             return np.zeros(0, bool)
         rows, columns = self._sides
         height, width, scores = rows.max() + 1, columns.max() + 1, self.values + bonus
-        if self.fullest:
+        if self.maximum_cardinality:
             # The rows that must go without a partner take one of these extra columns.
             table = np.zeros((height, width + height - self._most_pairs))
             table[:, :width] = -np.inf
         else:
             table = np.zeros((height, width))
-        table[rows, columns] = scores if self.fullest else np.maximum(scores, 0)
+        table[rows, columns] = scores if self.maximum_cardinality else np.maximum(scores, 0)
         partners = scipy("optimize").linear_sum_assignment(table, maximize=True)[1]
-        return np.asarray((partners[rows] == columns) & ((scores >= 0) | self.fullest))
+        return np.asarray((partners[rows] == columns) & ((scores >= 0) | self.maximum_cardinality))
 
     def limits(self) -> list[Limit]:
         ones, pairs = np.ones(len(self.keys)), np.arange(len(self.keys), dtype=np.int32)
         once = [Limit(scipy("sparse").csr_matrix((ones, (x, pairs))), 0, 1) for x in self._sides]
-        return [*once, Limit(ones, self._most_pairs if self.fullest else 0, np.inf)]
+        return [*once, Limit(ones, self._most_pairs if self.maximum_cardinality else 0, np.inf)]

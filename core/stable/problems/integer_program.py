@@ -66,28 +66,30 @@ class ProgramInstance(Instance):
         def padded(row: Any) -> Floats:
             return np.pad(row, (0, len(scores) - len(row))).astype(float)
 
-        if budget < self.stakes.sum():
-            stakes, unit = self.stakes, self.stakes.max()
-            limits.append(Limit(padded(stakes / unit), (stakes.sum() - budget) / unit, np.inf))
+        if budget < self.change_costs.sum():
+            change_costs, unit = self.change_costs, self.change_costs.max()
+            limits.append(
+                Limit(padded(change_costs / unit), (change_costs.sum() - budget) / unit, np.inf)
+            )
         ceilings = np.ones(len(scores))
         while (values := maximize(scores, limits, is_key, ceilings)) is not None:
             choice = values[is_key] > 0.5
             # A score far above the whole solution's was out of reach, and has hidden smaller ones.
-            blinding = (np.abs(scores) * ceilings > 1e3 * np.abs(scores[values > 0.5]).sum()) & (
+            oversized = (np.abs(scores) * ceilings > 1e3 * np.abs(scores[values > 0.5]).sum()) & (
                 np.abs(scores) * ceilings > 1e-3 * np.abs(scores * ceilings).max()
             )
             if not self.is_feasible(choice) or self.changes(choice) > allowed(budget):
                 limits.append(Limit(padded(np.where(choice, 1, -1)), -np.inf, choice.sum() - 1))
-            elif blinding.any():
-                ceilings[blinding] = 0
+            elif oversized.any():
+                ceilings[oversized] = 0
             else:
                 return choice
         return self.fewest_changes(bonus)
 
     def fewest_changes(self, bonus: Floats) -> Choice:
-        """The best solution when even the steadiest is over the budget."""
+        """The best solution when even the most stable one is over the budget."""
         scores = self.scores(bonus)
-        stakes = np.pad(self.stakes, (0, len(scores) - len(self.keys)))
-        values = maximize(stakes, self.limits(), np.arange(len(scores)) < len(self.keys))
+        change_costs = np.pad(self.change_costs, (0, len(scores) - len(self.keys)))
+        values = maximize(change_costs, self.limits(), np.arange(len(scores)) < len(self.keys))
         assert values is not None
         return self.solve_within(bonus, self.changes(values[: len(self.keys)] > 0.5))

@@ -50,7 +50,7 @@ class Network:
         links = np.flatnonzero(hops[self.sources] == self.targets)
         return links[np.argsort(self.sources[links])]
 
-    def steadiest(self) -> Routes:
+    def most_stable(self) -> Routes:
         """The routes with the fewest changes along each, and then the least length."""
         return self.shortest(self.moves + self.lengths / (2 * self.lengths.sum() or 1))
 

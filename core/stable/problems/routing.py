@@ -67,16 +67,16 @@ class StableRouting(StableProblem):
 def _best(network: Network, shortest: Routes, price: float, budget: float) -> Routes:
     if not network.changes(shortest):
         return shortest
-    steadiest = network.improved(network.steadiest(), network.highest_price, math.inf)
+    most_stable = network.improved(network.most_stable(), network.highest_price, math.inf)
     price = min(price, network.highest_price)
-    found = [network.improved(start, price, budget) for start in (steadiest, shortest)]
+    found = [network.improved(start, price, budget) for start in (most_stable, shortest)]
     if len(shortest) * len(network.links) <= _EXACT_SIZE:
         exact = _solved(network, price, budget)
         if exact is None:
             # A link that is down can force other nodes to turn round, even past the budget.
             fewest = _solved(network, math.inf, math.inf)
             exact = _solved(
-                network, price, network.changes(steadiest if fewest is None else fewest)
+                network, price, network.changes(most_stable if fewest is None else fewest)
             )
         found += [] if exact is None else [network.improved(exact, price, budget)]
 

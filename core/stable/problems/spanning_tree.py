@@ -75,14 +75,14 @@ class _Graph(Instance):
             choice[order[forest.data.astype(np.intp) - 1]] = True
         return choice
 
-    def steadiest(self, choice: Choice, price: float, budget: float) -> Choice:
+    def most_stable(self, choice: Choice, price: float, budget: float) -> Choice:
         return choice
 
     def solve_within(self, bonus: Floats, budget: float) -> Choice:
         """All the swaps between two neighbours on the frontier gain the same, so any will do."""
         steady, free = self.around(bonus, budget)
         leavers = np.flatnonzero(steady > free)
-        spent = self.changes(steady) + self.stakes[leavers].cumsum()
+        spent = self.changes(steady) + self.change_costs[leavers].cumsum()
         kept = steady.copy()
         kept[leavers[spent <= allowed(budget)]] = False
         order = np.lexsort((-(self.values + bonus), ~kept))

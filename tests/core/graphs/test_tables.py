@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from beamsketch.core import graphs
-from beamsketch.core.graphs.tables.hybrid import Proposer, Shape
+from beamsketch.core.graphs.tables.hybrid import ProposalScheme, Proposer
 from beamsketch.core.graphs.tables.margins import dense
 from beamsketch.core.graphs.tables.methods import NAMES
 from beamsketch.core.graphs.tables.statistics import STATISTICS
@@ -76,7 +76,7 @@ def test_every_method_is_uniform_over_all_tables(method, margins):
 def test_the_hybrid_is_uniform_wherever_it_splits_the_table(top, small):
     rows, columns = np.array([2, 3, 2, 1]), np.array([3, 2, 2, 1])
     proposer, rng = (
-        Proposer(rows, columns, Shape(0, False, top, small), 10**4),
+        Proposer(rows, columns, ProposalScheme(0, False, top, small), 10**4),
         np.random.default_rng(0),
     )
     expected = every_table(rows, columns)

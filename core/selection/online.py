@@ -14,10 +14,10 @@ from ..stored import Stored
 _Item = TypeVar("_Item")
 
 
-class Machine(Stored):
-    """It can be stored after any value, and goes on from there as it would have.
+class OnlineSelector(Stored):
+    """A one-pass selector. It can be stored after any value, and resumes with the same results.
 
-    Ties are broken at random, which a seed makes repeat. Missing values are skipped.
+    Ties are broken at random, reproducibly with a seed. Missing values are skipped.
     """
 
     __slots__ = ("_k", "_kernel", "_n", "_seed", "_stream")
@@ -41,7 +41,7 @@ class Machine(Stored):
 
     @property
     def count(self) -> int:
-        """How many values have come."""
+        """How many values have been seen."""
         count: int = self._kernel.seen
         return count
 
@@ -61,5 +61,5 @@ class Machine(Stored):
 def shuffled(items: Iterable[_Item], seed: int = 0) -> list[_Item]:
     """The items in a random order, which the seed fixes on every machine and release."""
     held = list(items)
-    order = np.argsort(uniforms(stream_of(seed_of(seed)) ^ 1, 0, len(held)), kind="stable")
+    order = np.argsort(uniforms(stream_of(seed_of(seed)) ^ 1, 0, len(held)), selector_type="stable")
     return [held[place] for place in order.tolist()]

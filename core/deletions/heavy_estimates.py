@@ -1,4 +1,4 @@
-"""The keys that stand out in a locator, and what its other counters say of the rest."""
+"""The heavy hitters of a reversible CountSketch, with error bounds from its residual counters."""
 
 import math
 from functools import lru_cache
@@ -8,8 +8,8 @@ import numpy as np
 from ..estimate import Estimate, standard_errors
 from ..frequency.linear import row_risk
 from ..parameters import open_fraction
-from ._locator import Locator, Search
-from .functions import grain_of
+from ._reversible import HeavyHitterSearch, ReversibleCountSketch
+from .functions import granularity_of
 
 ROWS = 5
 MAX_WIDTH = 65_521
@@ -24,33 +24,35 @@ def width_for(size: int) -> int:
     return width
 
 
-class Peaks:
-    """`weights` go heaviest first, each with a random sign. No other key passes `ceiling`."""
+class HeavyHitterEstimates:
+    """`weights` are heaviest first, with random signs. No other key exceeds `max_residual`."""
 
-    def __init__(self, locator: Locator) -> None:
-        rest = locator.table()
-        self.grain = grain_of(rest)
-        self.search = Search(rest)
+    def __init__(self, reversible: ReversibleCountSketch) -> None:
+        residual = reversible.table()
+        self.granularity = granularity_of(residual)
+        self.search = HeavyHitterSearch(residual)
         lines, weights = self.search.run()
         order = np.argsort(-np.abs(weights), kind="stable")
         self.lines, self.weights = lines[order], weights[order]
-        self._width, self._sizes = rest.shape[1], np.sort(np.abs(rest), axis=None)
+        self._width, self._sizes = residual.shape[1], np.sort(np.abs(residual), axis=None)
         # To hide above this, a key would need noise of half the largest counter in three rows.
-        self.ceiling = 1.5 * float(np.median(np.abs(rest).max(axis=1)))
+        self.max_residual = 1.5 * float(np.median(np.abs(residual).max(axis=1)))
 
     def noise(self, confidence: float) -> float:
         """How far off one key's weight may be. Its noise in a row is a draw from the counters."""
         risk = 1 - open_fraction("confidence", confidence)
         # Half the risk is kept back, since the keys that were found absorb some of the noise.
         larger = math.floor(2 * row_risk(ROWS, risk / 4) * len(self._sizes))
-        return float(self._sizes[-larger]) if larger > ROWS else self.ceiling
+        return float(self._sizes[-larger]) if larger > ROWS else self.max_residual
 
-    def bounded(self, weight: float, confidence: float, was_found: bool = False) -> Estimate:
+    def with_bounds(self, weight: float, confidence: float, was_found: bool = False) -> Estimate:
         """A key that barely stands out may have been found just because its noise is large."""
-        is_lucky = was_found and abs(weight) < 1.5 * self.ceiling
-        noise = self.noise(1 - (1 - confidence) / 50 if is_lucky else confidence)
+        is_marginal = was_found and abs(weight) < 1.5 * self.max_residual
+        noise = self.noise(1 - (1 - confidence) / 50 if is_marginal else confidence)
         numbers = weight, weight - noise, weight + noise
-        value, lower, upper = (int(x) if self.grain == 1 and x % 1 == 0 else x for x in numbers)
+        value, lower, upper = (
+            int(x) if self.granularity == 1 and x % 1 == 0 else x for x in numbers
+        )
         return Estimate(value, lower, upper, confidence)
 
     def other_squares(self, confidence: float) -> tuple[float, float]:

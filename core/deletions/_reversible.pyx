@@ -1,4 +1,4 @@
-"""A CountSketch whose heavy keys can be found without a list of candidates.
+"""A reversible CountSketch: its heavy keys can be found without a list of candidates.
 
 A key's five columns lie on a line, modulo the prime width. Any two of them give the line, so two
 large counters propose a key and the other three rows confirm it. No two lines meet twice.
@@ -13,69 +13,69 @@ from libcpp.vector cimport vector
 
 from .._bits cimport mix
 from .._sums cimport Sum, signed_by
-from ._ledger cimport Entry, Ledger
-from ._rows cimport ROWS, Rows, line_of, middle, sign_of
+from ._net_weights cimport Entry, NetWeights
+from ._rows cimport ROWS, CountSketchRows, line_of, median_of_five, sign_of
 
 import numpy as np
 
 cdef enum:
     MAX_ROUNDS = 150
 
-cdef double CLEAR = 4  # So many times the noise, a weight stands out.
+cdef double MIN_SIGNAL_TO_NOISE = 4  # A weight must be this many times the noise to be found.
 
-cdef struct Spots:
+cdef struct KeyCells:
     size_t at[ROWS]
     double sign[ROWS]
 
 ctypedef pair[double, uint64_t] Ranked
 
 
-cdef inline Spots spots_of(uint64_t line, size_t width) noexcept nogil:
-    cdef Spots spots
+cdef inline KeyCells cells_of(uint64_t line, size_t width) noexcept nogil:
+    cdef KeyCells cells
     cdef size_t row, column = line >> 32, step = line & 0xFFFFFFFFULL
     cdef uint64_t signs = mix(line + 1)
     for row in range(ROWS):
-        spots.at[row] = row * width + column
-        spots.sign[row] = 1 - 2 * <int>(signs >> row & 1)
+        cells.at[row] = row * width + column
+        cells.sign[row] = 1 - 2 * <int>(signs >> row & 1)
         column += step
         column = min(column, column - width)  # The second is huge unless the line wraps.
-    return spots
+    return cells
 
 
-cdef class Locator(Rows):
-    def add(self, Ledger ledger not None):
+cdef class ReversibleCountSketch(CountSketchRows):
+    def add(self, NetWeights net not None):
         cdef const Entry* entry
-        cdef Spots spots
+        cdef KeyCells cells
         cdef Sum weight
         cdef size_t i, row
-        self.admit_ledger(ledger, 1)
+        self.reserve_for(net, 1)
         with nogil:
-            for i in range(ledger.entries.size()):
-                entry = &ledger.entries[i]
+            for i in range(net.entries.size()):
+                entry = &net.entries[i]
                 weight = signed_by(entry.weight, sign_of(entry.id))
-                spots = spots_of(line_of(entry.id, self.width), self.width)
+                cells = cells_of(line_of(entry.id, self.width), self.width)
                 for row in range(ROWS):
-                    self.bump(spots.at[row], signed_by(weight, spots.sign[row]))
+                    self.increment(cells.at[row], signed_by(weight, cells.sign[row]))
 
 
-cdef class Search:
-    """Takes the heavy keys out of a table, heaviest first, and leaves the rest in it."""
+cdef class HeavyHitterSearch:
+    """Subtracts the heavy keys from a table, heaviest first, and leaves the residual in it."""
 
-    cdef double[::1] rest
+    cdef double[::1] residual
     cdef size_t width
     cdef map[uint64_t, double] found  # By line. A weight here has its key's sign on it.
 
     def __cinit__(self, table):
-        self.rest = table.reshape(-1)
+        self.residual = table.reshape(-1)
         self.width = table.shape[1]
 
-    cdef double reading(self, const Spots* spots, double* gain) noexcept nogil:
+    cdef double estimate_weight(self, const KeyCells* cells, double* gain) noexcept nogil:
         """A line's weight, and how much of its counters' sizes that explains."""
         cdef double seen[ROWS]
         cdef size_t row, agreeing = 0
         for row in range(ROWS):
-            seen[row] = spots.sign[row] * self.rest[spots.at[row]]
-        cdef double weight = middle(seen)
+            seen[row] = cells.sign[row] * self.residual[cells.at[row]]
+        cdef double weight = median_of_five(seen)
         gain[0] = 0
         for row in range(ROWS):
             gain[0] += fabs(seen[row]) - fabs(seen[row] - weight)
@@ -84,18 +84,18 @@ cdef class Search:
             gain[0] = 0
         return weight
 
-    cdef void take(self, const Spots* spots, double weight) noexcept nogil:
+    cdef void take(self, const KeyCells* cells, double weight) noexcept nogil:
         cdef size_t row
         for row in range(ROWS):
-            self.rest[spots.at[row]] -= spots.sign[row] * weight
+            self.residual[cells.at[row]] -= cells.sign[row] * weight
 
-    cdef double floor(self) except -1 nogil:
+    cdef double noise_floor(self) except -1 nogil:
         """The least size that stands out from the counters under it. At most one in six does."""
-        cdef vector[double] sizes = vector[double](self.rest.shape[0])
+        cdef vector[double] sizes = vector[double](self.residual.shape[0])
         cdef size_t i, count = 0, before = 1, most = sizes.size() * 5 // 6
         cdef double size, squares
         for i in range(sizes.size()):
-            sizes[i] = fabs(self.rest[i])
+            sizes[i] = fabs(self.residual[i])
         nth_element(sizes.begin(), sizes.begin() + most, sizes.end())
         cdef double limit = sizes[most]
         while count != before:
@@ -103,7 +103,7 @@ cdef class Search:
             for size in sizes:
                 count += size <= limit
                 squares += size * size if size <= limit else 0
-            limit = max(limit, CLEAR * sqrt(squares / count))
+            limit = max(limit, MIN_SIGNAL_TO_NOISE * sqrt(squares / count))
         return limit
 
     cdef size_t propose(self, size_t first, double least) except? 0 nogil:
@@ -113,11 +113,11 @@ cdef class Search:
         cdef size_t width = self.width, side, column, one, other, step, taken = 0
         cdef uint64_t line
         cdef double gain, weight
-        cdef Spots spots
+        cdef KeyCells cells
         cdef Ranked ranked
         for side in range(2):
             for column in range(width):
-                if fabs(self.rest[(first + side) * width + column]) > 0.75 * least:
+                if fabs(self.residual[(first + side) * width + column]) > 0.75 * least:
                     large[side].push_back(column)
         if large[0].size() * large[1].size() > width * width // 16:
             return 0
@@ -125,46 +125,48 @@ cdef class Search:
             for other in large[1]:
                 step = other - one if other >= one else other + width - one
                 column = other + step - (width if other + step >= width else 0)
-                if first + 2 < ROWS and 2 * fabs(self.rest[(first + 2) * width + column]) < least:
+                if first + 2 < ROWS and (
+                    2 * fabs(self.residual[(first + 2) * width + column]) < least
+                ):
                     continue
                 line = <uint64_t>((one + first * (width - step)) % width) << 32 | step
-                spots = spots_of(line, width)
-                if fabs(self.reading(&spots, &gain)) > least and gain > 0:
+                cells = cells_of(line, width)
+                if fabs(self.estimate_weight(&cells, &gain)) > least and gain > 0:
                     lines.push_back(Ranked(-gain, line))
         sort(lines.begin(), lines.end())
-        for ranked in lines:  # A line through other keys' counters fades once those are taken.
-            spots = spots_of(ranked.second, width)
-            weight = self.reading(&spots, &gain)
+        for ranked in lines:  # A false line loses its weight once the real keys are subtracted.
+            cells = cells_of(ranked.second, width)
+            weight = self.estimate_weight(&cells, &gain)
             if fabs(weight) > least and gain > 0:
-                self.take(&spots, weight)
+                self.take(&cells, weight)
                 self.found[ranked.second] += weight
                 taken += 1
         return taken
 
     cdef int refine(self, double least) except -1 nogil:
-        """Reads each key again with the others out of the way, and drops those that fade."""
+        """Estimates each key again with the others subtracted, and drops those under `least`."""
         cdef map[uint64_t, double] kept
         cdef pair[uint64_t, double] key
-        cdef Spots spots
+        cdef KeyCells cells
         cdef double gain, weight
         for key in self.found:
-            spots = spots_of(key.first, self.width)
-            self.take(&spots, -key.second)
-            weight = self.reading(&spots, &gain)
+            cells = cells_of(key.first, self.width)
+            self.take(&cells, -key.second)
+            weight = self.estimate_weight(&cells, &gain)
             if fabs(weight) > least:
-                self.take(&spots, weight)
+                self.take(&cells, weight)
                 kept[key.first] = weight
         self.found.swap(kept)
         return 0
 
     def run(self):
         """The lines that were found, in order, and their weights."""
-        cdef double least = np.abs(self.rest).max(), floor
+        cdef double least = np.abs(self.residual).max(), floor
         cdef double rounding = least * 2.0**-45
         cdef size_t turn, idle = 0
         with nogil:
             for turn in range(MAX_ROUNDS):
-                floor = max(self.floor(), rounding)
+                floor = max(self.noise_floor(), rounding)
                 least = max(least / 2, floor)
                 if self.propose(turn % (ROWS - 1), least):
                     idle = 0
@@ -189,13 +191,13 @@ cdef class Search:
         weights = np.empty(ids.shape[0])
         cdef double[::1] out = weights
         cdef double gain
-        cdef Spots spots
+        cdef KeyCells cells
         cdef uint64_t line
         cdef Py_ssize_t i
         for i in range(ids.shape[0]):
             line = line_of(ids[i], self.width)
-            spots = spots_of(line, self.width)
-            out[i] = self.reading(&spots, &gain)
+            cells = cells_of(line, self.width)
+            out[i] = self.estimate_weight(&cells, &gain)
             if self.found.count(line):
                 out[i] += self.found[line]
             out[i] = out[i] * sign_of(ids[i]) + 0.0

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .errors import FormatError
 
 
-class Foreign:
+class DataSketchesReader:
     def __init__(self, data: bytes | bytearray | memoryview, kind: str, family: int) -> None:
         if not isinstance(data, (bytes, bytearray, memoryview)):
             raise TypeError(f"expected the bytes of a sketch, not a {type(data).__name__}")

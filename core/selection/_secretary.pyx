@@ -8,29 +8,29 @@ from libc.math cimport INFINITY, M_E
 from libc.stdint cimport uint8_t, uint64_t
 
 from .._codec cimport Reader, Writer
-from ._finders cimport Finder, Item, above, item_at, read_item, write_item
+from ._selectors cimport KthSelector, Item, above, item_at, read_item, write_item
 
 import numpy as np
 
 
-cdef class Hiring:
+cdef class SecretaryRule:
     cdef uint64_t n
     cdef uint64_t k
-    cdef object kind  # A subclass of Finder.
+    cdef object selector_type  # A subclass of KthSelector.
     cdef readonly uint64_t seen
     cdef readonly uint64_t accepted
     cdef uint64_t end  # Of this stretch.
     cdef uint64_t quota
     cdef Item threshold
-    cdef Finder finder  # None in the last stretch.
+    cdef KthSelector selector  # None in the last stretch.
 
-    def __cinit__(self, uint64_t n, uint64_t k, kind):
-        self.n, self.k, self.kind = n, k, kind
+    def __cinit__(self, uint64_t n, uint64_t k, selector_type):
+        self.n, self.k, self.selector_type = n, k, selector_type
         self.threshold = Item(-INFINITY, 0)
-        self.enter()
+        self.start_stretch()
 
-    cdef int enter(self) except -1:
-        """Works out the stretch of the next value. The first is only watched, as for one hire."""
+    cdef int start_stretch(self) except -1:
+        """Finds the next value's stretch. The first is only observed, as in the classic rule."""
         cdef int halvings = 0
         while self.k >> (halvings + 1):
             halvings += 1
@@ -39,10 +39,10 @@ cdef class Hiring:
         while self.end <= self.seen and halvings >= 0:
             start, self.end, self.quota = self.end, self.n >> halvings, self.k >> halvings
             halvings -= 1
-        self.finder = None
+        self.selector = None
         if halvings >= 0:
             rank = max(1, round(int(self.k) * int(self.end - start) / int(self.n)))
-            self.finder = self.kind(self.end - start, rank)
+            self.selector = self.selector_type(self.end - start, rank)
         return 0
 
     cpdef bint offer(self, double value, uint64_t stream) except -1:
@@ -54,11 +54,11 @@ cdef class Hiring:
         accepts |= self.accepted < self.k and self.seen + self.k >= self.n + self.accepted
         self.seen += 1
         self.accepted += accepts
-        if self.finder is not None:
-            self.finder.push(item)
+        if self.selector is not None:
+            self.selector.push(item)
             if self.seen == self.end:
-                self.threshold = self.finder.guess()
-                self.enter()
+                self.threshold = self.selector.estimate()
+                self.start_stretch()
         return accepts
 
     def offer_many(self, const double[::1] values not None, uint64_t stream):
@@ -73,13 +73,13 @@ cdef class Hiring:
         out.count(self.seen)
         out.count(self.accepted)
         write_item(out, self.threshold)
-        if self.finder is not None:
-            self.finder.write(out)
+        if self.selector is not None:
+            self.selector.write(out)
 
     def read(self, Reader source not None):
         self.seen, self.accepted = source.count(), source.count()
         self.threshold = read_item(source)
         source.require(self.accepted <= self.k and self.seen >> 63 == 0, "a count is out of range")
-        self.enter()
-        if self.finder is not None:
-            self.finder.read(source)
+        self.start_stretch()
+        if self.selector is not None:
+            self.selector.read(source)

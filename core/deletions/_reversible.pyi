@@ -1,13 +1,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ._ledger import Ledger
-from ._rows import Rows
+from ._net_weights import NetWeights
+from ._rows import CountSketchRows
 
-class Locator(Rows):
-    def add(self, ledger: Ledger) -> None: ...
+class ReversibleCountSketch(CountSketchRows):
+    def add(self, net: NetWeights) -> None: ...
 
-class Search:
+class HeavyHitterSearch:
     def __init__(self, table: NDArray[np.float64]) -> None: ...
     def run(self) -> tuple[NDArray[np.uint64], NDArray[np.float64]]: ...
     def lines(self, ids: NDArray[np.uint64]) -> NDArray[np.uint64]: ...

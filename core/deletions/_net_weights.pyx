@@ -1,8 +1,8 @@
 """An exact table of keys and their net weights.
 
 It is a summary's whole state while few keys survive. After that it adds up each batch, so that a
-hot key reaches the linear tables once. Every key has a seeded id of 60 bits, and only a named
-ledger keeps its bytes as well.
+hot key reaches the linear tables once. Every key has a seeded id of 60 bits, and its bytes are
+kept only with `stores_keys`.
 """
 
 from libc.math cimport fabs, fmod
@@ -23,11 +23,11 @@ cdef bint before(const Entry& left, const Entry& right) noexcept nogil:
     return left.id < right.id or (left.id == right.id and left.high < right.high)
 
 
-cdef class Ledger:
-    def __cinit__(self, uint64_t seed, bint named):
+cdef class NetWeights:
+    def __cinit__(self, uint64_t seed, bint stores_keys):
         self.salt = random_word(0, seed)
-        self.named = named
-        self.highest = <uint64_t>-1
+        self.stores_keys = stores_keys
+        self.max_id = <uint64_t>-1
         self.slots.resize(16)
 
     def __len__(self):
@@ -43,10 +43,10 @@ cdef class Ledger:
             self.slots[at] = i + 1
         return 0
 
-    cdef int post(self, uint64_t id, const Key* key, Sum weight) except -1 nogil:
-        """Adds to one key's weight. Only a named ledger reads `key`."""
+    cdef int add_weight(self, uint64_t id, const Key* key, Sum weight) except -1 nogil:
+        """Adds to one key's weight. `key` is read only with `stores_keys`."""
         cdef size_t mask = self.slots.size() - 1, at = id & mask
-        cdef uint64_t high = key.high if self.named else 0
+        cdef uint64_t high = key.high if self.stores_keys else 0
         cdef Entry* found
         while self.slots[at] != 0:
             found = &self.entries[self.slots[at] - 1]
@@ -54,20 +54,20 @@ cdef class Ledger:
                 found.weight = plus(found.weight, weight)
                 return 0
             at = (at + 1) & mask
-        if id > self.highest:
+        if id > self.max_id:
             return 0
-        self.entries.push_back(Entry(id, high, weight, self.names.size(), 0, 0))
-        if self.named:
+        self.entries.push_back(Entry(id, high, weight, self.key_bytes.size(), 0, 0))
+        if self.stores_keys:
             self.entries.back().size = key.size
             self.entries.back().kind = key.kind
-            self.names.append(<const char*>key.data, key.size)
+            self.key_bytes.append(<const char*>key.data, key.size)
         self.slots[at] = self.entries.size()
         if 4 * self.entries.size() > self.slots.size() + 4:
             self.reindex(4 * self.slots.size())
         return 0
 
     cdef Key key_of(self, const Entry* entry) noexcept nogil:
-        cdef const uint8_t* data = <const uint8_t*>self.names.data() + entry.start
+        cdef const uint8_t* data = <const uint8_t*>self.key_bytes.data() + entry.start
         return Key(0, entry.high, data, entry.size, entry.kind)
 
     def add(self, Keys keys not None, Weights weights, size_t limit, spill):
@@ -92,7 +92,7 @@ cdef class Ledger:
                                 weight = amounts[start + i]
                                 self.total = plus(self.total, weight)
                             if weight.high != 0:
-                                self.post(ids[i], block + i, weight)
+                                self.add_weight(ids[i], block + i, weight)
                     start += count
             if self.entries.size() > limit:
                 spill()
@@ -100,18 +100,18 @@ cdef class Ledger:
             self.total = plus(self.total, sum_of(used))
         return used
 
-    def merge(self, Ledger other not None, double sign=1):
+    def merge(self, NetWeights other not None, double sign=1):
         cdef size_t i
         cdef Key key
-        if self.named and not other.named:
-            raise TypeError("the other ledger has no names")
+        if self.stores_keys and not other.stores_keys:
+            raise TypeError("cannot merge a table of ids into one that stores keys")
         for i in range(other.entries.size()):
             key = other.key_of(&other.entries[i])
-            self.post(other.entries[i].id, &key, signed_by(other.entries[i].weight, sign))
+            self.add_weight(other.entries[i].id, &key, signed_by(other.entries[i].weight, sign))
         self.total = plus(self.total, signed_by(other.total, sign))
 
     cdef int rebuild(self, size_t period) except -1:
-        cdef string names
+        cdef string key_bytes
         cdef Entry entry
         cdef size_t i, kept = 0
         cdef double rest
@@ -121,43 +121,43 @@ cdef class Ledger:
                 rest = fmod(entry.weight.high, period) + fmod(entry.weight.low, period)
                 entry.weight = sum_of(fmod(rest + 2 * period, period))
             if entry.weight.high != 0:
-                if self.named:
-                    names.append(self.names, entry.start, entry.size)
-                    entry.start = names.size() - entry.size
+                if self.stores_keys:
+                    key_bytes.append(self.key_bytes, entry.start, entry.size)
+                    entry.start = key_bytes.size() - entry.size
                 self.entries[kept] = entry
                 kept += 1
         self.entries.resize(kept)
-        self.names.swap(names)
+        self.key_bytes.swap(key_bytes)
         return self.reindex(self.slots.size())
 
-    def tidy(self, size_t period=0):
+    def drop_zeros(self, size_t period=0):
         """Drops the keys that weigh nothing, after taking weights modulo any period."""
         self.rebuild(period)
 
-    def order(self):
+    def sort_by_id(self):
         """Puts the keys in order of id."""
         sort(self.entries.begin(), self.entries.end(), before)
         self.reindex(self.slots.size())
 
-    def keep_least(self, size_t count):
-        """Keeps so many keys with the least ids, and from now on passes over higher ones."""
+    def keep_smallest_ids(self, size_t count):
+        """Keeps the `count` keys with the smallest ids, and from now on ignores larger ids."""
         sort(self.entries.begin(), self.entries.end(), before)
         if self.entries.size() >= count > 0:
             self.entries.resize(count)
-            self.highest = self.entries.back().id
+            self.max_id = self.entries.back().id
         self.rebuild(0)
 
     def clear(self):
         """Forgets the keys, but not the total."""
         self.entries.clear()
-        self.names.clear()
+        self.key_bytes.clear()
         self.reindex(self.slots.size())
 
     def total_weight(self):
         return number_of(self.total)
 
-    def reach(self):
-        """No sum of these weights, nor the total, is further from zero."""
+    def max_magnitude(self):
+        """A bound on the absolute value of the total, and of any sum of these weights."""
         cdef double mass = 0
         cdef size_t i
         for i in range(self.entries.size()):
@@ -212,7 +212,7 @@ cdef class Ledger:
         out.sum(self.total)
         out.count(self.entries.size())
         for i in range(self.entries.size()):
-            if self.named:
+            if self.stores_keys:
                 key = self.key_of(&self.entries[i])
                 out.count(<uint64_t>key.size << 2 | (key.kind - 1))
                 out.raw(key.data, key.size)
@@ -228,7 +228,7 @@ cdef class Ledger:
         self.total = source.sum()
         count = source.length(2)
         for i in range(count):
-            if self.named:
+            if self.stores_keys:
                 code = source.count()
                 key = Key(0, 0, source.raw(code >> 2), code >> 2, (code & 3) + 1)
                 source.require(is_canonical(key.kind, key.data, key.size), "a key is malformed")
@@ -238,5 +238,5 @@ cdef class Ledger:
                 id = source.word()
             weight = source.sum()
             source.require(id >> ID_BITS == 0 and weight.high != 0, "a key is out of range")
-            self.post(id, &key, weight)
+            self.add_weight(id, &key, weight)
             source.require(self.entries.size() == i + 1, "a key is listed twice")

@@ -11,7 +11,7 @@ cdef inline bint above(const Item& left, const Item& right) noexcept nogil:
     return left.value > right.value or (left.value == right.value and left.tag > right.tag)
 
 
-cdef class Finder:
+cdef class KthSelector:
     cdef uint64_t n
     cdef uint64_t k
     cdef readonly uint64_t seen
@@ -20,7 +20,7 @@ cdef class Finder:
     cdef int push(self, Item item) except -1
     cpdef int add_one(self, double value, uint64_t stream) except -1
     cdef int take(self, Item item) except -1
-    cdef Item guess(self) except *
+    cdef Item estimate(self) except *
     cdef int save(self, Writer out) except -1
     cdef int load(self, Reader source) except -1
 

@@ -1,4 +1,4 @@
-"""State machines that look for the k-th largest of n values."""
+"""One-pass algorithms that find the k-th largest of n values."""
 
 from libc.math cimport INFINITY, ceil, fabs, log2, sqrt
 from libcpp.algorithm cimport lower_bound, pop_heap, push_heap
@@ -48,7 +48,7 @@ cdef int keep_largest(vector[Item]& items, Item item, size_t most) except -1:
     return 0
 
 
-cdef class Finder:
+cdef class KthSelector:
     """With fewer than k values, the answer is the least."""
 
     def __cinit__(self, uint64_t n, uint64_t k):
@@ -81,7 +81,7 @@ cdef class Finder:
     cdef int take(self, Item item) except -1:
         raise NotImplementedError
 
-    cdef Item guess(self) except *:
+    cdef Item estimate(self) except *:
         raise NotImplementedError
 
     cdef int save(self, Writer out) except -1:
@@ -91,7 +91,7 @@ cdef class Finder:
         raise NotImplementedError
 
 
-cdef class Plain(Finder):
+cdef class HeapSelector(KthSelector):
     """A heap of the k largest."""
 
     cdef vector[Item] heap
@@ -106,7 +106,7 @@ cdef class Plain(Finder):
         push_heap(self.heap.begin(), self.heap.end(), above)
         return 0
 
-    cdef Item guess(self) except *:
+    cdef Item estimate(self) except *:
         return self.least if self.heap.empty() else self.heap[0]
 
     cdef int save(self, Writer out) except -1:
@@ -116,7 +116,7 @@ cdef class Plain(Finder):
         return read_items(source, self.heap, self.k)
 
 
-cdef class Window(Finder):
+cdef class NeighbourSelector(KthSelector):
     """Values that are neighbours in sorted order, with the count of those above them."""
 
     cdef vector[Item] kept
@@ -143,15 +143,15 @@ cdef class Window(Finder):
             self.kept.pop_back()
         return 0
 
-    cdef Item guess(self) except *:
+    cdef Item estimate(self) except *:
         if self.k >= self.seen:
             return self.least
         return self.kept[min(self.k - min(self.k, self.higher + 1), <uint64_t>self.kept.size() - 1)]
 
     def result(self):
-        """The answer, or None if it has slipped out."""
+        """The answer, or None if it is not among the values kept."""
         if self.k >= self.seen or self.higher < self.k <= self.higher + self.kept.size():
-            return self.guess().value
+            return self.estimate().value
 
     cdef int save(self, Writer out) except -1:
         out.count(self.higher)
@@ -192,7 +192,7 @@ cdef int read_pivots(Reader source, Pivots& pivots, size_t most) except -1:
     return 0
 
 
-cdef class Halving(Finder):
+cdef class HalvingSelector(KthSelector):
     """Each stage spends half of what is left to find a pivot just above the answer.
 
     The next stage looks for a far smaller rank under that pivot, and the last keeps the largest.
@@ -204,7 +204,7 @@ cdef class Halving(Finder):
     cdef uint64_t wanted  # The rank that it looks for, under the cap.
     cdef Item cap
     cdef Pivots pivots
-    cdef Pivots marks
+    cdef Pivots markers  # The first stage's pivots.
     cdef double most
 
     def __cinit__(self, uint64_t n, uint64_t k):
@@ -221,7 +221,7 @@ cdef class Halving(Finder):
         cdef uint64_t place = self.seen - self.start, half = self.half()
         cdef bint is_last = self.is_last()
         self.most = max(self.most, item.value)
-        count_above(self.marks, item)
+        count_above(self.markers, item)
         if above(self.cap, item):
             if is_last or place <= ceil(half * 2.0 * self.width / (3.0 * self.wanted)):
                 keep_largest(self.pivots.items, item, min(<uint64_t>self.width, self.wanted))
@@ -234,7 +234,7 @@ cdef class Halving(Finder):
         cdef uint64_t rank = 0, wanted = self.wanted // 2
         cdef size_t i
         if self.start == 0:
-            self.marks = self.pivots
+            self.markers = self.pivots
         for i in range(self.pivots.items.size()):
             if rank + self.pivots.gaps[i] >= wanted:
                 break
@@ -245,31 +245,31 @@ cdef class Halving(Finder):
         self.pivots.gaps.clear()
         return 0
 
-    cdef Item guess(self) except *:
+    cdef Item estimate(self) except *:
         if self.k >= self.seen or self.pivots.items.empty():
             return self.least
         return self.pivots.items.back()
 
     def result(self):
         """The estimate, and two values that the answer surely lies between."""
-        cdef Pivots* marks = &self.marks if self.start else &self.pivots
-        cdef double lower = self.least.value, upper = self.most, value = self.guess().value
+        cdef Pivots* markers = &self.markers if self.start else &self.pivots
+        cdef double lower = self.least.value, upper = self.most, value = self.estimate().value
         cdef uint64_t rank = 0
         cdef size_t i
         if self.k >= self.seen:
             return value, value, value
-        # A stream of another length moves the estimate's rank, and a mark may then be nearer.
+        # A stream of another length moves the estimate's rank, and a marker may then be nearer.
         cdef double off = self.k * fabs(<double>self.seen / self.n - 1)
         if not self.is_last() or self.pivots.items.empty():
             off = INFINITY
-        for i in range(marks.items.size()):
-            rank += marks.gaps[i]
+        for i in range(markers.items.size()):
+            rank += markers.gaps[i]
             if rank <= self.k:
-                upper = marks.items[i].value
+                upper = markers.items[i].value
             if rank >= self.k:
-                lower = max(lower, marks.items[i].value)
+                lower = max(lower, markers.items[i].value)
             if fabs(<double>rank - self.k) <= off:
-                off, value = fabs(<double>rank - self.k), marks.items[i].value
+                off, value = fabs(<double>rank - self.k), markers.items[i].value
         return min(max(value, lower), upper), lower, upper
 
     cdef int save(self, Writer out) except -1:
@@ -278,11 +278,11 @@ cdef class Halving(Finder):
         write_item(out, self.cap)
         out.real(self.most)
         write_pivots(out, self.pivots)
-        return write_pivots(out, self.marks)
+        return write_pivots(out, self.markers)
 
     cdef int load(self, Reader source) except -1:
         self.start, self.wanted = source.count(), source.count()
         self.cap, self.most = read_item(source), source.real()
         source.require(self.start <= self.seen and 0 < self.wanted <= self.k, "a stage is wrong")
         read_pivots(source, self.pivots, min(<uint64_t>self.width, self.wanted))
-        return read_pivots(source, self.marks, self.width)
+        return read_pivots(source, self.markers, self.width)
