@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from ..deletions.heavy_keys import HeavyKeys
 from ..frequency.frequent_items import FrequentItems
@@ -21,12 +22,31 @@ class WindowSelection(Selection):
     window_end: datetime | None
     approximate: bool
 
+    @property
+    def member_weights(self) -> dict[Any, float]:
+        """Each member's weight in this window, in the order of `members`. Top-k lists have it.
+
+        The weights add up to `fit`, and are exact unless `approximate` is True.
+        """
+        weights = self._member_weights
+        return {key: weights[key] for key in self.members}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def default_settings(k: int) -> dict[str, Any]:
+    """The keyword arguments of StableTopStep for a user who gives none."""
+    return {"price": None, "max_changes": None, "target_changes": None, "memory": 16}
+
 
 @dataclass(frozen=True)
 class StableTopStep(Step):
     k: int
     price: float | None
     max_changes: float | None
+    target_changes: float | None = None
+    memory: float | None = None
 
     def __post_init__(self) -> None:
         self.start()
@@ -57,4 +77,5 @@ class StableTopStep(Step):
         state.price, state.max_changes = price, self.max_changes
         fields = state._step(weights, leaders)
         fields.update(window_start=start, window_end=end, approximate=summary.max_error > 0)
+        fields["_member_weights"] = state._members
         return WindowSelection._of(fields)
