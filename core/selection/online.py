@@ -61,5 +61,5 @@ class OnlineSelector(Stored):
 def shuffled(items: Iterable[_Item], seed: int = 0) -> list[_Item]:
     """The items in a random order, which the seed fixes on every machine and release."""
     held = list(items)
-    order = np.argsort(uniforms(stream_of(seed_of(seed)) ^ 1, 0, len(held)), selector_type="stable")
+    order = np.argsort(uniforms(stream_of(seed_of(seed)) ^ 1, 0, len(held)), kind="stable")
     return [held[place] for place in order.tolist()]

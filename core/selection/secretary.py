@@ -14,7 +14,7 @@ from .online import OnlineSelector
 ESTIMATORS = {"approximate": HalvingSelector, "exact": NeighbourSelector, "plain": HeapSelector}
 
 
-class Secretary(OnlineSelector, selector_type=27):
+class Secretary(OnlineSelector, kind=27):
     """Accepts or rejects each of n values in random order, and never accepts more than k.
 
     The accepted values add up to about 1 - 3 / sqrt(k) of the best k, or more (Kleinberg, 2005).

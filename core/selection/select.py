@@ -21,7 +21,7 @@ class _Select(OnlineSelector):
             raise ValueError("the selector has no values; check `count` before asking")
 
 
-class ApproximateSelect(_Select, selector_type=25):
+class ApproximateSelect(_Select, kind=25):
     """Estimates the k-th largest of n values in random order, in O(log k) words.
 
     The estimate's rank is off by about 0.8 sqrt(k). Its bounds are wider, and hold for any order
@@ -46,7 +46,7 @@ class ApproximateSelect(_Select, selector_type=25):
         return Estimate(*self._kernel.result(), 1.0)
 
 
-class ExactSelect(_Select, selector_type=26):
+class ExactSelect(_Select, kind=26):
     """Finds the k-th largest of n values in random order, in O(sqrt k) words.
 
     It fails in under 1% of random orders, and often in others, but it is never wrong. With fewer
