@@ -1,16 +1,19 @@
 """A top-k list that changes only when a change is worth its price."""
 
 import heapq
+import math
 from collections.abc import Iterator, Mapping
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 from .._codec import Reader, Writer
 from .._identity import in_key_order
 from .._values import read_value, write_value
-from ..parameters import whole_number
+from ..parameters import real_number, whole_number
 from ..stored import Stored
+from .forecast import Forecast, candidate_count
 from .frontier import Frontier
+from .price_controller import PriceController
 from .selection import Selection
 from .stepper import (
     MAX_MEMBERS,
@@ -24,12 +27,24 @@ from .stepper import (
 )
 from .two_heaps import TwoHeaps
 
+MAX_MEMORY = 1e9
+
 
 class StableTopK(Stepper, Stored, kind=7):
     """Keeps the k keys with the most weight, less `price` for each one replaced.
 
-    The fit is the members' total weight, and each step is optimal (Cohen, Cormode, Duffield and
-    Lund, 2016). A key that is absent from a step has weight 0.
+    The fit is the members' total weight. Without `memory`, each step is optimal for its own
+    weights (Cohen, Cormode, Duffield and Lund, 2016). A key absent from a step has weight 0.
+
+    Args:
+        k: The size of the list.
+        price: What a replacement must gain, in units of weight.
+        max_changes: The most replacements in one step.
+        target_changes: The average number of replacements in a step, to which the price is
+            steered. It takes the place of `price`.
+        memory: The number of steps that a moving average of each key's weight spans. The price
+            then applies to a forecast from the weight and that average. The fit is still by the
+            step's own weights.
 
     >>> top = StableTopK(k=2, price=3)
     >>> top.step({"a": 9, "b": 7, "c": 1}).members
@@ -40,9 +55,26 @@ class StableTopK(Stepper, Stored, kind=7):
     Selection(members=['c', 'a'], entered=['c'], left=['b'], fit=20, best_fit=20)
     """
 
-    def __init__(self, k: int, price: float = 0, max_changes: float | None = None) -> None:
-        super().__init__(price, max_changes)
+    _target_changes: float | None = None
+    _memory: float | None = None
+    _forecast: Forecast | None = None
+    _controller: PriceController | None = None
+
+    def __init__(
+        self,
+        k: int,
+        price: float = 0,
+        max_changes: float | None = None,
+        target_changes: float | None = None,
+        memory: float | None = None,
+    ) -> None:
+        self._price = real_number("price", price)
+        self._max_changes = None if max_changes is None else real_number("max_changes", max_changes)
         self._k = whole_number("k", k, 1, MAX_MEMBERS)
+        if target_changes is not None:
+            self.target_changes = target_changes
+        if memory is not None:
+            self.memory = memory
         self._weights: dict[Any, float] = {}
         self._members: dict[Any, float] = {}
         # The stable choice and the plain one, built by the first `update` after a step.
@@ -53,8 +85,78 @@ class StableTopK(Stepper, Stored, kind=7):
         return self._k
 
     @property
+    def price(self) -> float:
+        """What a replacement must gain. It is 0 while `target_changes` steers the price."""
+        return self._price
+
+    @price.setter
+    def price(self, price: float) -> None:
+        price = real_number("price", price)
+        if self._target_changes is not None:
+            self._check_target(self._target_changes, price, self._max_changes)
+        self._price = price
+
+    @property
+    def max_changes(self) -> float | None:
+        """The most replacements in one step."""
+        return self._max_changes
+
+    @max_changes.setter
+    def max_changes(self, limit: float | None) -> None:
+        limit = None if limit is None else real_number("max_changes", limit)
+        if self._target_changes is not None:
+            self._check_target(self._target_changes, self._price, limit)
+        self._max_changes = limit
+
+    @property
+    def target_changes(self) -> float | None:
+        """The average number of replacements in a step. A new target is counted from then on."""
+        return self._target_changes
+
+    @target_changes.setter
+    def target_changes(self, target: float | None) -> None:
+        if target is not None:
+            target = real_number("target_changes", target)
+            self._check_target(target, self._price, self._max_changes)
+        if target != self._target_changes:
+            self._target_changes, self._controller = target, None
+
+    @property
+    def memory(self) -> float | None:
+        """The number of steps that the moving averages span. Setting None forgets them."""
+        return self._memory
+
+    @memory.setter
+    def memory(self, memory: float | None) -> None:
+        if memory is None:
+            self._memory = self._forecast = None
+            if self._target_changes is None:
+                self._controller = None
+        else:
+            self._memory = real_number("memory", memory, 1, MAX_MEMORY)
+
+    def _check_target(self, target: float, price: float, limit: float | None) -> None:
+        if price:
+            raise ValueError(
+                f"give price or target_changes, not both: target_changes={target:g} sets the price"
+            )
+        if not 0 < target <= self._k:
+            raise ValueError(
+                f"target_changes must be above 0 and at most k, which is {self._k}, not {target:g}"
+                + ("; max_changes=0 keeps a list from changing" if target == 0 else "")
+            )
+        if limit is not None and math.ceil(target) > limit:
+            raise ValueError(
+                f"target_changes={target:g} cannot be reached with max_changes={limit:g}; "
+                f"lower the target, or allow at least {math.ceil(target)}"
+            )
+
+    @property
     def parameters(self) -> dict[str, Any]:
-        return {"k": self._k, "price": self._price, "max_changes": self._max_changes}
+        parameters = {"k": self._k, "price": self._price, "max_changes": self._max_changes}
+        if self._memory is not None or self._target_changes is not None:
+            parameters.update(target_changes=self._target_changes, memory=self._memory)
+        return parameters
 
     @property
     def members(self) -> list[Any]:
@@ -64,7 +166,82 @@ class StableTopK(Stepper, Stored, kind=7):
     def step(self, weights: Mapping[Any, float]) -> Selection:
         """Replaces all the weights, and chooses again."""
         weights = checked_weights(weights)
-        return Selection(**self._step(weights, top_weights(weights, self._k)))
+        if self._memory is None and self._target_changes is None:
+            return Selection(**self._step(weights, top_weights(weights, self._k)))
+        candidates = top_weights(weights, candidate_count(self._k))
+        return Selection._of(self._step_with_history(weights, candidates))
+
+    def _tracked_keys(self) -> list[Any]:
+        """The keys whose weights the next step needs, even if they are not among the heaviest."""
+        keys = [] if self._forecast is None else [*self._forecast.averages]
+        if self._controller is not None:
+            keys += self._controller.plain
+        return keys + in_key_order(self._members)
+
+    def _step_with_history(
+        self, window: Mapping[Any, float], candidates: dict[Any, float], automatic: bool = False
+    ) -> dict[str, Any]:
+        """The fields of a Selection, under `memory` or a steered price.
+
+        Args:
+            window: Checked weights, which include those of the tracked keys that are present.
+            candidates: The window's `candidate_count` heaviest keys, in order.
+            automatic: Whether to steer the price to a share of the plain list's changes.
+        """
+        k, weights = self._k, dict(candidates)
+        for key in self._tracked_keys():
+            if key not in weights:
+                weights[key] = window.get(key, 0)
+        scores = weights
+        if self._memory is not None:
+            self._forecast = self._forecast or Forecast()
+            scores = self._forecast.advance(weights, k, self._memory)
+
+        members = {key: weights[key] for key in self._members}
+        challengers = [key for key in weights if key in window and key not in members]
+        challengers.sort(key=scores.__getitem__, reverse=True)
+        room = k - len(members)
+        entered, left = challengers[:room], []
+        swaps = _swaps(challengers[room:], members, weights, scores)
+        leaders = dict(islice(candidates.items(), k))
+
+        price, controller = self._price, None
+        if automatic or self._target_changes is not None:
+            controller = self._controller or PriceController(self._target_changes)
+            plain_changes = controller.follow_plain_list(weights, leaders, k) if automatic else 0
+            price = controller.advance(swaps[0][0] if swaps else 0.0, plain_changes, k)
+        for gain, challenger, incumbent in swaps:
+            if gain <= price or len(left) + 1 > self._budget():
+                break
+            entered.append(challenger)
+            left.append(incumbent)
+            del members[incumbent]
+        for key in entered:
+            members[key] = weights[key]
+
+        if controller is not None:
+            controller.excess += len(left)
+        if self._forecast is not None:
+            self._forecast.record(len(left), k, candidates, members)
+        self._weights = {key: weight for key, weight in members.items() if key in window}
+        self._members, self._controller, self._heaps = members, controller, None
+        # A member may outweigh a leader where a sketch lists only the keys that stand out.
+        best = sorted({**leaders, **members}.values(), reverse=True)[: len(members)]
+        return {
+            "members": heaviest_first(members),
+            "entered": entered,
+            "left": left,
+            "fit": exact_total(members.values()),
+            "best_fit": exact_total(best),
+        }
+
+    def _resize(self, k: int) -> list[Any]:
+        """Changes the size of the list, and returns the members that no longer fit."""
+        dropped = self.members[k:]
+        for key in dropped:
+            del self._members[key]
+        self._k, self._controller, self._heaps = k, None, None
+        return dropped
 
     def _step(self, weights: dict[Any, float], leaders: dict[Any, float]) -> dict[str, Any]:
         """The fields of a Selection, from checked weights and the k heaviest of them in order."""
@@ -92,7 +269,7 @@ class StableTopK(Stepper, Stored, kind=7):
         return {"entered": entered, "left": left, **_standing(members, leaders, absent)}
 
     def frontier(self, weights: Mapping[Any, float]) -> Frontier:
-        """The best fit for each number of replacements. It takes no step."""
+        """The best fit for each number of replacements. It takes no step, and uses no memory."""
         weights = checked_weights(weights)
         members, entered, swaps = self._contest(weights, top_weights(weights, self._k))
         gains = [weights[challenger] - members[incumbent] for challenger, incumbent in swaps]
@@ -102,7 +279,11 @@ class StableTopK(Stepper, Stored, kind=7):
         return Frontier.of(range(len(fits)), fits, [*gains, 0])
 
     def weight(self, key: Any) -> float:
-        """The key's present weight, which is 0 if it is absent."""
+        """The key's present weight, which is 0 if it is absent.
+
+        With `memory` or `target_changes`, only the members' weights are kept, and any other key
+        counts as absent.
+        """
         return self._weights.get(checked_key(key), 0)
 
     def update(self, key: Any, weight: float) -> Selection:
@@ -127,6 +308,11 @@ class StableTopK(Stepper, Stored, kind=7):
         return gain > self._price and replaced + 1 <= self._budget()
 
     def _change(self, key: Any, weight: float | None) -> Selection:
+        if self._memory is not None or self._target_changes is not None:
+            raise ValueError(
+                "memory and target_changes count whole steps, so a single weight cannot be "
+                "updated or removed; call step, or use price and max_changes alone"
+            )
         if self._heaps is None:
             self._heaps = (
                 TwoHeaps(self._k, self._weights, self._members),
@@ -152,11 +338,24 @@ class StableTopK(Stepper, Stored, kind=7):
     def _write(self, out: Writer) -> None:
         write_value(out, self.members)
         write_value(out, {key: self._weights[key] for key in in_key_order(self._weights)})
+        if self._memory is not None or self._target_changes is not None:
+            for part in (self._forecast, self._controller):
+                out.count(part is not None)
+                if part is not None:
+                    part.write(out)
 
     def _read(self, source: Reader) -> None:
         members, self._weights = read_value(source), checked_weights(read_value(source))
         self._members = {key: self._weights.get(key, 0) for key in map(checked_key, members)}
         source.require(len(members) == len(self._members) <= self._k, "the members are wrong")
+        if self._memory is not None or self._target_changes is not None:
+            self._forecast = Forecast.read(source) if source.count() else None
+            self._controller = PriceController.read(source) if source.count() else None
+            source.require(
+                (self._forecast is None or self._memory is not None)
+                and (self._controller is None or self._controller.target == self._target_changes),
+                "the state does not match the settings",
+            )
 
 
 def top_weights(weights: Mapping[Any, float], k: int) -> dict[Any, float]:
@@ -165,6 +364,28 @@ def top_weights(weights: Mapping[Any, float], k: int) -> dict[Any, float]:
         least = heapq.nlargest(k, weights.values())[-1]
         weights = {key: weight for key, weight in weights.items() if weight >= least}
     return {key: weights[key] for key in heaviest_first(weights)[:k]}
+
+
+def _swaps(
+    challengers: list[Any],
+    members: dict[Any, float],
+    weights: dict[Any, float],
+    scores: dict[Any, float],
+) -> list[tuple[float, Any, Any]]:
+    """Each replacement that gains in score, as `(gain, challenger, incumbent)`, best first."""
+    incumbents = sorted(in_key_order(members), key=scores.__getitem__)
+    swaps: list[tuple[float, Any, Any]] = []
+    for challenger in challengers:
+        if len(swaps) == len(incumbents):
+            break
+        incumbent = incumbents[len(swaps)]
+        gain = scores[challenger] - scores[incumbent]
+        if gain <= 0:
+            break
+        # A replacement that would pay only later can be made later, with more known.
+        if weights[challenger] > weights[incumbent]:
+            swaps.append((gain, challenger, incumbent))
+    return swaps
 
 
 def _standing(members: dict[Any, float], leaders: dict[Any, float], absent: int) -> dict[str, Any]:

@@ -10,9 +10,23 @@ from .ordered import Ordered
 class StableTop(Ordered):
     """Each window's k heaviest items, changed only where the gain is over `price`.
 
-    Elements are as for HeavyHitters, and each result is a WindowSelection. With neither `price`
-    nor `max_changes`, the price is a tenth of the window's k-th largest weight. A group that has
-    no window for `idle_timeout` starts afresh: by default 30 days, or ten windows if longer.
+    Elements are as for HeavyHitters, and each result is a WindowSelection.
+
+    With none of `price`, `max_changes` and `target_changes`, the price is automatic. With `memory`
+    it is then steered to three tenths of the plain list's changes. Without, it is a tenth of the
+    window's k-th largest weight.
+
+    Args:
+        k: The size of the list.
+        price: What a replacement must gain, in units of weight.
+        max_changes: The most replacements in one window.
+        target_changes: The average number of replacements in a window, in place of `price`.
+        memory: The number of windows behind a forecast of each item's weight, to which the price
+            then applies. The results still have the window's own weights.
+        capacity: The number of items in a window up to which the weights are exact.
+        weighted: Whether an element is `(item, weight)`, and not an item alone.
+        idle_timeout: A group that has no window for this long starts afresh. By default it is 30
+            days, or ten windows if longer.
     """
 
     def __init__(
@@ -21,10 +35,12 @@ class StableTop(Ordered):
         price: float | None = None,
         max_changes: float | None = None,
         *,
+        target_changes: float | None = None,
+        memory: float | None = None,
         capacity: int | None = None,
         weighted: bool = True,
         idle_timeout: Duration | None = None,
     ) -> None:
         combine_fn = SketchCombineFn(frequent_items_for(k, capacity), weighted)
-        step = StableTopStep(k, price, max_changes)
+        step = StableTopStep(k, price, max_changes, target_changes, memory)
         super().__init__(combine_fn, step, WindowSelection, idle_timeout)
