@@ -201,17 +201,19 @@ class StableTopK(Stepper, Stored, kind=7):
         challengers = [key for key in weights if key in window and key not in members]
         challengers.sort(key=scores.__getitem__, reverse=True)
         room = k - len(members)
-        entered, left = challengers[:room], []
+        entered = challengers[:room]
+        left: list[Any] = []
         swaps = _swaps(challengers[room:], members, weights, scores)
         leaders = dict(islice(candidates.items(), k))
 
-        price, controller = self._price, None
+        price, budget, controller = self._price, self._budget(), None
         if automatic or self._target_changes is not None:
             controller = self._controller or PriceController(self._target_changes)
             plain_changes = controller.follow_plain_list(weights, leaders, k) if automatic else 0
             price = controller.advance(swaps[0][0] if swaps else 0.0, plain_changes, k)
+            budget = min(budget, controller.max_changes)
         for gain, challenger, incumbent in swaps:
-            if gain <= price or len(left) + 1 > self._budget():
+            if gain <= price or len(left) + 1 > budget:
                 break
             entered.append(challenger)
             left.append(incumbent)
@@ -220,7 +222,7 @@ class StableTopK(Stepper, Stored, kind=7):
             members[key] = weights[key]
 
         if controller is not None:
-            controller.excess += len(left)
+            controller.record(len(left))
         if self._forecast is not None:
             self._forecast.record(len(left), k, candidates, members)
         self._weights = {key: weight for key, weight in members.items() if key in window}

@@ -45,7 +45,8 @@ class WindowSelection(Selection):
 def default_settings(k: int) -> dict[str, Any]:
     """The keyword arguments of StableTopStep for a user who gives none.
 
-    They steer the price to three tenths of the plain list's changes, in any unit of weight.
+    They steer the price to three tenths of the plain list's changes, in any unit of weight. The
+    changes so far pass half only to follow a plain list that has stood still for eight windows.
 
     Args:
         k: The size of the list.
@@ -146,7 +147,10 @@ class StableTopStep(Step):
                 weights[key] = _weight(summary, key)
         if len(weights) > len(leaders):
             leaders = top_weights(weights, self.k)
-        state.price, state.max_changes = price, self.max_changes
+        if state._price != price:
+            state.price = price
+        if state._max_changes != self.max_changes:
+            state.max_changes = self.max_changes
         return state._step(weights, leaders)
 
     def _step_with_history(

@@ -148,3 +148,31 @@ def test_results_can_be_joined_with_others_from_the_same_windows():
 def test_a_stream_with_no_windows_is_refused():
     with pytest.raises(ValueError, match="apply WindowInto first"):
         _ = stream_pipeline() | TestStream() | transforms.StableTop.Globally(1)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"price": 2, "memory": 8}, {"target_changes": 0.5, "memory": 16}]
+)
+def test_memory_and_a_target_carry_across_the_windows_of_a_stream(settings):
+    windows = random_windows(0, 30)
+    found = run(
+        lambda p: (
+            p
+            | disordered(events_of(windows))
+            | beam.WindowInto(window.FixedWindows(10))
+            | transforms.StableTop.Globally(3, **settings)
+        ),
+        stream_pipeline(),
+    )
+    emitted, top = (
+        [output.value for output in found.outputs["main"]],
+        core.StableTopK(3, **settings),
+    )
+    assert [plain(chosen) for chosen in emitted] == [top.step(weights) for weights in windows]
+    for chosen, weights in zip(emitted, windows, strict=True):
+        assert chosen.member_weights == {key: weights.get(key, 0) for key in chosen.members}
+
+
+def test_a_price_with_a_target_is_refused_before_the_pipeline_runs():
+    with pytest.raises(ValueError, match="price or target_changes, not both"):
+        transforms.StableTop.Globally(3, price=1, target_changes=1)
