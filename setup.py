@@ -1,4 +1,4 @@
-"""Maps the three top-level folders into the `beamsketch` namespace and compiles their kernels."""
+"""Maps the top-level folders into the `beamsketch` package and compiles their kernels."""
 
 import shutil
 import sys
@@ -62,8 +62,8 @@ if sys.byteorder != "little":
     sys.exit("beamsketch's kernels need a little-endian processor")
 
 setup(
-    packages=[dotted(path.parent) for path in files("__init__.py")],
-    package_dir={f"beamsketch.{layer}": layer for layer in LAYERS},
+    packages=["beamsketch", *(dotted(path.parent) for path in files("__init__.py"))],
+    package_dir={"beamsketch": "package"} | {f"beamsketch.{layer}": layer for layer in LAYERS},
     package_data={"": ["py.typed", "*.pyi", "*.html", "*.css", "*.js"]},
     include_package_data=False,
     ext_modules=kernels(),

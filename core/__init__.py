@@ -14,6 +14,7 @@ from .deletions.universal import UniversalSketch
 from .distinct.hyperloglog import HyperLogLog
 from .errors import FormatError, RecoveryError
 from .estimate import Estimate
+from .exact import aggregates  # noqa: F401  So that `from_bytes` knows their kinds.
 from .frequency.count_min import CountMin
 from .frequency.count_sketch import CountSketch
 from .frequency.frequent_items import FrequentItems

@@ -23,19 +23,29 @@ cdef uint32_t checksum_of(const uint8_t* data, Py_ssize_t size) except? 0:
     return crc32(PyMemoryView_FromMemory(<char*>data, size, PyBUF_READ))
 
 
-def seal(stored):
+cdef Writer begin(stored):
     cdef Writer out = Writer.__new__(Writer)
     out.raw(<const char*>MAGIC, 4)
     out.varint(VERSION)
     out.varint(stored._kind)
     write_value(out, tuple(stored.parameters.values()))
+    return out
+
+
+def header_of(stored):
+    """What comes before the payload, which is the same for all objects with these parameters."""
+    return begin(stored).finish()
+
+
+def serialize(stored):
+    cdef Writer out = begin(stored)
     stored._write(out)
     cdef uint32_t checksum = checksum_of(out.start, out.at - out.start)
     out.raw(&checksum, 4)
     return (<char*>out.start)[:out.at - out.start]
 
 
-def unseal(given, dict classes not None):
+def deserialize(given, dict classes not None):
     """`classes` has the class of each kind."""
     cdef uint32_t checksum
     if not isinstance(given, (bytes, bytearray, memoryview)):

@@ -112,6 +112,22 @@ cdef int encode_part(object key, string& out, int depth) except -1:
     return append_part(out, kind, plain.size(), plain.data(), plain.size())
 
 
+cdef int begin_tuple(size_t length, string& out) except -1:
+    """Starts the COMPOUND key of a tuple. Each of its members follows, by `append_member`."""
+    out.push_back(<char>0xFF)
+    return append_part(out, TUPLE, length, b"", 0)
+
+
+cdef int append_member(int kind, const uint8_t* data, size_t size, string& out) except -1:
+    """Takes a key as `encode` wrote it."""
+    if kind == COMPOUND:
+        out.append(<const char*>data + 1, size - 1)
+        return 0
+    if kind == MISSING:
+        size = 0
+    return append_part(out, kind, size, <const char*>data, size)
+
+
 cdef object decode(int kind, const uint8_t* data, size_t size):
     cdef double real
     if kind == TEXT:

@@ -5,7 +5,9 @@ from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
 
 from ._bits cimport murmur
-from ._identity cimport INTEGER, MISSING, TEXT, encode, encode_real
+from ._identity cimport (
+    COMPOUND, INTEGER, MISSING, TEXT, append_member, begin_tuple, encode, encode_real
+)
 
 cdef enum:
     INTEGERS, STRINGS, LARGE_STRINGS, ENCODED, HASHED
@@ -75,6 +77,24 @@ cdef class Keys:
                 address(buffers[1], offset_size * (start + size + 1)) + offset_size * start
             )
             keys.data = address(buffers[2] or b"", 0)
+        return keys
+
+    @staticmethod
+    def from_columns(list columns not None):
+        """Each row's keys as one, the same as the tuple of them."""
+        cdef Keys keys = Keys.__new__(Keys), column
+        cdef Py_ssize_t i, size = min([len(column) for column in columns])
+        cdef const Key* key
+        cdef Key scratch
+        keys.begin_encoding(size)
+        for i in range(size):
+            begin_tuple(len(columns), keys.own_data)
+            for column in columns:
+                key = column.read(i, 1, &scratch)
+                append_member(key.kind, key.data, key.size, keys.own_data)
+            keys.own_kinds.push_back(COMPOUND)
+            keys.own_offsets.push_back(keys.own_data.size())
+        keys.end_encoding()
         return keys
 
     cdef int begin_encoding(self, Py_ssize_t size) except -1:

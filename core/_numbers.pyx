@@ -147,7 +147,9 @@ cdef bint is_missing(object column, Py_ssize_t row) except -1:
     cdef Key scratch
     if isinstance(column, Keys):
         return (<Keys>column).read(row, 1, &scratch).kind == MISSING
-    return column[row] != column[row] if isinstance(column, np.ndarray) else column.rows[row] < 0
+    if isinstance(column, np.ndarray):
+        return column[row] != column[row]
+    return hasattr(column, "rows") and column.rows[row] < 0
 
 
 def measure(column, Weights weights, bint signed):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, TypeVar
 
 from ._codec import Reader, Writer
-from ._envelope import seal, unseal
+from ._envelope import deserialize, serialize
 from .errors import FormatError
 
 _Self = TypeVar("_Self", bound="Stored")
@@ -44,7 +44,7 @@ class Stored(ABC):
         return self
 
     def to_bytes(self) -> bytes:
-        return seal(self)
+        return serialize(self)
 
     @classmethod
     def from_bytes(cls: type[_Self], data: bytes) -> _Self:
@@ -75,4 +75,4 @@ class Stored(ABC):
 
 def from_bytes(data: bytes | bytearray | memoryview) -> Any:
     """Loads whatever `to_bytes` stored, or raises FormatError."""
-    return unseal(data, _CLASSES)
+    return deserialize(data, _CLASSES)

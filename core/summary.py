@@ -61,6 +61,10 @@ class Summary(Stored):
     def _read(self, source: Reader) -> None:
         self._kernel.read(source)
 
+    def _kernel_factory(self, weighted: bool) -> Callable[[], Any] | None:
+        """Makes empty kernels, if one is the sketch's whole state and a KernelArray can hold it."""
+        return None
+
     def _shape(self) -> dict[str, Any]:
         """The parameters on which two summaries must agree."""
         return self.parameters

@@ -6,11 +6,10 @@ from ..core.steps.stable_top import WindowSelection
 from .answers.keys import DistinctCount, FrequencySum, HeavyHitters
 from .answers.numbers import Histogram, MedianOfMeans, Quantiles
 from .answers.samples import ApproximateCount, BernoulliSample, Sample, WeightedSample
-from .batches.sketch_batches import SketchBatches
-from .batches.window_summary import WindowSummary
 from .coders import SummaryCoder
 from .combine import SketchCombineFn
 from .sketch import MergeSketches, Sketch
+from .sketch_batches import SketchBatches, WindowSummary
 from .stateful.changes import Changes
 from .stateful.online import Admit, KthLargest
 from .stateful.ordered import LatePane
@@ -25,6 +24,7 @@ from .stateful.running import Running
 from .stateful.stable_sample import StableSample
 from .stateful.stable_solution import StableSolution
 from .stateful.stable_top import StableTop
+from .summarize.pre_aggregate import PreAggregate
 from .two_passes import ExactHeavyHitters
 
 __all__ = [
@@ -44,6 +44,7 @@ __all__ = [
     "LatePane",
     "MedianOfMeans",
     "MergeSketches",
+    "PreAggregate",
     "Quantiles",
     "Running",
     "Sample",

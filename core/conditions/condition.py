@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..errors import ParseError
 from ..schema import Column
+from ..windows import find_zone
 from .limits import MAX_LENGTH
 from .nodes import Node
-from .times import find_zone
 
 
 @dataclass(frozen=True)

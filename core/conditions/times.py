@@ -2,10 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
-
-from ..errors import did_you_mean
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 # What `datetime.fromisoformat` takes depends on the Python version, and includes '20240131',
@@ -15,26 +12,12 @@ _TIME = re.compile(
     r" ?(?P<zone>Z|UTC|(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>[0-5]\d))?)?)?",
     re.ASCII | re.IGNORECASE,
 )
-_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
 class Instant:
     microseconds: int  # Since 1970 in UTC.
-
-
-def find_zone(name: str) -> tzinfo:
-    if not isinstance(name, str):
-        raise TypeError(f"timezone must be a name, such as 'UTC', not {type(name).__name__}")
-    if name == "UTC":  # The default must work on a machine that has no time zone database.
-        return timezone.utc
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(
-            f"{name!r} is not a time zone, such as 'America/New_York'"
-            + did_you_mean(name, sorted(available_timezones()))
-        ) from None
 
 
 def read_time(text: str, zone: tzinfo) -> Instant | None:

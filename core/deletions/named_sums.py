@@ -1,6 +1,5 @@
 """The sums over the keys' frequencies that `query` answers and `plan` sizes, by name."""
 
-import argparse
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -25,7 +24,7 @@ class Sum(NamedTuple):
         except ValueError:
             power = math.nan
         if name not in ("moment", "power_mean") or not abs(power) <= MAX_POWER:
-            raise argparse.ArgumentTypeError(
+            raise ValueError(
                 f"expected {LISTED}, with P from -{MAX_POWER} to {MAX_POWER}, not {text!r}"
             )
         return cls(name.removeprefix("power_"), (power,))
@@ -40,8 +39,3 @@ class Sum(NamedTuple):
             return lambda frequency: 1 + math.log(frequency)
         (power,) = self.arguments or (0,)
         return lambda frequency: float(frequency**power)
-
-
-def sum_name(text: str) -> str:
-    Sum.named(text)
-    return text

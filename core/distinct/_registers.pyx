@@ -1,5 +1,6 @@
 """HyperLogLog's state: a set of fingerprints while there are few keys, then registers."""
 
+from libc.math cimport M_LN2, ceil, expm1, floor, nearbyint, pow, sqrt
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr
 from libcpp.algorithm cimport sort
@@ -7,8 +8,8 @@ from libcpp.vector cimport vector
 
 from .._bits cimport leading_zeros
 from .._codec cimport Reader, Writer
+from .._grouped cimport GroupKernel, Rows
 from .._identity cimport MISSING
-from .._kernel cimport Kernel
 from .._keys cimport BLOCK, Key, Keys
 
 import numpy as np
@@ -50,7 +51,23 @@ cdef double empty_correction(double share) noexcept:
     return total
 
 
-cdef class Registers(Kernel):
+cdef double relative_error(double load, double size) noexcept:
+    """The standard error with `load` keys to a register, rounded up by a few percent.
+
+    While many registers are empty it is that of linear counting, which is smaller.
+    """
+    cdef double factor = min(sqrt(expm1(load) - load) / load, 1.04) if load < 2 else 1.04
+    return factor * (1.03 + 1 / size) / sqrt(size)
+
+
+cdef tuple estimate_from_coupons(size_t count, double spread, double confidence):
+    """Two keys share a coupon if 26 bits agree, and their ranks, which do one time in three."""
+    cdef double hidden = count * (count - 1.0) / (6.0 * (1 << COUPON_SHIFT))
+    cdef double more = ceil(hidden + spread * sqrt(hidden)) if hidden > (1 - confidence) / 2 else 0
+    return int(nearbyint(count + hidden)), count, int(count + more), False
+
+
+cdef class Registers(GroupKernel):
     cdef size_t size
     cdef size_t limit
     cdef size_t held
@@ -112,6 +129,9 @@ cdef class Registers(Kernel):
             else:
                 ranks[keys[i].low & mask] = max(ranks[keys[i].low & mask], rank)
         return used
+
+    cdef Py_ssize_t add_rows(self, Rows rows) except -1 nogil:
+        return self.add_block(rows.keys, rows.count)
 
     def add(self, Keys keys not None):
         cdef Key scratch[BLOCK]
@@ -184,17 +204,28 @@ cdef class Registers(Kernel):
         dense.merge(self)
         return np.frombuffer((<char*>dense.ranks.data())[:self.size], np.uint8)
 
-    def listed(self):
-        """How many keys are listed and whether that is exact, or None once there are too many."""
+    def estimate(self, double spread, double confidence):
+        """The count, its bounds `spread` standard errors out, and whether it is exact."""
         self.wait()
-        return (self.held, not self.coarse) if self.ranks.empty() else None
+        if self.ranks.empty() and not self.coarse:
+            return self.held, self.held, self.held, True
+        if self.ranks.empty():
+            return estimate_from_coupons(self.held, spread, confidence)
+        cdef double size = self.size, load = size / (2 * M_LN2 * self.harmonic_sum())
+        # The bias is that of linear counting at first, and grows to that of the harmonic mean.
+        cdef double value = load * size / (1 + min(0.5 + load / 5, 1.079) / size)
+        cdef double error = relative_error(load, size)
+        # Truth over estimate is close to a gamma variable, whose cube root is close to normal.
+        cdef double middle = 1 - error * error / 9, step = spread * error / 3
+        cdef double lower = value * pow(max(0.0, middle - step), 3.0)
+        cdef double upper = value * pow(middle + step, 3.0)
+        return int(nearbyint(value)), int(floor(lower)), int(ceil(upper)), False
 
-    def harmonic_sum(self):
+    cdef double harmonic_sum(self) noexcept:
         """The sum of 2^-rank over the registers, corrected for the empty ones."""
         cdef size_t counts[MAX_RANK + 1]
         cdef double total = 0
         cdef int rank
-        self.wait()
         for rank in range(MAX_RANK + 1):
             counts[rank] = 0
         for rank in self.ranks:

@@ -1,6 +1,8 @@
 """Distinct keys."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..columns import keys_of
@@ -72,33 +74,8 @@ class HyperLogLog(Summary, kind=1):
         return {"precision": self._precision}
 
     def estimate(self, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        spread = standard_errors(confidence)
-        if (listed := self._kernel.listed()) is not None:
-            count, is_exact = listed
-            return Estimate.exact(count) if is_exact else _from_coupons(count, spread, confidence)
-        size = 2**self._precision
-        load = size / (2 * math.log(2) * self._kernel.harmonic_sum())
-        # The bias is that of linear counting at first, and grows to that of the harmonic mean.
-        value = load * size / (1 + min(0.5 + load / 5, 1.079) / size)
-        error = _relative_error(load, size)
-        # Truth over estimate is close to a gamma variable, whose cube root is close to normal.
-        lower, upper = (
-            value * max(0, 1 - error**2 / 9 + side * spread * error / 3) ** 3 for side in (-1, 1)
-        )
-        return Estimate(round(value), math.floor(lower), math.ceil(upper), confidence)
+        value, lower, upper, exact = self._kernel.estimate(standard_errors(confidence), confidence)
+        return Estimate(value, lower, upper, 1.0 if exact else confidence)
 
-
-def _from_coupons(count: int, spread: float, confidence: float) -> Estimate:
-    """Two keys share a coupon if 26 bits agree, and their ranks, which do one time in three."""
-    hidden = count * (count - 1) / (6 * 2**datasketches.COUPON_BITS)
-    upper = count + math.ceil(hidden + spread * math.sqrt(hidden)) * (hidden > (1 - confidence) / 2)
-    return Estimate(round(count + hidden), count, upper, confidence)
-
-
-def _relative_error(load: float, size: int) -> float:
-    """The standard error with `load` keys to a register, rounded up by a few percent.
-
-    While many registers are empty it is that of linear counting, which is smaller.
-    """
-    sparse = math.sqrt(math.expm1(load) - load) / load if load < 2 else math.inf
-    return min(sparse, 1.04) * (1.03 + 1 / size) / math.sqrt(size)
+    def _kernel_factory(self, weighted: bool) -> Callable[[], Registers]:
+        return partial(Registers, self._precision)

@@ -13,8 +13,8 @@ from libcpp.vector cimport vector
 
 from .._bits cimport below, load64, murmur
 from .._codec cimport Reader, Writer
+from .._grouped cimport GroupKernel, Rows
 from .._identity cimport INTEGER, MISSING, REAL, decode, is_canonical
-from .._kernel cimport Kernel
 from .._keys cimport BLOCK, Key, Keys
 from .._numbers cimport Weights
 from .._sums cimport Sum, check_room, less, number_of, plus, sum_of
@@ -56,7 +56,7 @@ cdef bint heavier(const Ranked& left, const Ranked& right) noexcept nogil:
     return order < 0 if order else a.size < b.size
 
 
-cdef class MisraGries(Kernel):
+cdef class MisraGries(GroupKernel):
     cdef size_t capacity
     cdef vector[Entry] entries
     cdef vector[uint32_t] slots  # Open addressing: an entry's index plus one, or zero.
@@ -158,6 +158,12 @@ cdef class MisraGries(Kernel):
             self.total = plus(self.total, sum_of(used))
         return used
 
+    cdef int reserve(self, Py_ssize_t count, double mass) except -1:
+        return check_room(self.total.high + mass)
+
+    cdef Py_ssize_t add_rows(self, Rows rows) except -1 nogil:
+        return self.add_block(rows.keys, rows.weights, rows.count)
+
     def add(self, Keys keys not None, Weights weights):
         cdef Key scratch[BLOCK]
         cdef Py_ssize_t start = 0, count, used = 0
@@ -165,7 +171,7 @@ cdef class MisraGries(Kernel):
         cdef double mass = keys.size if weights is None else weights.check(keys, False, &whole)
         cdef const Sum* amounts = <const Sum*>NULL if weights is None else weights.values
         self.wait()
-        check_room(self.total.high + mass)
+        self.reserve(keys.size, mass)
         self.busy = True
         try:
             with nogil:
@@ -257,6 +263,13 @@ cdef class MisraGries(Kernel):
         finally:
             self.busy = False
         return found
+
+    def top_records(self, size_t count):
+        """The same, as the entries of an output row's list."""
+        return [
+            {"key": key, "value": lower, "lower": lower, "upper": upper}
+            for key, lower, upper in self.top(count)
+        ]
 
     def columns(self):
         """Every key, and the weight seen of each."""

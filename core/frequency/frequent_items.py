@@ -1,6 +1,8 @@
 """The heaviest keys."""
 
 import sys
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .._keys import Keys
@@ -69,3 +71,6 @@ class FrequentItems(WeightedSummary, kind=4):
         """The value is the weight that was surely seen, so it is never too high."""
         lower, upper = self._kernel.bounds(Keys.from_objects([key]))
         return Estimate(lower, lower, upper, 1.0)
+
+    def _kernel_factory(self, weighted: bool) -> Callable[[], MisraGries]:
+        return partial(MisraGries, self._capacity)

@@ -10,8 +10,7 @@ from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
 from .._codec cimport Reader, Writer
-from .._kernel cimport Kernel
-from .._numbers cimport Weights
+from .._grouped cimport GroupKernel, Rows
 from .._sums cimport Sum, check_room, number_of, plus, signed_by, sum_of
 
 import numpy as np
@@ -27,13 +26,15 @@ cdef bint before(const Bucket& left, const Bucket& right) noexcept nogil:
     return left.number < right.number
 
 
-cdef class Buckets(Kernel):
+cdef class Buckets(GroupKernel):
+    takes_negative_weights = True
+
     cdef readonly double log_gamma
     cdef readonly int64_t origin  # Twice this is the bucket of infinity.
     cdef vector[Bucket] table  # Open addressing. Neighbours lie side by side.
     cdef size_t held
     cdef Sum total
-    cdef double reach  # No weight is further than this from zero.
+    cdef double bound  # No weight is further than this from zero.
     cdef double least  # These two are NaN once a value has been taken out.
     cdef double most
 
@@ -86,14 +87,14 @@ cdef class Buckets(Kernel):
             self.least, self.most = INFINITY, -INFINITY
         return found
 
-    cdef int admit(self, double mass) except -1:
+    cdef int reserve(self, Py_ssize_t count, double mass) except -1:
         cdef Bucket bucket
-        if self.reach + mass > 1e29:  # Deletions raise `reach` too, so look at the buckets.
-            self.reach = 0
+        if self.bound + mass > 1e29:  # Deletions raise `bound` too, so look at the buckets.
+            self.bound = 0
             for bucket in self.table:
-                self.reach += fabs(bucket.weight.high)
-            check_room(self.reach + mass)
-        self.reach += mass
+                self.bound += fabs(bucket.weight.high)
+            check_room(self.bound + mass)
+        self.bound += mass
         return 0
 
     cdef void widen(self, double least, double most, bint removes) noexcept nogil:
@@ -102,38 +103,29 @@ cdef class Buckets(Kernel):
         else:
             self.least, self.most = min(self.least, least), max(self.most, most)
 
-    def add(self, const double[::1] values not None, Weights weights, double mass):
-        """Takes checked weights, whose sizes add up to `mass`."""
-        cdef const Sum* amounts = <const Sum*>NULL if weights is None else weights.values
+    cdef Py_ssize_t add_rows(self, Rows rows) except -1 nogil:
         cdef double value, least = INFINITY, most = -INFINITY, scale = 1 / self.log_gamma
         cdef Py_ssize_t i, used = 0
         cdef Sum weight = sum_of(1)
         cdef bint removes = False
         cdef int64_t number
-        self.wait()
-        self.admit(mass)
-        self.busy = True
-        try:
-            with nogil:
-                for i in range(values.shape[0]):
-                    value = values[i] + 0.0
-                    if value != value:
-                        continue
-                    used += 1
-                    if amounts != NULL:
-                        weight = amounts[i]
-                        self.total = plus(self.total, weight)
-                        removes |= weight.high < 0
-                        if weight.high == 0:
-                            continue
-                    number = 0 if value == 0 else 2 * self.origin
-                    if 0 < fabs(value) < INFINITY:
-                        number = self.origin + <int64_t>ceil(log(fabs(value)) * scale)
-                    self.bump(-number if value < 0 else number, weight)
-                    least, most = min(least, value), max(most, value)
-        finally:
-            self.busy = False
-        if amounts == NULL:
+        for i in range(rows.count):
+            value = rows.values[i] + 0.0
+            if value != value:
+                continue
+            used += 1
+            if rows.weights != NULL:
+                weight = rows.weights[i]
+                self.total = plus(self.total, weight)
+                removes |= weight.high < 0
+                if weight.high == 0:
+                    continue
+            number = 0 if value == 0 else 2 * self.origin
+            if 0 < fabs(value) < INFINITY:
+                number = self.origin + <int64_t>ceil(log(fabs(value)) * scale)
+            self.bump(-number if value < 0 else number, weight)
+            least, most = min(least, value), max(most, value)
+        if rows.weights == NULL:
             self.total = plus(self.total, sum_of(used))
         self.widen(least, most, removes)
         return used
@@ -141,8 +133,8 @@ cdef class Buckets(Kernel):
     def merge(self, Buckets other not None, double sign=1):
         cdef Bucket bucket
         self.wait(other)
-        other.admit(0)
-        self.admit(other.reach)
+        other.reserve(0, 0)
+        self.reserve(0, other.bound)
         cdef vector[Bucket] theirs = other.used()
         for bucket in theirs:
             self.bump(bucket.number, signed_by(bucket.weight, sign))
@@ -198,4 +190,4 @@ cdef class Buckets(Kernel):
             source.require(number <= 2 * self.origin and weight.high != 0, "a bucket is unsound")
             self.bump(number, weight)
             self.total = plus(self.total, weight)
-            self.reach += fabs(weight.high)
+            self.bound += fabs(weight.high)

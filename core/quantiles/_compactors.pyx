@@ -5,7 +5,7 @@ by 2^h, up or down alike, or not at all. `variance` adds up the squares of those
 bound describes this sketch's own history, merges included.
 """
 
-from libc.math cimport INFINITY, ceil
+from libc.math cimport INFINITY, ceil, sqrt
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy
 from libcpp.algorithm cimport lower_bound, upper_bound
@@ -13,7 +13,7 @@ from libcpp.vector cimport vector
 
 from .._bits cimport load64, mix
 from .._codec cimport Reader, Writer
-from .._kernel cimport Kernel
+from .._grouped cimport GroupKernel, Rows
 from ._sorting cimport larger, merge_runs, smaller, sort_values
 
 import numpy as np
@@ -35,7 +35,7 @@ cdef inline bint copy_finding_nan(const double* values, size_t count, double* ou
     return excess >> 63
 
 
-cdef class Compactors(Kernel):
+cdef class Compactors(GroupKernel):
     cdef size_t k
     cdef vector[vector[double]] levels  # All but the first are sorted.
     cdef vector[size_t] widths
@@ -144,33 +144,32 @@ cdef class Compactors(Kernel):
             self.most = larger(level[0][i], self.most)
         return 0
 
-    cdef int admit(self, uint64_t count) except -1:
+    cdef int make_room(self, uint64_t count) except -1:
         if count > MAX_COUNT - self.seen:
             raise OverflowError("a KLL sketch counts at most 2^63 - 1 values")
         self.ranked.clear()
         return 0
 
-    def add(self, const double[::1] values not None):
-        self.wait()
-        self.admit(values.shape[0])
+    cdef int reserve(self, Py_ssize_t count, double mass) except -1:
+        return self.make_room(count)
+
+    cdef Py_ssize_t add_rows(self, Rows rows) except -1 nogil:
         cdef uint64_t before = self.seen
-        self.busy = True
-        try:
-            with nogil:
-                self.add_all(&values[0], values.shape[0])
-        finally:
-            self.busy = False
+        self.add_all(rows.values, rows.count)
         return self.seen - before
+
+    def add(self, values not None):
+        return self.add_column(values, None)
 
     def add_one(self, double value):
         self.wait()
-        self.admit(1)
+        self.make_room(1)
         self.add_all(&value, 1)
 
     def merge(self, Compactors other not None):
         cdef size_t level
         self.wait(other)
-        self.admit(other.seen)
+        self.make_room(other.seen)
         if other.seen == 0:
             return
         self.coins = other.coins if self.seen == 0 else mix(self.coins + 1) + other.coins
@@ -244,14 +243,7 @@ cdef class Compactors(Kernel):
             self.ranks[i] += self.ranks[i - 1]
         return 0
 
-    def few_values(self):
-        self.wait()
-        if self.levels.size() > 1 or self.held > 64:
-            return None
-        self.rank_all()
-        return self.ranked
-
-    def value_at(self, double rank):
+    cpdef double value_at(self, double rank) except? -1:
         """The smallest value with at least `rank` values at or below it."""
         self.rank_all()
         if rank <= 1:
@@ -262,6 +254,27 @@ cdef class Compactors(Kernel):
         return self.ranked[
             lower_bound(self.ranks.begin(), self.ranks.end(), wanted) - self.ranks.begin()
         ]
+
+    def quantiles(self, tuple shares, tuple ranks, double spread):
+        """The value and the two bounds at each share, in one flat list. None while empty.
+
+        `ranks` has each share of the count, rounded up in exact arithmetic.
+        """
+        cdef double share, error = spread * sqrt(self.variance)
+        if self.seen == 0:
+            return [None] * (3 * len(shares))
+        found = []
+        for share, rank in zip(shares, ranks):
+            value = self.value_at(rank)
+            if error == 0 or share == 0 or share == 1:
+                found += value, value, value
+            else:
+                middle = share * self.seen
+                found += value, self.value_at(middle - error), self.value_at(middle + error)
+        return found
+
+    def count(self):
+        return self.seen
 
     def rank_of(self, double value):
         """How many values are at or below this one."""
@@ -284,9 +297,9 @@ cdef class Compactors(Kernel):
             out.count(self.levels[level].size())
             out.raw(self.levels[level].data(), 8 * self.levels[level].size())
 
-    def read(self, Reader source not None, size_t count):
-        """The caller has read the count of levels."""
-        cdef size_t level, size, i
+    def read(self, Reader source not None, levels=None):
+        """`levels` is their number, if the caller has read it."""
+        cdef size_t level, size, i, count = source.length() if levels is None else levels
         cdef double* values
         cdef bint sound = True
         source.require(1 <= count <= MAX_LEVELS, "the number of levels is out of range")

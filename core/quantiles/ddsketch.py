@@ -1,11 +1,13 @@
 """Quantiles with a relative error, for the tails."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._numbers import Weights, measure
+from .._numbers import Weights
 from ..columns import Floats
 from ..estimate import DEFAULT_CONFIDENCE, Estimate
 from ..parameters import open_fraction, real_number
@@ -84,9 +86,12 @@ class DDSketch(QuantileSummary, kind=19):
         self._cached_distribution = None
 
     def _feed(self, column: Floats, weights: Weights | None = None) -> int:
-        used = self._kernel.add(column, weights, measure(column, weights, True)[0])
+        used = self._kernel.add_column(column, weights)
         self._cached_distribution = None
         return used
+
+    def _kernel_factory(self, weighted: bool) -> Callable[[], Buckets]:
+        return partial(Buckets, self._relative_error)
 
     def _merge(self, other: "DDSketch") -> None:
         self._kernel.merge(other._kernel)

@@ -1,6 +1,8 @@
 """Quantiles and ranks."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -108,11 +110,9 @@ class KLL(QuantileSummary, kind=5):
             return super().quantile(q, confidence)
         q = real_number("q", q, 0, 1)
         count, error = self._rank_error(confidence)
-        value_at = self._kernel.value_at
-        value = value_at(target_rank(q, count))
-        if error == 0 or q in (0, 1):
-            return Estimate.exact(value)
-        return Estimate(value, value_at(q * count - error), value_at(q * count + error), confidence)
+        spread = standard_errors(confidence)
+        value, lower, upper = self._kernel.quantiles((q,), (target_rank(q, count),), spread)
+        return Estimate(value, lower, upper, 1.0 if error == 0 or q in (0, 1) else confidence)
 
     def rank(self, x: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """The share of the values that are at most x."""
@@ -129,9 +129,8 @@ class KLL(QuantileSummary, kind=5):
         )
         return Estimate(value, lower, upper, confidence)
 
-    def _exact_values(self) -> list[float] | None:
-        """All the values in order, while there are few and none has a weight."""
-        return None if self._weighted else self._kernel.few_values()
+    def _kernel_factory(self, weighted: bool) -> Callable[[], Compactors] | None:
+        return None if weighted else partial(Compactors, self._k, self._seed)
 
     def _rank_error(self, confidence: float) -> tuple[int, float]:
         count, _, _, variance = self._kernel.totals()

@@ -8,7 +8,7 @@ from ..stored import Stored
 
 
 class Step(ABC):
-    """The ordered DoFn and the command line's writer both drive one of these."""
+    """A computation that goes from window to window. A WindowSequencer drives it."""
 
     def for_key(self, key: Any) -> "Step":
         """The step for one key of the state, where keys differ in their settings."""
@@ -21,6 +21,11 @@ class Step(ABC):
     @abstractmethod
     def apply(self, state: Any, summary: Any, start: datetime | None, end: datetime | None) -> Any:
         """Moves the state past one window, in place, and returns that window's result."""
+
+    def merge(self, summary: Any, other: Any) -> Any:
+        """One summary from two parts of a window. It may change the first."""
+        summary.merge(other)
+        return summary
 
     def display_data(self) -> dict[str, Any]:
         return {

@@ -8,12 +8,15 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
+from ... import __version__
+from ...core.errors import did_you_mean
 from ...core.garbage_collection import gc_paused
-from ...transforms.io.errors import DataError, UsageError
+from ...transforms.io.errors import DataError, UnknownColumnError, UsageError
+from ..report.text import printable
 from . import first_checks
+from .arguments import complete_arguments, repeat_warnings
 from .flags import add_flags, flags_of
 from .options import (
     AdmitOptions,
@@ -28,7 +31,8 @@ from .options import (
     TemplateOptions,
     TradeoffOptions,
 )
-from .terminal import filter_logs, printable, quiet_signals
+from .plugins import load_plugin
+from .terminal import filter_logs, quiet_signals
 
 
 class Command(NamedTuple):
@@ -43,7 +47,7 @@ COMMANDS = {
         Options,
         ".commands.summarize",
         "summarize each window and group of some event files, or of a stream",
-        "--input GLOB --output FOLDER --key_column NAME",
+        "--input GLOB --output FOLDER --measure NAME=MEASURE",
     ),
     "rollup": Command(
         RollupOptions,
@@ -108,15 +112,17 @@ def main(arguments: Sequence[str] | None = None, strict: bool = True) -> int:
 
     Unless `strict`, flags that nobody knows are left for the runner.
     """
-    known, beam_flags = _parser().parse_known_args(arguments)
-    given = vars(known)
-    command = given.pop("command")
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if not words or words[0] not in COMMANDS:
+        _parser().parse_args(words)  # It prints the help or the version, or says what is wrong.
+    command = words[0]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     filter_logs()
     try:
         with quiet_signals():
-            print(_run(COMMANDS[command], given, beam_flags, strict))
+            options, beam_flags = _parse(command, words[1:])
+            print(_run(COMMANDS[command], options, beam_flags, strict))
     except (UsageError, DataError) as error:
         print(f"beamsketch {command}: error: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
@@ -132,10 +138,10 @@ def main(arguments: Sequence[str] | None = None, strict: bool = True) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="beamsketch",
-        description="Distinct keys, heaviest keys, percentiles and samples, with error bounds.",
+        description="Approximate GROUP BY: many measures in one pass, with error bounds.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=version("beamsketch"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, command in COMMANDS.items():
         subparser = commands.add_parser(
@@ -150,12 +156,34 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(command: Command, given: dict[str, Any], beam_flags: list[str], strict: bool) -> str:
-    options = command.options(**given)
+def _parse(name: str, arguments: list[str]) -> tuple[Any, list[str]]:
+    """The command's options, and the flags that are not its own."""
+    options = COMMANDS[name].options
+    arguments = complete_arguments(arguments, options)
+    known, others = _parser().parse_known_args([name, *arguments])
+    for warning in repeat_warnings(arguments, options):
+        print(f"beamsketch {name}: warning: {printable(warning)}", file=sys.stderr)
+    given = {flag: value for flag, value in vars(known).items() if flag != "command"}
+    for plugin in given.get("plugin", []):
+        load_plugin(plugin)
+    return options(**given), others
+
+
+def _run(command: Command, options: Any, beam_flags: list[str], strict: bool) -> str:
     if not isinstance(options, InputOptions):
         if beam_flags:
-            raise UsageError(f"there is no flag {beam_flags[0]}")
+            ours = [f"--{field.name}" for field in flags_of(command.options)]
+            raise UsageError(f"there is no flag {beam_flags[0]}{did_you_mean(beam_flags[0], ours)}")
         return str(importlib.import_module(command.module, __package__).run(options))
+    try:
+        return _run_pipeline(command, options, beam_flags, strict)
+    except UnknownColumnError as error:
+        raise UsageError(f"{options.locate(error.name)}{error}") from error
+
+
+def _run_pipeline(
+    command: Command, options: InputOptions, beam_flags: list[str], strict: bool
+) -> str:
     first_checks.check(options, beam_flags if strict else [])
     is_fresh = "apache_beam" not in sys.modules
     with gc_paused():  # Importing Beam makes many objects, and they all last.

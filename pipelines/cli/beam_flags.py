@@ -16,11 +16,8 @@ from apache_beam.runners import create_runner
 
 from ...transforms.io.errors import UsageError
 from ..runners import prism
+from ..runners.names import DASK, IN_PROCESS
 from .first_checks import unknown_flag
-
-# Beam's DirectRunner would try to download Prism first.
-IN_PROCESS = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
-DASK = "apache_beam.runners.dask.dask_runner.DaskRunner"
 
 _HAVE_OWN_FLAGS = ("FlinkRunner", "PortableRunner", "SparkRunner")
 _TEN_YEARS = 3650 * 86_400

@@ -16,16 +16,17 @@ from .options import BatchOptions, InputOptions
 
 def check(options: InputOptions, other_flags: list[str]) -> None:
     _check_flags(other_flags, [f"--{field.name}" for field in flags_of(type(options))])
+    source = options.job().source if isinstance(options, BatchOptions) else options.read_options()
     if options.is_live or not all(map(is_local, options.input)):
         return
     from ...transforms.io.formats.detect import sources_in
     from ...transforms.io.formats.find import check_columns, find_files
-    from ..sinks.folder import OutputFolder, folder_path
+    from ..folder import OutputFolder, folder_path
 
     try:
-        sources = sources_in(*min((files := find_files(options.input)).items()), options)
+        sources = sources_in(*min((files := find_files(options.input)).items()), source)
         # A JSON field may be in just some files.
-        check_columns([x for x in sources if x.has_schema or len(files) == 1], options)
+        check_columns([x for x in sources if x.has_schema or len(files) == 1], source)
     except DataError as error:
         raise UsageError(str(error)) from error
     if isinstance(options, BatchOptions) and is_local(options.output) and not options.resume_from:
@@ -33,7 +34,7 @@ def check(options: InputOptions, other_flags: list[str]) -> None:
 
 
 def _check_flags(flags: list[str], ours: list[str]) -> None:
-    """Until a runner adds its own, Beam's flags are all spelled out in one file."""
+    """Until a runner adds its own, Beam's flags are all written out in one file."""
     names = [flag.partition("=")[0] for flag in flags if flag.startswith("--")]
     beam = find_spec("apache_beam")
     if not (names and beam and beam.origin) or "--runner" in names:

@@ -4,20 +4,12 @@ import argparse
 import codecs
 import dataclasses
 import math
-import operator
 import re
 from collections.abc import Callable
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 from typing import Any
 
-COMPARISONS = {
-    "!=": operator.ne,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "=": operator.eq,
-    "<": operator.lt,
-    ">": operator.gt,
-}
+from ...core.deletions.named_sums import Sum
 
 
 def flag(description: str, default: Any = dataclasses.MISSING, **settings: Any) -> Any:
@@ -86,17 +78,11 @@ def large_count(text: str) -> int:
     return int(number)
 
 
-def condition_parts(text: str) -> tuple[str, str, str]:
-    if not (found := re.fullmatch(r"(?s)([^!<>=]+?)\s*(==|[!<>]=|[<>=])(.*)", text.strip())):
-        raise argparse.ArgumentTypeError(
-            f"expected a column, one of {' '.join(COMPARISONS)} and a value, such as "
-            f"'status>=500', not {text!r}"
-        )
-    return found[1], found[2].replace("==", "="), found[3].strip()
-
-
-def condition(text: str) -> str:
-    condition_parts(text)
+def sum_name(text: str) -> str:
+    try:
+        Sum.named(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
     return text
 
 
@@ -140,7 +126,7 @@ def time_format(text: str) -> str:
     if text in ("dmy", "mdy", "ymd", "s", "ms", "us", "ns", "excel"):
         return text
     try:
-        example = datetime(2001, 2, 3, tzinfo=timezone.utc)
+        example = datetime(2001, 2, 3, tzinfo=UTC)
         if "%Z" in text:
             raise ValueError("a zone's name can mean several offsets; use %z or --timezone")
         if datetime.strptime(example.strftime(text), text).year != example.year:
@@ -154,7 +140,7 @@ def time_format(text: str) -> str:
 
 
 class Ranks(argparse.Action):
-    """Takes ranks apart at commas or spaces, and keeps each as it was typed."""
+    """Splits ranks at commas or spaces, and keeps each as it was typed."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
         ranks = tuple(dict.fromkeys(" ".join(values).replace(",", " ").split()))

@@ -14,15 +14,14 @@ from ...transforms.io.errors import UsageError
 from ...transforms.io.formats.compression import open_bytes
 from ...transforms.io.json_text import json_line, to_jsonable
 from ...transforms.io.libraries import client_library
-from ...transforms.io.parsing import parser as clean
-from ...transforms.io.parsing.keys import ends_of
-from ...transforms.io.read_files import account
 from ..engine.inputs import Inputs
+from ..engine.tally import account
+from ..folder import OutputFolder, delete
 from ..report.console import what_was_read
+from ..report.text import printable
 from ..runners.launch import waits
-from ..sinks.folder import OutputFolder, delete
 from .options import GraphOptions
-from .terminal import printable
+from .options.graphs import EDGES
 
 Row = dict[str, Any]
 _ROWS_SHOWN = 40
@@ -35,7 +34,7 @@ def library() -> Any:
     return graphs
 
 
-def run_job(
+def run_graph_job(
     name: str,
     options: GraphOptions,
     beam_options: PipelineOptions,
@@ -46,7 +45,8 @@ def run_job(
     """`ask` takes a PCollection of `(head, {edge: weight})` to one of `(head, fields)`."""
     if not waits(beam_options):
         raise UsageError("this command prints its answer, so it must wait for the job")
-    sketches, inputs = {"edges": (library().edge_summary(), clean.KEY)}, Inputs.find(options)
+    aggregation = options.aggregation(library().edge_summary())
+    inputs = Inputs.find(options.read_options(), options.split_size)
     with tempfile.TemporaryDirectory() as scratch:
         names = rf"{name}(-rejects-\d+)?\.jsonl"
         folder = OutputFolder.claim(
@@ -54,7 +54,8 @@ def run_job(
         )
 
         def build(pipeline: beam.Pipeline) -> None:
-            edges = inputs.summaries(pipeline, sketches, folder) | "Edges" >> beam.Map(_edges)
+            summaries = inputs.summaries(pipeline, aggregation, folder, options.max_summaries)
+            edges = summaries | "Edges" >> beam.Map(_edges)
             rows = ask(edges) | "Rows" >> beam.MapTuple(lambda head, x: (0, json.loads(head) | x))
             _ = rows | "All" >> beam.GroupByKey() | "Stage" >> beam.Map(_stage, folder)
 
@@ -81,7 +82,7 @@ def run_job(
 
 
 def _edges(summary: WindowSummary) -> tuple[str, dict[tuple[str, str], float]]:
-    edges = {ends_of(key): x for key, x in library().edges_in(summary.sketches["edges"]).items()}
+    edges = library().edges_in(summary.sketches[EDGES])
     head = {
         x: to_jsonable(getattr(summary, x))
         for x in ("window_start", "window_end", "group", "events")
@@ -103,4 +104,4 @@ def _table(rows: list[Row], describe: Callable[[Row], str], options: GraphOption
         group = options.group_column and (row["group"] or "(no group)")
         title = ", ".join(filter(None, [row["window_start"], group])) or "All rows"
         lines.append(f"{title}: {describe(row)}")
-    return lines + ["", f"Wrote them to {options.output}"] * bool(options.output)
+    return [*lines, "", f"Wrote them to {options.output}"] if options.output else lines

@@ -1,4 +1,4 @@
-"""What reaches the terminal."""
+"""Which logs and signals reach the terminal."""
 
 import logging
 import signal
@@ -50,8 +50,3 @@ def quiet_signals() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def printable(text: str) -> str:
-    """Keeps a file's text from moving the cursor or changing the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

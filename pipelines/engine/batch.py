@@ -1,115 +1,118 @@
-"""The end of a job on bounded input: from encoded cells to a published output."""
+"""The job on bounded input. It is one chain, which needs no windowing, state or side outputs."""
 
-import zlib
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import apache_beam as beam
-import pyarrow as pa
-from apache_beam.transforms.window import GlobalWindows
+from apache_beam.options.pipeline_options import PipelineOptions
 
-from ...core._values import pack, unpack
+from ...core.aggregation.partials import GroupKey, PartialAggregates
 from ...core.garbage_collection import gc_paused
-from ...core.windows import Windows
-from ...transforms.batches.cells import merged
-from ...transforms.io.read_files import account
+from ...transforms import PreAggregate
+from ...transforms.io.errors import DataError, UsageError
+from ...transforms.io.parsing.types import infer_types
+from ...transforms.summarize.pre_aggregate import Keyed, sharded
+from ..folder import OutputFolder
+from ..spec import JobSpec
+from ..store.sketch_file import Origin
 from ..store.state_file import read_states
-from .batch_writer import CARRIED, Entry, Output, Written
+from .batch_writer import BatchWriter, Written
+from .inputs import Inputs
+from .resume import earlier_states
+from .tally import account
 
-_HELD_BYTES = 2**22
+_INPUT_PER_SHARD = 2**28
+_STATES_AT_ONCE = 4096
+_RESUMED = b"resumed"  # Starts a shard's value that has states from an earlier run.
 
-_Counts = tuple[int, int, int]
-_Parcel = tuple[int, bytes]
+
+def run_batch(job: JobSpec, beam_options: PipelineOptions) -> OutputFolder:
+    inputs = Inputs.find(job.source, job.split_size)
+    if not job.has_released_row:
+        try:
+            job = job.with_types(infer_types(inputs.sources, job.source))
+        except DataError as error:
+            raise UsageError(str(error)) from error
+        inputs = replace(inputs, options=job.source)
+    shards = job.output.shards or min(inputs.size // _INPUT_PER_SHARD + 1, 1000)
+    earlier = earlier_states(job, inputs.fingerprints) if job.resume_from else []
+    folder = OutputFolder.claim(job.output.path, job.output.overwrite, inputs.paths)
+    writer = BatchWriter(job, folder, Origin.of(folder.run_id, job.settings, inputs.fingerprints))
+
+    def build(pipeline: beam.Pipeline) -> None:
+        _ = (
+            inputs.batches(pipeline, folder, job.output.redacts_rejects)
+            | PreAggregate(job.aggregation, shards, inputs.fanout, job.max_groups)
+            | Write(writer, shards, earlier)
+        )
+
+    inputs.run(build, beam_options, folder)
+    return folder
 
 
-class Write(beam.PTransform[Any, Any]):
-    """All of a group's windows go to one shard, where they are sorted; so no state is needed.
+class Write(beam.PTransform[beam.PCollection[Keyed], beam.PCollection[None]]):
+    """All of a group's windows are in one shard, where they are sorted; so no state is needed."""
 
-    Cells with the same key are merged there.
-    """
-
-    def __init__(self, output: Output, shards: int, earlier_states: list[str]) -> None:
+    def __init__(self, writer: BatchWriter, shards: int, earlier_states: list[str]) -> None:
         super().__init__()
-        self._output, self._shards, self._earlier_states = output, shards, earlier_states
+        self._writer, self._shards, self._earlier_states = writer, shards, earlier_states
 
-    def expand(self, cells: Any) -> Any:
-        entries = cells | "Entries" >> beam.Map(_entry, self._output.options.windows)
+    def expand(self, partials: beam.PCollection[Keyed]) -> beam.PCollection[None]:
+        keyed: Any = partials
         if self._earlier_states:
-            carried = (
-                cells.pipeline
-                | "EarlierStates" >> beam.Create(self._earlier_states)
-                | "Carry" >> beam.FlatMap(_carried)
-            )
-            entries = (entries, carried) | "WithStates" >> beam.Flatten()
+            read = beam.FlatMap(_resumed, self._writer.job, self._shards).with_output_types(Keyed)
+            paths = partials.pipeline | "EarlierStates" >> beam.Create(self._earlier_states)
+            keyed = (partials, paths | "ReadStates" >> read) | "WithStates" >> beam.Flatten()
         written = (
-            entries
-            | "Shard" >> beam.ParDo(_Parcels(self._shards))
+            keyed
             | "ByShard" >> beam.GroupByKey()
-            | "WriteShard" >> beam.Map(_write_shard, self._output)
+            | "WriteShard" >> beam.Map(_write_shard, self._writer)
         )
         # The output is published even if no row was usable.
-        nothing = cells.pipeline | "Once" >> beam.Create([(0, (0, 0, 0))])
-        return (
+        nothing = partials.pipeline | "Once" >> beam.Create([(0, Written().to_bytes())])
+        published: beam.PCollection[None] = (
             (written, nothing)
             | beam.Flatten()
             | "Wait" >> beam.GroupByKey()
-            | "Publish" >> beam.Map(_publish, self._output)
+            | "Publish" >> beam.Map(_publish, self._writer)
         )
+        return published
 
 
-class _Parcels(beam.DoFn):
-    """Sends entries to their shards in compressed lots. A shuffle pays by the element and byte."""
-
-    def __init__(self, shards: int) -> None:
-        self._shards = shards
-
-    def start_bundle(self) -> None:
-        self._held: defaultdict[int, list[Entry]] = defaultdict(list)
-        self._size = 0
-
-    def process(self, entry: Entry) -> list[_Parcel]:
-        self._held[zlib.crc32(entry[1].encode()) % self._shards].append(entry)
-        self._size += len(entry[3])
-        return self._release() if self._size >= _HELD_BYTES else []
-
-    def finish_bundle(self) -> Iterator[Any]:
-        yield from map(GlobalWindows.windowed_value, self._release())
-
-    def _release(self) -> list[_Parcel]:
-        held = self._held
-        self.start_bundle()
-        return [(shard, pa.compress(pack(x), "zstd", asbytes=True)) for shard, x in held.items()]
+def _resumed(path: str, job: JobSpec, shards: int) -> Iterator[Keyed]:
+    """Sends each group's state to the shard that gets its windows, as a table with no spans."""
+    records = read_states(path, job.aggregation)
+    while chunk := list(islice(records, _STATES_AT_ONCE)):
+        groups, states = zip(*chunk, strict=True)
+        zeros = [0] * len(chunk)
+        table = PartialAggregates.of(zeros, zeros, zip(*groups, strict=True), zeros, {"": states})
+        yield from ((shard, _RESUMED + data) for shard, data in sharded(table, shards))
 
 
-def _entry(cell: tuple[bytes, bytes], windows: Windows | None) -> Entry:
-    group, number, _ = unpack(cell[0])
-    start, size = (number * windows.slide, windows.size) if windows else (0, None)
-    return start, group or "", size, cell[1]
+def _write_shard(element: tuple[int, Iterable[bytes]], writer: BatchWriter) -> tuple[int, bytes]:
+    resumed: dict[GroupKey, bytes] = {}
 
+    def partials() -> Iterator[bytes]:
+        for value in element[1]:
+            if value.startswith(_RESUMED):
+                table = PartialAggregates.from_bytes(value.removeprefix(_RESUMED))
+                resumed.update(zip(table.group_keys(), table.states[""], strict=True))
+            else:
+                yield value
 
-def _carried(path: str) -> Iterator[Entry]:
-    return ((CARRIED, group, None, trail) for group, trail in read_states(path))
-
-
-def _write_shard(element: tuple[int, Iterable[bytes]], output: Output) -> tuple[int, _Counts]:
-    cells: defaultdict[tuple[int, str, int | None], list[bytes]] = defaultdict(list)
     with gc_paused():
-        for parcel in element[1]:
-            for entry in unpack(pa.input_stream(pa.py_buffer(parcel), "zstd").read()):
-                cells[entry[:3]].append(entry[3])
-        entries = [(*key, merged(parts)) for key, parts in cells.items()]
-        cells.clear()
-        rows, events, unstepped = output.write_shard(element[0], entries)
-    return 0, (rows, events, unstepped)
+        merged = PreAggregate.merge(writer.job.aggregation, partials())
+        return 0, writer.write_shard(element[0], merged, resumed).to_bytes()
 
 
-def _publish(element: tuple[int, Iterable[_Counts]], output: Output) -> None:
-    folder = output.folder
+def _publish(element: tuple[int, Iterable[bytes]], writer: BatchWriter) -> None:
+    folder, output = writer.folder, writer.job.output
     if not folder.staged("probe") and (folder.manifest() or {}).get("run_id") == folder.run_id:
         folder.discard_staging()  # This step had finished, and a retry may have staged files again.
         return
     if not folder.staged("moves"):
-        written = Written(*map(sum, zip(*element[1], strict=True)))
-        output.stage_last_files(written, account(folder, written.events))
-    folder.publish(output.options.overwrite)
+        written = Written.total(map(Written.from_bytes, element[1]))
+        writer.stage_last_files(written, account(folder, written.events))
+    folder.publish(output.overwrite, output.format)

@@ -1,70 +1,53 @@
-"""The front of every job on bounded input: from files to a summary of each window and group."""
+"""The front of every job on bounded input: from files to parsed batches."""
 
 import math
-import pickle
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import apache_beam as beam
+import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from ...transforms import SketchBatches
+from ...core.aggregation.aggregation import Aggregation
+from ...transforms import PreAggregate
 from ...transforms.io.errors import DataError, UsageError
 from ...transforms.io.formats.find import check_columns, find_sources
 from ...transforms.io.formats.source import Source
 from ...transforms.io.formats.splits import Splits, ranges_of
-from ...transforms.io.parsing import parser as clean
+from ...transforms.io.options import DEFAULT_SPLIT_SIZE, ReadOptions
 from ...transforms.io.parsing.inference import infer_format
-from ...transforms.io.read_files import read_split
-from ..cli.options import DEFAULT_SPLIT_SIZE, InputOptions
-from ..runners.launch import run_job
-from ..sinks.folder import OutputFolder
+from ...transforms.sketch_batches import window_summaries
+from ..folder import OutputFolder
+from ..runners.launch import run_pipeline
 from .progress import is_shown, progress_bar
+from .read_split import read_split
 
 MAX_SPLITS = 1_000_000
-_JUDGED_FIRST = 20  # Files. A doubt about a later one is left to the worker that reads it.
-
-
-class _Events:
-    """Stands for a batch of events in type hints, so that it gets our coder."""
-
-
-class _EventsCoder(beam.coders.Coder):
-    """Batches never leave their stage, but Beam would pickle many of them to learn their size."""
-
-    def encode(self, value: Any) -> bytes:
-        return pickle.dumps(value)
-
-    def decode(self, encoded: bytes) -> Any:
-        return pickle.loads(encoded)
-
-    def estimate_size(self, value: Any) -> int:
-        return int(value.nbytes)
-
-
-beam.coders.registry.register_coder(_Events, _EventsCoder)
+_CHECKED_FIRST = 20  # Files. A doubt about a later one is left to the worker that reads it.
+_SHARDS = 64
+_FEW_SPLITS = 16
 
 
 @dataclass(frozen=True)
 class Inputs:
-    options: InputOptions
+    options: ReadOptions
     sources: list[Source]
     size: int
     split_size: int
 
     @classmethod
-    def find(cls, options: InputOptions) -> "Inputs":
+    def find(cls, options: ReadOptions, split_size: int | None = None) -> "Inputs":
         """Refuses, before any job starts, input that could not be read."""
         try:
             sources = find_sources(options)
             check_columns(sources, options)
-            for source in sources[:_JUDGED_FIRST]:
+            for source in sources[:_CHECKED_FIRST]:
                 infer_format(source, options)
         except DataError as error:
             raise UsageError(str(error)) from error
         size = sum(source.size for source in sources)
-        split_size = options.split_size or max(DEFAULT_SPLIT_SIZE, math.ceil(size / MAX_SPLITS))
+        split_size = split_size or max(DEFAULT_SPLIT_SIZE, math.ceil(size / MAX_SPLITS))
         if size > split_size * MAX_SPLITS:
             raise UsageError(f"--split_size {split_size} would make over {MAX_SPLITS:,} splits")
         return cls(options, sources, size, split_size)
@@ -81,34 +64,35 @@ class Inputs:
     def splits(self) -> int:
         return sum(len(ranges_of(source, self.split_size)) for source in self.sources)
 
+    @property
+    def fanout(self) -> int:
+        """For PreAggregate. What a few tasks give is not worth a shuffle of its own."""
+        return 0 if self.splits <= _FEW_SPLITS else min(self.splits // 4, 1024)
+
     def run(
         self, build: Callable[[beam.Pipeline], None], options: PipelineOptions, folder: OutputFolder
     ) -> None:
         """Runs a job that reads these."""
         with progress_bar(folder, self.size):
-            run_job(build, options, folder.discard_staging, self.splits)
+            run_pipeline(build, options, folder.discard_staging, self.splits)
+
+    def batches(self, pipeline: beam.Pipeline, folder: OutputFolder, redacts: bool = False) -> Any:
+        """The parsed batches. The rejects are staged in the folder, with no text if `redacts`."""
+        read = beam.FlatMap(read_split, self.options, folder, redacts, is_shown(folder))
+        splits = pipeline | "Split" >> Splits(self.sources, self.split_size)
+        return splits | "Read" >> read.with_output_types(pa.RecordBatch)
 
     def summaries(
-        self, pipeline: beam.Pipeline, sketches: dict[str, Any], folder: OutputFolder
+        self,
+        pipeline: beam.Pipeline,
+        aggregation: Aggregation,
+        folder: OutputFolder,
+        max_groups: int | None,
     ) -> Any:
-        return self.batches(pipeline, folder) | "Sketch" >> sketch_batches(self.options, sketches)
-
-    def batches(self, pipeline: beam.Pipeline, folder: OutputFolder) -> Any:
-        read = beam.FlatMap(read_split, self.options, folder, is_shown(folder))
-        batches = pipeline | "Split" >> Splits(self.sources, self.split_size) | "Read" >> read
-        batches.element_type = _Events
-        return batches
-
-
-def sketch_batches(options: InputOptions, sketches: dict[str, Any]) -> SketchBatches:
-    transform = SketchBatches(
-        sketches,
-        time_column=options.time_column and clean.TIME,
-        window=options.window_length,
-        slide=options.slide,
-        group_column=options.group_column and clean.GROUP,
-        weight_column=(options.weight_column or options.operations) and clean.WEIGHT,
-        max_summaries=None if options.is_live else options.max_summaries,
-    )
-    transform._plan = replace(transform._plan, event_column=clean.IS_EVENT)
-    return transform
+        """A WindowSummary for each window and group."""
+        return (
+            self.batches(pipeline, folder)
+            | PreAggregate(aggregation, _SHARDS, self.fanout, max_groups)
+            | "ByGroup" >> beam.GroupByKey()
+            | "Decode" >> beam.FlatMap(window_summaries, aggregation)
+        )

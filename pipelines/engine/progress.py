@@ -12,7 +12,7 @@ from tqdm import tqdm
 from ...transforms.io.errors import DataError
 from ...transforms.io.file_systems import is_local
 from ...transforms.io.formats.splits import Split
-from ..sinks.folder import OutputFolder, read_json
+from ..folder import OutputFolder, read_json
 
 _DELAY = 2.0  # Seconds before the bar shows, so that a short run has none.
 _PERIOD = 0.25

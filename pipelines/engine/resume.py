@@ -1,95 +1,183 @@
-"""Steps one group through a run's windows, from where an earlier run left it."""
+"""Takes each group of a bounded job through its windows, from where an earlier run left it."""
 
-from collections import deque
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
-from ... import core
-from ...core.serializable import Serializable
-from ...core.windows import as_datetime
-from ...transforms import WindowSummary
-from .steps import Stepped, Steps
+from ...core.aggregation.aggregation import Aggregation
+from ...core.aggregation.partials import GroupKey, PartialAggregates
+from ...core.aggregation.steps import CarriedState, MeasureSteps, StepResult, WindowStates
+from ...core.measures import Measure, SteppedMeasure
+from ...core.steps.sequencer import Window, WindowSequencer
+from ...core.windows import CALENDAR_UNITS
+from ...transforms.io.errors import DataError, UsageError
+from ..folder import MANIFEST, OutputFolder, check_all_shards, folder_path
+from ..settings import Settings, difference, has_released_row, measures_of
+from ..spec import JobSpec
+from ..store.sketch_file import open_stored
+from ..store.state_file import ResumeState
+from ..store.store import is_same_state
+
+# The price and the most changes may differ from one run to the next.
+_FIXED = (
+    *("key_column", "weight_column", "group_column", "group_by", "window", "slide", "exact_keys"),
+    *("top", "top_capacity", "stable_sample", "stable_sample_method", "stable_sample_seed"),
+    *("deletions", "cumulative", "changes", "frequency_size", "where"),
+)
+_FIXED_IF_CUMULATIVE = (
+    *("value_column", "distinct_precision"),
+    *("quantile_sketch", "quantile_size", "relative_error"),
+)
 
 
-@dataclass
-class ResumeState(Serializable):
-    """A group's states, and the last windows, which are not yet in them.
+class BoundedSteps:
+    """Drives a WindowSequencer for each group of a shard. It is false if there is no step.
 
-    The next run may hold more events of those windows, and must then take their steps again.
+    Args:
+        aggregation: What the job computes.
+        partials: All the shard's rows, in order.
+        resumed: The bytes of the ResumeState of each group that an earlier run had.
     """
 
-    states: dict[str, bytes] = field(default_factory=dict)
-    after: int | None = None  # The start of the last window that is in the states.
-    tail: list[tuple[int, dict[str, bytes]]] = field(default_factory=list)  # Starts and summaries.
-    weights: dict[int, float] = field(default_factory=dict)  # Their total weights, by start.
+    def __init__(
+        self,
+        aggregation: Aggregation,
+        partials: PartialAggregates | None,
+        resumed: Mapping[GroupKey, bytes],
+    ) -> None:
+        self._steps, self._resumed = MeasureSteps(aggregation), dict(resumed)
+        self._open_windows = aggregation.windows.overlap if aggregation.windows else 0
+        self._windows: defaultdict[GroupKey, list[Window]] = defaultdict(list)
+        self._groups: dict[GroupKey, _Group] = {}
+        self._finished: list[tuple[GroupKey, bytes]] = []
+        self.late_rows = 0
+        if partials and self._steps:
+            for key, window in zip(partials.group_keys(), partials.windows(), strict=True):
+                self._windows[key].append(window)
+
+    def __bool__(self) -> bool:
+        return bool(self._steps)
+
+    def apply(self, chunk: PartialAggregates) -> list[StepResult]:
+        """Takes the next run of rows."""
+        if not self._steps:
+            return []
+        results = []
+        rows = zip(chunk.group_keys(), chunk.windows(), self._steps.inputs(chunk), strict=True)
+        for key, window, states in rows:
+            if (group := self._groups.pop(key, None)) is None:
+                stored = self._resumed.pop(key, None)
+                earlier = ResumeState() if stored is None else ResumeState.from_bytes(stored)
+                group = _Group(self._steps, earlier, self._windows[key], self._open_windows)
+            self.late_rows += group.sequencer.is_late(window)
+            results.append(group.apply(window, states))
+            if window == self._windows[key][-1]:
+                self._finished.append((key, group.finish().to_bytes()))
+            else:
+                self._groups[key] = group
+        return results
+
+    def take_finished(self) -> list[tuple[GroupKey, bytes]]:
+        """The ResumeState of each group whose last window has come since the last call."""
+        finished, self._finished = self._finished, []
+        return finished
+
+    def untouched(self) -> Iterator[tuple[GroupKey, bytes]]:
+        """At the end, those of the groups that had no event in this run."""
+        return iter(self._resumed.items())
 
 
-class Walk:
-    def __init__(self, steps: Steps, trail: ResumeState, starts: list[int], kept: int) -> None:
-        """`starts` are those of the windows to come, and `kept` is the length of the new tail."""
-        self._steps, self._after, self._carried = steps, trail.after, deque(trail.tail)
-        self._weights = trail.weights
-        self._states = {
-            name: core.from_bytes(x) for name, x in trail.states.items()
-        } or steps.start()
-        self._tail_starts = []
-        if kept:
-            timeline = {*(start for start, _ in trail.tail), *filter(self.can_take, starts)}
-            self._tail_starts = sorted(timeline)[-kept:]
-        self._trail = ResumeState(after=trail.after)
+class _Group:
+    def __init__(
+        self, steps: MeasureSteps, earlier: ResumeState, windows: list[Window], open_windows: int
+    ) -> None:
+        """The last `open_windows` windows may get more events in the next run."""
+        carried = None if earlier.carried is None else CarriedState.from_bytes(earlier.carried)
+        self.sequencer = WindowSequencer(steps, carried, earlier.last and Window(*earlier.last))
+        for end, start, states in earlier.pending:
+            self.sequencer.add(Window(end, start), states)
+        self._steps, self._saved = steps, ResumeState()
+        self._open: list[Window] = []
+        if open_windows:
+            pending = (Window(end, start) for end, start, _ in earlier.pending)
+            coming = (window for window in windows if not self.sequencer.is_late(window))
+            self._open = sorted({*pending, *coming})[-open_windows:]
 
-    @property
-    def states(self) -> dict[str, Any]:
-        return self._states
+    def apply(self, window: Window, states: WindowStates) -> StepResult:
+        if self.sequencer.is_late(window):
+            return self._steps.skip(self.sequencer.state, states)
+        self.sequencer.add(window, states)
+        return self._advance(window)[-1]
 
-    def step(self, start: int, summary: WindowSummary) -> Stepped:
-        if not self.can_take(start):
-            return self._steps.pass_over(self._states, summary)
-        self._catch_up(start)
-        if self._carried and self._carried[0][0] == start:
-            earlier = self._next_carried()
-            for name, sketch in earlier.sketches.items():
-                sketch.merge(summary.sketches[name])
-            weight = summary.total_weight + earlier.total_weight
-            summary = replace(
-                summary, total_weight=weight, sketches=summary.sketches | earlier.sketches
+    def finish(self) -> ResumeState:
+        self._advance(None)
+        if not self._open:
+            self._save()
+            self._saved.last = None  # With no windows, each run is one more step.
+        return self._saved
+
+    def _advance(self, through: Window | None) -> list[StepResult]:
+        results = []
+        for window, states in self.sequencer.due(through):
+            if self._open and window >= self._open[0]:
+                if window == self._open[0]:
+                    self._save()
+                self._saved.pending.append((*window, states))
+            results.append(self.sequencer.apply(window, states))
+        return results
+
+    def _save(self) -> None:
+        state, last = self.sequencer.state, self.sequencer.last
+        self._saved.carried = None if state is None else state.to_bytes()
+        self._saved.last = None if last is None else (last.end, last.start)
+
+
+def earlier_states(job: JobSpec, fingerprints: set[str]) -> list[str]:
+    """The files of state that a job resumes from, once it is clear that it can go on from them."""
+    folder, place = (
+        OutputFolder(folder_path(str(job.resume_from))),
+        f"--resume_from {job.resume_from}",
+    )
+    try:
+        if (manifest := folder.manifest()) is None:
+            raise DataError(f"{place} has no {MANIFEST}, so it is not the whole output of a run")
+        if "live" in manifest:
+            raise DataError(
+                f"{place} is a live job's folder; start that job again to go on with it"
             )
-        return self._take(start, summary)
+        if differs := _difference(manifest["settings"], job):
+            raise DataError(f"{place} holds a run with {differs}; give the same settings")
+        if not (paths := folder.published("stable_state")):
+            raise DataError(f"{place} has no stable_state file, and so no list or sample to go on")
+        check_all_shards(paths)
+        with open_stored(paths[0]) as (_, origin, _):
+            if origin.fingerprints & fingerprints:
+                raise DataError(f"{place} has already counted a file of this --input")
+    except (DataError, ValueError) as error:
+        raise UsageError(str(error)) from error
+    return paths
 
-    def finish(self, encoded: dict[str, bytes]) -> ResumeState:
-        """`encoded` has those of the present states whose bytes the caller has made."""
-        known = {} if self._carried else encoded
-        self._catch_up(2**63)
-        if not self._tail_starts:
-            self._save_states(known)
-        return self._trail
 
-    def can_take(self, start: int) -> bool:
-        """False if later windows have been stepped for good."""
-        return self._after is None or start > self._after
+def _difference(earlier: Settings, job: JobSpec) -> str | None:
+    names = [*_FIXED, *(_FIXED_IF_CUMULATIVE if job.aggregation.cumulative else ())]
+    if job.settings["window"] in CALENDAR_UNITS:
+        names.append("window_timezone")
+    if differs := difference(earlier, job.settings, names):
+        return differs
+    if has_released_row(earlier) and job.has_released_row:
+        return None
+    before, now = (_carried(x, job.aggregation.cumulative) for x in (earlier, job.settings))
+    for name in sorted(before.keys() | now.keys()):
+        old, new = before.get(name), now.get(name)
+        if not (
+            old and new and is_same_state(old.aggregator, new.aggregator) and new.can_resume(old)
+        ):
+            return f"{f'{name}={old}' if old else f'no {name}'}, not {new or 'none'}"
+    return None
 
-    def _catch_up(self, start: int) -> None:
-        while self._carried and self._carried[0][0] < start:
-            self._take(self._carried[0][0], self._next_carried())
 
-    def _next_carried(self) -> WindowSummary:
-        start, stored = self._carried.popleft()
-        sketches = {name: core.from_bytes(x) for name, x in stored.items()}
-        weight = self._weights.get(start, 0)
-        return WindowSummary(as_datetime(start), None, None, 0, weight, sketches)
-
-    def _take(self, start: int, summary: WindowSummary) -> Stepped:
-        if self._tail_starts and start < self._tail_starts[0]:
-            self._trail.after = start
-        elif self._tail_starts:
-            if start == self._tail_starts[0] and self._trail.after is not None:
-                self._save_states({})
-            sketches = {name: summary.sketches[name].to_bytes() for name in self._steps.sources}
-            self._trail.tail.append((start, sketches))
-            self._trail.weights[start] = summary.total_weight
-        return self._steps.apply(self._states, summary)
-
-    def _save_states(self, known: dict[str, bytes]) -> None:
-        self._trail.states = {
-            name: known.get(name) or x.to_bytes() for name, x in self._states.items()
-        }
+def _carried(settings: Settings, cumulative: bool) -> dict[str, Measure]:
+    return {
+        name: measure
+        for name, measure in measures_of(settings).items()
+        if isinstance(measure, SteppedMeasure) or (cumulative and measure.accumulates)
+    }

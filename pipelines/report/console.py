@@ -1,107 +1,97 @@
 """The few lines that end a run: what was read, and the answer for the last window."""
 
+import heapq
 import io
-import json
 from collections.abc import Iterator
 from typing import Any
 
 from ...transforms.io.formats.compression import open_bytes
-from ..cli.options import Options
-from ..cli.terminal import printable
-from ..sinks.folder import OutputFolder
+from ..folder import OutputFolder
+from .layout import Layout
+from .rows import Row, json_row, read_rows
+from .text import counted, printable
+from .view_text import group_text, row_lines
 
 _GROUPS_SHOWN = 3
-_KEYS_SHOWN = 5
 _NOTES_SHOWN = 8
-_TAIL_SIZE = 2**20
+_TAIL_SIZE = 2**16
 _PANES = {None: "The last window", "early": "Still open", "on_time": "Closed", "late": "Corrected"}
 
 
-def digest(folder: OutputFolder, options: Options) -> str:
+def closing_text(folder: OutputFolder, name: str) -> str:
+    """`name` is the folder's, as the user gave it."""
     run = folder.manifest()
     if run is None or run["run_id"] != folder.run_id:
-        return f"The job was submitted. Its results will be in {options.output}."
-    lines = what_was_read(run)
-    rows = [row for path in folder.published("summaries") for row in _last_rows(path)]
-    if rows:
-        lines += ["", *last_window(rows, options)]
+        return f"The job was submitted. Its results will be in {name}."
+    lines, layout = what_was_read(run), Layout.of(run)
+    if rows := [row for path in folder.published("summaries") for row in _last_rows(path, layout)]:
+        lines += ["", *last_window(rows, layout)]
     summaries = "1 summary" if run["summaries"] == 1 else f"{run['summaries']:,} summaries"
-    lines += ["", f"Wrote {summaries} to {options.output}"]
+    lines += ["", f"Wrote {summaries} to {name}"]
     return "\n".join(map(printable, lines))
 
 
-def last_window(rows: list[Any], options: Options) -> list[str]:
-    start, end = max((row["window_start"] or "", row["window_end"] or "") for row in rows)
-    rows = [row for row in rows if (row["window_start"] or "") == start]
-    rows.sort(key=lambda row: -row["events"])
-    name = _PANES[rows[0].get("pane")]
-    span = f"{start} to {end}{', with all before it' * options.cumulative}"
-    lines = [f"{name}, {span}" if start else "All rows"]
-    for row in rows[:_GROUPS_SHOWN]:
-        lines += _describe(row, options)
+def last_window(rows: list[Row], layout: Layout) -> list[str]:
+    """The busiest groups of the latest window among these rows."""
+    start, end = max(map(_window_of, rows))
+    rows = [row for row in rows if _window_of(row)[0] == start]
+    busiest = heapq.nlargest(_GROUPS_SHOWN, rows, key=lambda row: row["events"])
+    span = f"{start} to {end}{', with all before it' if layout.cumulative else ''}"
+    lines = [f"{_PANES[busiest[0].get('pane')]}, {span}" if start else "All rows"]
+    for row in busiest:
+        group = f"{group_text(layout.group_of(row))}: " if layout.group_by else ""
+        facts, *more = row_lines(row, layout.views)
+        lines += [f"  {group}{facts}", *(f"    {line}" for line in more)]
     return [*lines, "  and more groups"] if len(rows) > _GROUPS_SHOWN else lines
 
 
 def what_was_read(run: dict[str, Any]) -> list[str]:
-    used = run["rows_read"] - run["rejects"]
+    filtered = run.get("filtered", 0)
+    counts = [counted(run["rows_read"] - filtered - run["rejects"], "event")]
+    counts += [f"{filtered:,} filtered"] if filtered else []
+    skipped = run.get("skipped_values", {})
     return [
-        f"Read {_count(run['rows_read'], 'row')}: {_count(used, 'event')}, "
-        f"{_count(run['rejects'], 'reject')}.",
+        f"Read {counted(run['rows_read'], 'row')}: {', '.join(counts)}, "
+        f"{counted(run['rejects'], 'reject')}.",
         *(f"  {n:,} rejected: {why}" for why, n in list(run["rejects_by_reason"].items())[:3]),
+        *(
+            f"  {counted(n, 'bad value')} of {name} skipped"
+            for name, n in list(skipped.items())[:3]
+        ),
         *(f"  {note}." for note in run.get("notes", [])[:_NOTES_SHOWN]),
     ]
 
 
-def _last_rows(path: str) -> list[Any]:
-    """A file is in order of time, so its tail holds its last window."""
+def _window_of(row: Row) -> tuple[str, str]:
+    return row["window_start"] or "", row["window_end"] or ""
+
+
+def _last_rows(path: str, layout: Layout) -> list[Row]:
+    """The busiest rows of a file's last window, and one more. A file is in time order."""
+    if layout.format == "jsonl":
+        lines = heapq.nlargest(_GROUPS_SHOWN + 1, _last_lines(path), key=_events_in)
+        return [json_row(line, layout) for line in lines]
+    rows: list[Row] = []
+    for row in read_rows(path, layout):
+        rows = [*rows, row] if rows and rows[0]["window_start"] == row["window_start"] else [row]
+        rows = heapq.nlargest(_GROUPS_SHOWN + 1, rows, key=lambda row: row["events"])
+    return rows
+
+
+def _last_lines(path: str) -> Iterator[bytes]:
+    """Reads ever more of the file's end, until that has the whole of its last window."""
     with open_bytes(path) as file:
         size, length = file.seek(0, io.SEEK_END), _TAIL_SIZE
-        while True:
+        while size:
             file.seek(max(0, size - length))
             lines = file.read().splitlines()[length < size :]
-            if lines or length >= size:
-                return [json.loads(line) for line in lines[-1000:]]
-            length *= 4
+            start = lines[-1][: lines[-1].index(b",") + 1] if lines else b""
+            if length >= size or (lines and not lines[0].startswith(start)):
+                yield from (line for line in lines if line.startswith(start))
+                return
+            length *= 8
 
 
-def _describe(row: dict[str, Any], options: Options) -> Iterator[str]:
-    facts = [_count(row["events"], "event")]
-    if "distinct" in row:
-        facts.append(f"{bounded_text(row['distinct'])} distinct {options.key_column}")
-    group = "(no group)" if row["group"] is None else _clip(row["group"])
-    yield f"  {f'{group}: ' if options.group_column else ''}{', '.join(facts)}"
-    if row.get("top"):
-        by = f" by {options.weight_column}" if options.weight_column else ""
-        leaders = (f"{_clip(top['key'])} {bounded_text(top)}" for top in row["top"][:_KEYS_SHOWN])
-        yield f"    top {options.key_column}{by}: {'; '.join(leaders)}"
-    for name in ("stable_top", "stable_sample"):
-        if (stable := row.get(name)) and stable["members"]:
-            changes = f"{len(stable['entered'])} entered, {len(stable['left'])} left"
-            more = ", ..." if len(stable["members"]) > _KEYS_SHOWN else ""
-            members = ", ".join(map(_clip, stable["members"][:_KEYS_SHOWN]))
-            yield f"    {name.replace('_', ' ')}: {members}{more} ({changes})"
-    if (change := row.get("changes")) and change["previous_start"]:
-        yield f"    moved by {bounded_text(change['l1'])} since {change['previous_start']}"
-        for name in ("risers", "fallers"):
-            movers = [f"{_clip(x['key'])} {bounded_text(x)}" for x in change[name][:_KEYS_SHOWN]]
-            yield from [f"    {name}: {'; '.join(movers)}"] * bool(movers)
-    if row.get("quantiles"):
-        values = (f"p{100 * float(q):g} {bounded_text(x)}" for q, x in row["quantiles"].items())
-        yield f"    {options.value_column}: {'; '.join(values)}"
-
-
-def bounded_text(estimate: dict[str, float]) -> str:
-    value, lower, upper = (number_text(estimate[name]) for name in ("value", "lower", "upper"))
-    return value if estimate["lower"] == estimate["upper"] else f"{value} ({lower} to {upper})"
-
-
-def number_text(number: float) -> str:
-    return f"{number:,.0f}" if 1e5 <= abs(number) < 1e18 else f"{number:,.6g}"
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _clip(text: str) -> str:
-    return text if len(text) <= 40 else text[:37] + "..."
+def _events_in(line: bytes) -> int:
+    """A quote in a value is escaped, so the first such text is the field's name."""
+    return int(line.partition(b',"events":')[2][:24].partition(b",")[0].rstrip(b"}"))

@@ -34,8 +34,11 @@ class Content:
     rows: int
 
     @classmethod
-    def of(cls, paths: list[str], only: list[str] | None = None) -> "Content":
+    def of(
+        cls, paths: list[str], manifest: dict[str, Any], only: list[str] | None = None
+    ) -> "Content":
         """Of a window and group's rows the last is taken, as a live job's output asks."""
+        paths = [] if "views" in manifest else paths
         heads: defaultdict[_Group, dict[str, _Head]] = defaultdict(dict)
         for group, start, head in _heads(paths):
             heads[group][start] = head

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...transforms.io.errors import DataError
 from ...transforms.io.json_text import to_jsonable
-from ..sinks.folder import MANIFEST, REPORT, OutputFolder
+from ..folder import MANIFEST, REPORT, OutputFolder
 from .content import MAX_LISTED, Content
 
 _SCRIPTS = ("parts.js", "charts.js", "lists.js", "main.js")
@@ -40,7 +40,7 @@ def page(content: Content, manifest: dict[str, Any]) -> bytes:
 def page_of(folder: OutputFolder, only: list[str] | None = None) -> bytes:
     if (manifest := folder.manifest()) is None:
         raise DataError(f"{folder.path} has no {MANIFEST}, so it is not the whole output of a run")
-    content = Content.of(folder.published("summaries"), only)
+    content = Content.of(folder.published("summaries"), manifest, only)
     if unknown := [group for group in only or [] if (group or None) not in content.events]:
         raise DataError(f"{folder.path} has no group {unknown[0]!r}")
     if "live" not in manifest and content.rows != manifest["summaries"]:

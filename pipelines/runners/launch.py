@@ -24,7 +24,7 @@ def waits(options: PipelineOptions) -> bool:
     )
 
 
-def run_job(
+def run_pipeline(
     build: Callable[[beam.Pipeline], None],
     options: PipelineOptions,
     on_failure: Callable[[], None] | None = None,

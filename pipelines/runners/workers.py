@@ -18,7 +18,7 @@ from apache_beam.portability import python_urns
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.runners.worker import sdk_worker_main
 
-from ..cli.beam_flags import IN_PROCESS
+from .names import IN_PROCESS
 
 # Beam starts this in place of a worker. It hands its settings to a forked one, and ends with it.
 _STAND_IN = """

@@ -1,1 +1,1 @@
-"""Writes the output folder."""
+"""Where rows go: files of JSON Lines, Parquet or CSV, and topics."""

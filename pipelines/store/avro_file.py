@@ -1,4 +1,4 @@
-"""Writes an Avro file of flat records."""
+"""Writes an Avro file of our records."""
 
 import os
 from collections.abc import Iterable
@@ -12,7 +12,10 @@ _BLOCK_SIZE = 2**18
 
 
 class AvroFile:
-    """A union is null or another type, or else long or double. A time is in microseconds."""
+    """A union is null or another type, or else long or double. A time is in microseconds.
+
+    A dict is a map, and a tuple is an array whose items may be null.
+    """
 
     def __init__(self, file: IO[bytes], schema: Any, metadata: dict[str, str]) -> None:
         self._file, self._marker = file, os.urandom(16)
@@ -27,6 +30,10 @@ class AvroFile:
         self._size += len(record)
         if self._size >= _BLOCK_SIZE:
             self.flush()
+
+    def extend(self, records: Iterable[Iterable[Any]]) -> None:
+        for values in records:
+            self.add(values)
 
     def flush(self) -> None:
         if self._records:

@@ -1,6 +1,8 @@
 """Estimates the total of the rows that meet some conditions, from a stored sample."""
 
 import math
+import operator
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,18 +10,41 @@ from ... import core
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.names import leaves, matching_names, require_columns
 from ...transforms.io.json_text import to_json, to_jsonable
-from ..cli.flags import COMPARISONS, condition_parts
+
+COMPARISONS = {
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "=": operator.eq,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+_ENOUGH_ROWS = 100  # With fewer, a share is known only to within ten points or more.
 
 
-class Filter:
+def condition_parts(text: str) -> tuple[str, str, str]:
+    """The column, the sign and the value of a condition such as `status>=500`."""
+    if not (found := re.fullmatch(r"(?s)([^!<>=]+?)\s*(==|[!<>]=|[<>=])(.*)", text.strip())):
+        raise DataError(
+            f"--where expected a column, one of {' '.join(COMPARISONS)} and a value, such as "
+            f"'status>=500', or else a SQL condition on the group column, not {text!r}"
+        )
+    return found[1], found[2].replace("==", "="), found[3].strip()
+
+
+class SampleFilter:
     """A row that lacks a column is empty there."""
 
     def __init__(self, conditions: list[str]) -> None:
         self._conditions = list(map(condition_parts, conditions))
         self._names: dict[str, None] = {}
+        self._fewest_rows: int | None = None  # In a sample that does not hold all its rows.
+        self.texts = conditions
 
     def total(self, sample: core.Reservoir | core.WeightedReservoir) -> core.Estimate:
         """The rows' weight, or their number if they have no weights."""
+        if (size := len(sample.items())) < sample.count:
+            self._fewest_rows = min(size, self._fewest_rows or size)
         if isinstance(sample, core.WeightedReservoir):
             return sample.subset_sum(self._passes)
         if not sample.count:
@@ -34,6 +59,18 @@ class Filter:
         if not self._names:
             raise DataError("no row was sampled, so --where has nothing to go by")
         require_columns([name for name, _, _ in self._conditions], list(self._names), "the sample")
+
+    def notes(self) -> list[str]:
+        notes = [
+            "--where filters only its own total, which comes from the stored sample of rows; the "
+            "other figures are of all rows. To filter them too, give --where to summarize"
+        ]
+        if self._fewest_rows is not None and self._fewest_rows < _ENOUGH_ROWS:
+            notes.append(
+                f"Warning: a sample of {self._fewest_rows} rows is too small for a useful total; "
+                "store more with summarize --sample 1000"
+            )
+        return notes
 
     def _passes(self, row: dict[str, Any]) -> bool:
         cells = leaves(row)

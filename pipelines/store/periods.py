@@ -1,16 +1,13 @@
 """The longer windows that stored ones are merged into. Times are microseconds since 1970."""
 
-from datetime import datetime, timezone
 from functools import lru_cache
 
-from ...core.windows import as_datetime, as_microseconds, microseconds
+import numpy as np
+
+from ...core.windows import ALL_TIME, CALENDAR_UNITS, Span, Windows, as_datetime
 from ...transforms.io.errors import DataError
 from ...transforms.io.json_text import to_jsonable
-
-Span = tuple[int, int]
-ALWAYS = (-(2**62), 2**62)  # The window of a run with no time column, and of --window all.
-
-_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+from ..settings import ALL_WINDOWS
 
 
 def time_text(time: int) -> str:
@@ -18,36 +15,26 @@ def time_text(time: int) -> str:
 
 
 def span_text(span: Span) -> str:
-    return "all of time" if span == ALWAYS else f"the window {' to '.join(map(time_text, span))}"
+    return "all of time" if span == ALL_TIME else f"the window {' to '.join(map(time_text, span))}"
 
 
 @lru_cache(maxsize=4096)
-def period_of(span: Span, window: str | None) -> Span:
-    if window is None or window == "all":
-        return span if window is None else ALWAYS
-    if span == ALWAYS:
+def period_of(span: Span, window: str | None, zone: str) -> Span:
+    """With no `window`, a span stays as it is."""
+    if window is None or window == ALL_WINDOWS:
+        return span if window is None else ALL_TIME
+    if span == ALL_TIME:
         raise DataError(f"the sketches have no times, so they cannot be put in --window {window}")
-    try:
-        period = _around(span[0], window)
-        span_text(period)
-    except (OverflowError, ValueError):
-        raise DataError(f"--window {window} would reach outside the years 1 to 9999") from None
-    if span[1] > period[1]:
+    windows, start = Windows.of(window, zone=zone), np.array([span[0]])
+    if windows.out_of_range(start).any():
+        raise DataError(f"--window {window} would reach outside the years 1 to 9999")
+    starts, ends = windows.spans(start)
+    if span[1] > ends[0]:
+        way_out = "give a multiple of its length"
+        if window in CALENDAR_UNITS:
+            way_out = f"its {window}s are those of --timezone {zone}; store shorter windows"
         raise DataError(
             f"{span_text(span)} lies across the end of a --window {window}, at "
-            f"{time_text(period[1])}, and a sketch cannot be split; give a multiple of its length"
+            f"{time_text(int(ends[0]))}, and a sketch cannot be split; {way_out}"
         )
-    return period
-
-
-def _around(time: int, window: str) -> Span:
-    if window not in _MONTHS:
-        size = microseconds("--window", window)
-        return time - time % size, time - time % size + size
-    day, months = as_datetime(time), _MONTHS[window]
-    first = (12 * day.year + day.month - 1) // months * months
-    start, end = (
-        as_microseconds(datetime(month // 12, month % 12 + 1, 1, tzinfo=timezone.utc))
-        for month in (first, first + months)
-    )
-    return start, end
+    return int(starts[0]), int(ends[0])

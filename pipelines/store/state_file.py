@@ -1,70 +1,78 @@
-"""The Avro file of each group's stable state, from which a later run goes on."""
+"""The Avro file of what each group carries, from which a later run goes on."""
 
 from collections.abc import Iterator
-from typing import IO
+from dataclasses import dataclass, field
+from typing import IO, Any
 
 import fastavro
+import numpy as np
 
-from ...transforms.io.errors import DataError, UsageError
-from ...transforms.io.json_text import to_jsonable
-from ..cli.options import Options
-from ..settings import difference
-from ..sinks.folder import MANIFEST, OutputFolder, check_all_shards, folder_path
+from ...core.aggregation.aggregation import Aggregation
+from ...core.aggregation.partials import GroupKey
+from ...core.aggregation.steps import MeasureSteps, WindowStates
+from ...core.serializable import Serializable
+from ...core.stable.records import Record
+from ..shorthand import migration
 from .avro_file import AvroFile
-from .sketch_file import Origin, open_stored
+from .sketch_file import GROUP_VALUES, Origin, open_stored
 
 _SCHEMA = fastavro.parse_schema(
     {
         "type": "record",
         "name": "beamsketch.StableState",
-        "fields": [{"name": "group", "type": "string"}, {"name": "trail", "type": "bytes"}],
+        "fields": [{"name": "groups", "type": GROUP_VALUES}, {"name": "state", "type": "bytes"}],
     }
 )
-# The price and the most changes may differ from one step to the next.
-_FIXED = (
-    *("key_column", "weight_column", "group_column", "window", "slide", "exact_keys"),
-    *("top", "top_capacity", "stable_sample", "stable_sample_method", "stable_sample_seed"),
-    *("deletions", "cumulative", "changes", "frequency_size"),
-)
-_SUMMED = (
-    "value_column",
-    "distinct_precision",
-    "quantile_sketch",
-    "quantile_size",
-    "relative_error",
-)
+
+
+@dataclass
+class ResumeState(Serializable):
+    """What a group carries, and its last windows, which are not yet in that.
+
+    The next run may hold more events of those windows, and must then take their steps again.
+
+    Args:
+        carried: The bytes of a CarriedState, or None before the first window.
+        last: The end and the start of the last window that is in it.
+        pending: The end, the start and the states of each window after that.
+    """
+
+    carried: bytes | None = None
+    last: tuple[int, int] | None = None
+    pending: list[tuple[int, int, WindowStates]] = field(default_factory=list)
 
 
 def state_writer(file: IO[bytes], origin: Origin) -> AvroFile:
-    return AvroFile(file, _SCHEMA, origin.metadata())
+    """Its records are a group's values and the bytes of its ResumeState."""
+    return AvroFile(file, _SCHEMA, origin.metadata(2))
 
 
-def read_states(path: str) -> Iterator[tuple[str, bytes]]:
-    with open_stored(path) as (_, _, records):
+def read_states(path: str, aggregation: Aggregation) -> Iterator[tuple[GroupKey, bytes]]:
+    with open_stored(path) as (_, origin, records):
+        steps = MeasureSteps(aggregation)
         for record in records:
-            yield record["group"], record["trail"]
+            if origin.version == 1:
+                state = _from_version_1(
+                    Record.from_bytes(record["trail"]).entries, aggregation, steps
+                )
+                yield migration.group_key(record["group"], aggregation), state.to_bytes()
+            else:
+                yield tuple(record["groups"]), record["state"]
 
 
-def earlier_states(options: Options, fingerprints: set[str]) -> list[str]:
-    """The files of state in --resume_from, once it is clear that this run can go on from them."""
-    folder = OutputFolder(folder_path(str(options.resume_from)))
-    place = f"--resume_from {options.resume_from}"
-    try:
-        if (manifest := folder.manifest()) is None:
-            raise DataError(f"{place} has no {MANIFEST}, so it is not the whole output of a run")
-        if "live" in manifest:
-            raise DataError(
-                f"{place} is a live job's folder; start that job again to go on with it"
-            )
-        fixed = _FIXED + _SUMMED * options.cumulative
-        if differs := difference(manifest["settings"], to_jsonable(options.settings()), fixed):
-            raise DataError(f"{place} holds a run with {differs}; give the same settings")
-        if not (paths := folder.published("stable_state")):
-            raise DataError(f"{place} has no stable_state file, and so no list or sample to go on")
-        check_all_shards(paths)
-        with open_stored(paths[0]) as (_, origin, _):
-            if origin.fingerprints & fingerprints:
-                raise DataError(f"{place} has already counted a file of this --input")
-    except DataError as error:
-        raise UsageError(str(error)) from error
-    return paths
+def _from_version_1(
+    old: dict[str, Any], aggregation: Aggregation, steps: MeasureSteps
+) -> ResumeState:
+    def window(start: int) -> tuple[int, int]:
+        assert aggregation.windows is not None
+        return int(aggregation.windows.spans(np.array([start]))[1][0]), start
+
+    weights = old.get("weights", {})
+    return ResumeState(
+        migration.carried_state(old["states"], steps).to_bytes() if old["states"] else None,
+        None if old["after"] is None else window(old["after"]),
+        [
+            (*window(start), migration.window_states(sketches, weights.get(start, 0), steps))
+            for start, sketches in old["tail"]
+        ],
+    )

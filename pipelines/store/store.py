@@ -3,25 +3,46 @@
 import glob
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations, pairwise
 from typing import Any
 
-from ...core.windows import as_microseconds
+import pyarrow as pa
+
+from ...core.aggregation.aggregation import Aggregation
+from ...core.aggregation.partials import GroupKey
+from ...core.errors import ParseError, did_you_mean
+from ...core.measures import Aggregator, Column, Measure
+from ...core.windows import Span
 from ...transforms.io.errors import DataError
 from ...transforms.io.file_systems import is_local
 from ...transforms.io.formats.find import find_files
-from ..settings import difference, setting
-from ..sinks.folder import check_all_shards
-from .periods import ALWAYS, Span, span_text
-from .sketch_file import SKETCHES, Origin, open_stored
+from ...transforms.io.formats.names import folded, matching_names
+from ...transforms.io.parsing.types import common_type
+from ..folder import check_all_shards
+from ..settings import (
+    Settings,
+    difference,
+    group_columns,
+    has_released_row,
+    measures_of,
+    named_measures,
+    setting,
+    types_of,
+)
+from .periods import span_text
+from .sketch_file import SKETCHES, Origin, StoredRecord, open_stored
 
-# These say what the sketches are of, and how large. The other flags only shape the answers.
-_SHAPING = (
-    *("key_column", "value_column", "weight_column", "exact_keys"),
+# These say which events the sketches are of.
+_OF_EVENTS = ("exact_keys", "deletions", "where")
+# Of the released flags, these shape the sketches. The others only shape the answers.
+_OF_SKETCHES = (
+    *("key_column", "value_column", "weight_column"),
     *("distinct_precision", "top_capacity", "quantile_size", "sample"),
-    *("deletions", "frequency_size", "quantile_sketch", "relative_error"),
+    *("frequency_size", "quantile_sketch", "relative_error"),
 )
 
 
@@ -35,9 +56,48 @@ class Run:
     def place(self) -> str:
         return self.paths[0].rpartition("/")[0]
 
+    @property
+    def group_by(self) -> tuple[str, ...]:
+        return group_columns(self.origin.settings)
+
+    @cached_property
+    def measures(self) -> dict[str, Measure]:
+        """All but the user's own measures that have not been loaded."""
+        settings = self.origin.settings
+        measures = measures_of(settings | {"measure": None} if "measure" in settings else settings)
+        for name, text in (settings.get("measure") or {}).items():
+            with suppress(ParseError):
+                measures |= named_measures(settings, {name: text})
+        return measures
+
+    def state_for(self, name: str, aggregator: Aggregator, text: str) -> str:
+        """The name under which this run stored the state that a measure needs."""
+        stored = Aggregation(self.measures)
+        for own_name, own in stored.aggregators.items():
+            if is_same_state(own, aggregator):
+                return self.origin.measures.get(own_name, {}).get("state", own_name)
+        listed = "; ".join(f"{x}={measure}" for x, measure in self.measures.items())
+        raise DataError(
+            f"the run in {self.place} has no sketch for {name}={text}. One must have the same "
+            f"columns, size, weight and condition. It has {listed}"
+        )
+
+    def group_places(self, names: Iterable[str]) -> list[int]:
+        """Where each of these is among its own group columns."""
+        places = []
+        for name in names:
+            if not (found := matching_names(name, self.group_by)):
+                own = ", ".join(self.group_by) or "no column"
+                raise DataError(
+                    f"the run in {self.place} has no group column {name!r}; it is grouped by "
+                    f"{own}{did_you_mean(name, self.group_by)}"
+                )
+            places.append(self.group_by.index(found[0]))
+        return places
+
 
 class Store:
-    def __init__(self, patterns: list[str], groups_matter: bool) -> None:
+    def __init__(self, patterns: list[str]) -> None:
         runs: dict[str, Run] = {}
         for path in find_files([_in_folder(pattern) for pattern in patterns]):
             with open_stored(path) as (schema, origin, _):
@@ -49,14 +109,28 @@ class Store:
         self.unfinished = 0  # How many of the records taken are of windows that were still open.
         for run in self.runs:
             check_all_shards(run.paths)
-        self.require_same(*_SHAPING, *["group_column"] * groups_matter)
+        if all(has_released_row(run.origin.settings) for run in self.runs):
+            self.require_same(*_OF_SKETCHES)
+        self.require_same(*_OF_EVENTS)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         return self.runs[0].origin.settings
 
     def setting(self, name: str) -> Any:
         return setting(self.settings, name)
+
+    def types(self) -> dict[str, pa.DataType]:
+        """Types that hold the values of all the runs."""
+        types: dict[str, pa.DataType] = {}
+        for run in self.runs:
+            for label, kind in types_of(run.origin.settings).items():
+                types[label] = common_type(types.get(label, kind), kind)
+        return types
+
+    def notes(self) -> list[str]:
+        note = f"{self.unfinished:,} stored windows were still open, and hold their events so far"
+        return [note] if self.unfinished else []
 
     def require_same(self, *names: str, way_out: str = "they cannot be merged") -> None:
         for run in self.runs[1:]:
@@ -65,38 +139,40 @@ class Store:
                     f"the run in {run.place} has {differs} as in {self.runs[0].place}; {way_out}"
                 )
 
-    def records(self, wanted: Callable[[Span, str | None], bool]) -> Iterator[tuple[Span, Any]]:
-        """Each window and group of each run, once. An overlap is an error, perhaps at the end."""
-        for run in self.runs:
-            taken: defaultdict[Span, set[str | None]] = defaultdict(set)
-            for record in _newest_first(run):
-                span, group = _span_of(record), record["group"]
-                if not wanted(span, group):
-                    continue
-                if group not in taken[span]:
-                    taken[span].add(group)
-                    self.unfinished += record["pane"] == "early"
-                    yield span, record
-                elif record["pane"] is None:
-                    raise DataError(
-                        f"{span_text(span)} of the run in {run.place} is in --input twice, as if a "
-                        "file were copied, and would be counted twice"
-                    )
-            run.spans = set(taken)
-            for first, second in pairwise(sorted(taken)):
-                if second[0] < first[1]:
-                    raise DataError(
-                        f"in {run.place}, {span_text(first)} overlaps {span_text(second)}, so "
-                        "events would be counted twice; store windows with no --slide"
-                    )
-        self._check_reruns()
+    def require_same_groups(self) -> None:
+        if len({tuple(map(folded, run.group_by)) for run in self.runs}) > 1:
+            self.require_same("group_column", "group_by")
 
-    def _check_reruns(self) -> None:
+    def records(self, run: Run, wanted: Callable[[Span, GroupKey], bool]) -> Iterator[StoredRecord]:
+        """Each window and group of a run, once. An overlap is an error, perhaps at the end."""
+        taken: defaultdict[Span, set[GroupKey]] = defaultdict(set)
+        for record in _newest_first(run):
+            if not wanted(record.span, record.group):
+                continue
+            if record.group not in taken[record.span]:
+                taken[record.span].add(record.group)
+                self.unfinished += record.pane == "early"
+                yield record
+            elif record.pane is None:
+                raise DataError(
+                    f"{span_text(record.span)} of the run in {run.place} is in --input twice, as "
+                    "if a file were copied, and would be counted twice"
+                )
+        run.spans = set(taken)
+        # Each group of a rollup of all time has a span of its own.
+        for first, second in pairwise(sorted(taken) if run.origin.settings["slide"] else []):
+            if second[0] < first[1]:
+                raise DataError(
+                    f"in {run.place}, {span_text(first)} overlaps {span_text(second)}, so "
+                    "events would be counted twice; store windows with no --slide"
+                )
+
+    def check_reruns(self) -> None:
         """Runs over the same time may well be of different servers, unless they read one file."""
         readers: defaultdict[str, list[int]] = defaultdict(list)
         for number, run in enumerate(self.runs):
-            for mark in run.origin.fingerprints:
-                readers[mark].append(number)
+            for fingerprint in run.origin.fingerprints:
+                readers[fingerprint].append(number)
         for pair in sorted({x for numbers in readers.values() for x in combinations(numbers, 2)}):
             first, second = (self.runs[number] for number in pair)
             for one, other in pairwise(sorted([*first.spans, *second.spans])):
@@ -107,6 +183,19 @@ class Store:
                     )
 
 
+def is_same_state(first: Aggregator, second: Aggregator) -> bool:
+    """Columns are found whatever their letter case, so runs may name one in different ways."""
+    return _folded(first) == _folded(second)
+
+
+def _folded(aggregator: Aggregator) -> Aggregator:
+    def fold(column: Column) -> Column:
+        return replace(column, name=folded(column.name))
+
+    weight = aggregator.weight and fold(aggregator.weight)
+    return replace(aggregator, columns=tuple(map(fold, aggregator.columns)), weight=weight)
+
+
 def _in_folder(pattern: str) -> str:
     is_folder = (
         os.path.isdir(os.path.expanduser(pattern)) if is_local(pattern) else pattern[-1] == "/"
@@ -114,14 +203,10 @@ def _in_folder(pattern: str) -> str:
     return f"{glob.escape(pattern.rstrip('/'))}/sketches*.avro" if is_folder else pattern
 
 
-def _newest_first(run: Run) -> Iterator[Any]:
-    """A live job numbers its files by round, and a later record replaces an earlier one."""
+def _newest_first(run: Run) -> Iterator[StoredRecord]:
+    """A live job numbers its files by micro-batch, and a later record replaces an earlier one."""
+    has_group = bool(run.group_by)
     for path in sorted(run.paths, key=lambda path: path.rpartition("/")[2], reverse=True):
         with open_stored(path) as (_, _, records):
-            yield from records
-
-
-def _span_of(record: dict[str, Any]) -> Span:
-    if record["window_start"] is None:
-        return ALWAYS
-    return as_microseconds(record["window_start"]), as_microseconds(record["window_end"])
+            for record in records:
+                yield StoredRecord.of(record, has_group)

@@ -19,7 +19,7 @@ ITEMS = [
     *KEYS,
     True,
     {"list": [None, False]},
-    datetime.datetime(2013, 1, 1, 5, tzinfo=datetime.timezone.utc),
+    datetime.datetime(2013, 1, 1, 5, tzinfo=datetime.UTC),
     datetime.date(2013, 1, 1),
     datetime.time(5, 15),
     datetime.timedelta(minutes=-2),

@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from beamsketch.core.windows import Windows, microseconds
+from beamsketch.core.windows import DurationWindows, microseconds
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,6 @@ def test_other_durations_are_refused(duration):
 @pytest.mark.parametrize("size, slide", [(5, 5), (6, 2), (7, 3)])
 def test_each_time_is_in_the_windows_that_hold_it(size, slide):
     times = np.arange(-20, 20)
-    for time, first, last in zip(times, *Windows(size, slide).around(times), strict=True):
+    for time, first, last in zip(times, *DurationWindows(size, slide).around(times), strict=True):
         holding = [n for n in range(-30, 30) if n * slide <= time < n * slide + size]
         assert holding == list(range(first, last + 1))

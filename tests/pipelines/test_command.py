@@ -11,15 +11,15 @@ import time
 import pytest
 from apache_beam.io.filesystems import FileSystems
 
+from beamsketch.core.measures import SketchState
 from beamsketch.pipelines.cli.options import Options
 from beamsketch.pipelines.engine import batch as write
 from beamsketch.pipelines.engine import progress
-from beamsketch.pipelines.engine.batch_writer import Output
-from beamsketch.pipelines.sinks.folder import OutputFolder
+from beamsketch.pipelines.engine.batch_writer import BatchWriter, Written
+from beamsketch.pipelines.engine.tally import Tally, stage_tally
+from beamsketch.pipelines.folder import OutputFolder
 from beamsketch.pipelines.store.sketch_file import Origin
-from beamsketch.transforms.batches.cells import Cell
 from beamsketch.transforms.io.errors import DataError
-from beamsketch.transforms.io.json_text import json_line
 
 EVENTS = "time,url,ms\n0,/,1\n"
 
@@ -106,16 +106,15 @@ def test_an_output_that_is_a_file_is_refused(summarize, tmp_path):
 
 def staged_run(path, expected):
     folder = OutputFolder.claim(str(path), False, [])
-    with folder.stage("tally", "0") as file:
-        file.write(json_line({"rows": expected, "expected": expected, "reasons": {}}))
-    options = Options(input=["in"], output=str(path), key_column="k")
-    return folder, Output(options, folder, Origin.of(folder.run_id, options.settings(), []))
+    stage_tally(folder, "0", Tally(expected), expected, "in", set())
+    job = Options(input=["in"], output=str(path), key_column="k").job()
+    return folder, BatchWriter(job, folder, Origin.of(folder.run_id, job.settings, []))
 
 
 def test_events_lost_on_the_way_stop_the_output(tmp_path):
     folder, output = staged_run(tmp_path, expected=10)
     with pytest.raises(DataError, match="hold 9 events, but the readers recorded 10"):
-        write._publish((0, [(1, 9, 0)]), output)
+        write._publish((0, [Written(1, 9).to_bytes()]), output)
     assert not folder.results()
 
 
@@ -132,9 +131,9 @@ def test_publishing_can_be_retried_at_any_point(tmp_path, monkeypatch):
     for published in range(6):
         assert len(folder.results()) == published and folder.manifest() is None
         with pytest.raises(ConnectionError):
-            write._publish((0, [(0, 0, 0)]), output)
+            write._publish((0, [Written().to_bytes()]), output)
     for _ in range(2):
-        write._publish((0, [(0, 0, 0)]), output)
+        write._publish((0, [Written().to_bytes()]), output)
         assert len(list(tmp_path.iterdir())) == 6 and folder.manifest()["rows_read"] == 0
 
 
@@ -157,7 +156,7 @@ def test_a_failed_job_prints_its_cause(tmp_path, mode):
 @pytest.mark.parametrize("flags", ["--group_column k", "--time_column k --window 100s --slide 1s"])
 def test_too_many_windows_or_groups_are_refused_before_they_are_made(summarize, flags, monkeypatch):
     events = "k\n" + "".join(f"{1700000000 + 500 * n}\n" for n in range(1200))
-    monkeypatch.setattr(Cell, "__init__", None)
+    monkeypatch.setattr(SketchState, "update", None)
     result = summarize(events, f"--key_column k {flags} --max_summaries 1000")
     assert result.status == 1 and "windows times groups, and the limit is 1,000" in result.stderr
     assert not list(result.folder.iterdir())
@@ -172,9 +171,9 @@ def test_a_terminal_shows_progress_and_a_pipe_does_not(summarize, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     publish = OutputFolder.publish
 
-    def once_the_bar_is_full(folder, overwrite):
+    def once_the_bar_is_full(folder, *settings):
         assert any(time.sleep(0.01) or "100%" in sys.stderr.getvalue() for _ in range(6000))
-        publish(folder, overwrite)
+        publish(folder, *settings)
 
     monkeypatch.setattr(OutputFolder, "publish", once_the_bar_is_full)
     result = summarize(events, "--key_column k")

@@ -6,7 +6,7 @@ import json
 import lzma
 import uuid
 import zipfile
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 import fastavro
@@ -16,7 +16,7 @@ import pytest
 import zstandard
 
 FLAGS = "--time_column t --group_column g --key_column k --weight_column w --value_column v"
-START = datetime(2024, 2, 29, tzinfo=timezone.utc)
+START = datetime(2024, 2, 29, tzinfo=UTC)
 RECORDS = [
     {
         "t": START + timedelta(seconds=37 * n),
@@ -220,7 +220,7 @@ def test_every_avro_codec(summarize, codec):
 @pytest.mark.parametrize(
     "logical, base, time",
     [
-        ("timestamp-micros", "long", datetime(1969, 12, 31, tzinfo=timezone.utc)),
+        ("timestamp-micros", "long", datetime(1969, 12, 31, tzinfo=UTC)),
         ("local-timestamp-millis", "long", datetime(1969, 12, 31)),
         ("timestamp-nanos", "long", -86400 * 10**9),
         ("date", "int", datetime(1969, 12, 31).date()),

@@ -6,7 +6,7 @@ import io
 import json
 import random
 from collections import Counter
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 import pyarrow as pa
@@ -20,17 +20,17 @@ from beamsketch.transforms.io.formats.detect import sources_in
 from beamsketch.transforms.io.formats.source import END
 from beamsketch.transforms.io.parsing.inference import infer_format
 from beamsketch.transforms.io.parsing.numbers import as_numbers
-from beamsketch.transforms.io.parsing.parser import clean
+from beamsketch.transforms.io.parsing.parser import parse_batch
 from beamsketch.transforms.io.parsing.times import ORDERS, as_times, from_dates
 
-EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def read(kind, path, data, columns, split_size=10**9):
     """Each record's line, its columns or reason, and its whole row."""
     path.write_bytes(data)
     named = {"key_column": columns[0], "value_column": columns[-1]}
-    options = InputOptions(input=[], input_format=kind, encoding="utf-8", **named)
+    options = InputOptions(input=[], input_format=kind, encoding="utf-8", **named).read_options()
     (source,) = sources_in(str(path), len(data), options)
     ranges = map(splits.scanned, splits.ranges_of(source, split_size))
     records = []
@@ -269,7 +269,7 @@ def test_a_mangled_file_is_read_or_refused_with_a_message(tmp_path, kind, pack):
     rng, outcomes = random.Random(0), Counter()
     names = ["url", "bytes", "time"] if kind == "access_log" else ["a", "b", "t"]
     flags = dict(zip(["key_column", "value_column", "time_column"], names, strict=True))
-    options = InputOptions(input=[], **flags)
+    options = InputOptions(input=[], **flags).read_options()
 
     def mangled(data):
         for _ in range(rng.randrange(3)):
@@ -284,7 +284,7 @@ def test_a_mangled_file_is_read_or_refused_with_a_message(tmp_path, kind, pack):
         try:
             (source,) = sources_in(str(tmp_path / "f"), len(data), options)
             for raw in source.read(0, END, 0, options.columns, True):
-                events = clean(raw, options, infer_format(source, options))
+                events = parse_batch(raw, options.parsing, infer_format(source, options)).events
                 assert len(events.to_pylist()) + len(raw.reasons) == len(raw.positions)
                 assert all(isinstance(raw.raw_text(row), str) for row in raw.reasons)
                 outcomes["events"] += len(events)

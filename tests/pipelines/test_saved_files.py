@@ -2,7 +2,7 @@
 
 import json
 import unicodedata
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -208,4 +208,4 @@ def test_a_byte_that_its_code_page_lacks_costs_one_row(summarize):
 def test_a_spelled_time_is_in_the_given_zone(summarize):
     flags = "--time_column t --key_column t --timezone Asia/Tokyo"
     start = summarize("t\n31 Jan 2024 9:00 AM\n", flags).rows[0]["window_start"]
-    assert start == datetime(2024, 1, 31, tzinfo=timezone.utc).isoformat()[:19] + "Z"
+    assert start == datetime(2024, 1, 31, tzinfo=UTC).isoformat()[:19] + "Z"

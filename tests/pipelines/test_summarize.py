@@ -10,9 +10,8 @@ import pandas as pd
 import pytest
 
 from beamsketch import core
+from beamsketch.core.aggregation import partials, pre_aggregator
 from beamsketch.core.sampling import streams
-from beamsketch.pipelines.engine import batch as write
-from beamsketch.transforms.batches import fold
 from tests.support import FLIGHTS, assert_covers, assert_uniform
 
 FLIGHT_FLAGS = (
@@ -208,9 +207,9 @@ def test_a_version_1_avro_file_still_opens():
 def test_a_window_that_leaves_its_task_in_parts_is_written_once(summarize, monkeypatch):
     flags = f"{FLIGHT_FLAGS} --window 1d --num_shards 2"
     whole = summarize(FLIGHTS, flags).answers
-    monkeypatch.setattr(fold, "_CHUNK_ROWS", (100, 300))
-    monkeypatch.setattr(fold, "_MAX_CELLS", 1)
-    monkeypatch.setattr(write, "_HELD_BYTES", 10_000)
-    monkeypatch.setattr(write, "merged", spy := Mock(wraps=write.merged))
+    monkeypatch.setattr(pre_aggregator, "_CHUNK_ROWS", (100, 300))
+    monkeypatch.setattr(pre_aggregator, "_MAX_GROUPS", 1)
+    monkeypatch.setattr(partials, "_CHUNK_BYTES", 10_000)
+    monkeypatch.setattr(partials, "sort_rows", spy := Mock(wraps=partials.sort_rows))
     assert summarize(FLIGHTS, flags).answers == whole
     assert max(len(call.args[0]) for call in spy.call_args_list) > 1

@@ -1,4 +1,4 @@
-from datetime import date, datetime, timezone
+from datetime import UTC, date, datetime
 
 import apache_beam as beam
 import numpy as np
@@ -9,7 +9,7 @@ from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms.display import DisplayData
 
 from beamsketch import core, transforms
-from beamsketch.transforms.batches import fold
+from beamsketch.core.aggregation import pre_aggregator
 from tests.transforms.beam_support import batch_pipeline, run, stream_pipeline
 
 SKETCHES = {
@@ -43,9 +43,9 @@ def summarize(batches, sketches=SKETCHES, pipeline=None, **settings):
 @pytest.mark.parametrize("cramped", [False, True], ids=["one chunk", "many chunks and workers"])
 def test_every_window_and_group_matches_pandas(window, slide, cramped, monkeypatch):
     if cramped:
-        monkeypatch.setattr(fold, "_CHUNK_ROWS", (100, 300))
-        monkeypatch.setattr(fold, "_MAX_CELLS", 5)
-        monkeypatch.setattr(fold, "_LARGE_CELL", 20)
+        monkeypatch.setattr(pre_aggregator, "_CHUNK_ROWS", (100, 300))
+        monkeypatch.setattr(pre_aggregator, "_MAX_GROUPS", 5)
+        monkeypatch.setattr(pre_aggregator, "_LARGE_GROUP", 20)
     table = events()
     found = summarize(
         [table[:0], table[:2000], *table[2000:].to_batches(450)],
@@ -102,8 +102,7 @@ def test_dates_and_zoned_times_far_apart(times):
     table = pa.table({"at": times, "day": [date(2020, 1, 1)] * 2})
     found = summarize([table], {}, time_column="at", window="1d", group_column="day")
     assert sorted((s.window_start, s.group) for s in found.values) == [
-        (datetime(*day, tzinfo=timezone.utc), date(2020, 1, 1))
-        for day in [(1969, 12, 31), (2500, 1, 1)]
+        (datetime(*day, tzinfo=UTC), date(2020, 1, 1)) for day in [(1969, 12, 31), (2500, 1, 1)]
     ]
 
 

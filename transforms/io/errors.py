@@ -4,12 +4,21 @@ import re
 
 # Finds one of these, a summary's overflow or a graph's limit in the text that a runner makes of it.
 OUR_ERROR = re.compile(
-    r"\b(?:Data|Usage|Overflow|TooLarge)Error: (.*?)(?: \[while running|$)", re.MULTILINE
+    r"\b(?:Data|Usage|UnknownColumn|Overflow|TooLarge)Error: (.*?)(?: \[while running|$)",
+    re.MULTILINE,
 )
 
 
 class UsageError(Exception):
     """The command cannot start as it was given. The exit status is 2."""
+
+
+class UnknownColumnError(UsageError):
+    """The input has no column of this name."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
 
 
 class DataError(Exception):

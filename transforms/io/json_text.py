@@ -4,9 +4,17 @@ import base64
 import datetime
 import json
 import math
+from decimal import Decimal
 from typing import Any
 
 import orjson
+
+
+class ExactNumber:
+    """A decimal that is written as a JSON number, with all its digits. A plain one is text."""
+
+    def __init__(self, value: Decimal) -> None:
+        self.value = value
 
 
 def to_jsonable(value: Any) -> Any:
@@ -23,7 +31,11 @@ def to_jsonable(value: Any) -> Any:
         return value.isoformat().replace("+00:00", "Z")
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
-    return str(value)
+    return float(value.value) if isinstance(value, ExactNumber) else str(value)
+
+
+def _for_orjson(value: Any) -> Any:
+    return orjson.Fragment(f"{value.value:f}") if type(value) is ExactNumber else to_jsonable(value)
 
 
 _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=to_jsonable)
@@ -39,6 +51,6 @@ def to_json(value: Any) -> str:
 
 def json_line(value: Any) -> bytes:
     try:
-        return orjson.dumps(value, to_jsonable, _LINE)
+        return orjson.dumps(value, _for_orjson, _LINE)
     except TypeError:  # It takes no integer of over 64 bits, and no half of a surrogate pair.
         return to_json(value).encode(errors="backslashreplace") + b"\n"

@@ -13,6 +13,7 @@ from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from ...core import Summary
+from ...core.steps.sequencer import Window, default_idle_timeout
 from ...core.steps.step import Step
 from ...core.windows import Duration, microseconds
 from .. import coders
@@ -20,14 +21,7 @@ from ..aggregate import Aggregate
 from ..combine import SketchCombineFn
 from ..rewindow import WithWindowing
 from .backlog import Pane
-from .ordered_fn import END_OF_TIME, LATE, OrderedFn, bounds
-
-_DEFAULT_IDLE_TIMEOUT = microseconds("idle_timeout", "30d")
-
-
-def usual_idle_timeout(window_size: int = 0) -> int:
-    """In microseconds: 30 days, or ten windows if that is longer."""
-    return max(_DEFAULT_IDLE_TIMEOUT, 10 * window_size)
+from .ordered_fn import END_OF_TIME, LATE, OrderedFn
 
 
 @dataclass(frozen=True)
@@ -116,7 +110,7 @@ class Ordered(Aggregate):
 
     def _timeout(self, windowing: Windowing) -> int:
         size = getattr(windowing.windowfn, "size", None)
-        usual = usual_idle_timeout(size.micros if size else 0)
+        usual = default_idle_timeout(size.micros if size else 0)
         # A group must remember its last window for as long as a late pane can still come.
         lateness: int = windowing.allowed_lateness.micros
         return max(self._idle_timeout or usual, lateness)
@@ -142,7 +136,7 @@ def _as_pane(element: Any, span: Any = beam.DoFn.WindowParam) -> tuple[Any, Pane
 
 def _as_late(element: tuple[Any, Pane], per_key: bool) -> Any:
     group, (end, start, data) = element
-    late = LatePane(*bounds(start, end), coders.decode(data))
+    late = LatePane(*Window(end, start).bounds(), coders.decode(data))
     return (group, late) if per_key else late
 
 

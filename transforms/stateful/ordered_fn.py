@@ -1,8 +1,6 @@
 """The one stateful DoFn: applies each group's windows in event-time order, once each."""
 
 from collections.abc import Iterator
-from datetime import datetime
-from itertools import groupby
 from typing import Any
 
 import apache_beam as beam
@@ -11,8 +9,8 @@ from apache_beam.transforms.userstate import ReadModifyWriteStateSpec, TimerSpec
 from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils.timestamp import Timestamp
 
+from ...core.steps.sequencer import Window, WindowSequencer
 from ...core.steps.step import Step
-from ...core.windows import as_datetime
 from .. import coders, counters
 from .backlog import LIMITS, TIERS, Backlog, Pane
 
@@ -54,8 +52,8 @@ class OrderedFn(beam.DoFn):
         tier5: Any = _State(TIERS[5]),
         tier6: Any = _State(TIERS[6]),
     ) -> Iterator[Any]:
-        _, pane = element
-        if (last := applied.read()) and pane[:2] <= last:
+        group, pane = element
+        if self._sequencer(group, applied).is_late(Window(*pane[:2])):
             counters.late_panes.inc()
             yield beam.pvalue.TaggedOutput(LATE, element)
         else:
@@ -81,33 +79,29 @@ class OrderedFn(beam.DoFn):
     ) -> Iterator[Any]:
         backlog = Backlog(limits, tier0, tier1, tier2, tier3, tier4, tier5, tier6)
         due = backlog.take(now.micros + _MILLISECOND)
-        last = applied.read()
+        sequencer = self._sequencer(group, applied)
         if not due:
-            if last and now.micros > last[0] + self._idle_timeout:
+            if sequencer.is_idle(now.micros):
                 counters.groups_expired.inc()
                 applied.clear()
                 memory.clear()
             return
-        step = self._step.for_key(group)
-        state: Any = coders.decode(memory.read()) if last else None
-        for (end, start), panes in groupby(due, lambda pane: pane[:2]):
-            # Judging idleness here as well makes the answer independent of when timers fire.
-            if state is None or end - last[0] > self._idle_timeout:
-                state = step.start()
-            summary, *others = (coders.decode(pane[2]) for pane in panes)
-            for other in others:
-                summary.merge(other)
+        if sequencer.last is not None:
+            sequencer.state = coders.decode(memory.read())
+        for end, start, data in due:
+            sequencer.add(Window(end, start), coders.decode(data))
+        for window, summary in sequencer.due():
             counters.windows_applied.inc()
-            yield group, (end, start, step.apply(state, summary, *bounds(start, end)))
-            last = end, start
-        applied.write(last)
-        memory.write(coders.encode(state))
-        if (expiry := last[0] + self._idle_timeout + 2 * _MILLISECOND) < END_OF_TIME:
+            yield group, (*window, sequencer.apply(window, summary))
+        applied.write(tuple(window))
+        memory.write(coders.encode(sequencer.state))
+        if (expiry := window.end + self._idle_timeout + 2 * _MILLISECOND) < END_OF_TIME:
             close.set(_last_moment(expiry), dynamic_timer_tag="idle")
 
-
-def bounds(start: int, end: int) -> tuple[datetime | None, datetime | None]:
-    return (None, None) if end >= END_OF_TIME else (as_datetime(start), as_datetime(end))
+    def _sequencer(self, group: Any, applied: Any) -> WindowSequencer:
+        """Without the step's state, which is large, and which only `on_close` needs."""
+        last = Window(*stored) if (stored := applied.read()) else None
+        return WindowSequencer(self._step.for_key(group), None, last, self._idle_timeout)
 
 
 def _last_moment(end: int) -> Timestamp:

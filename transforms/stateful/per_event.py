@@ -14,13 +14,13 @@ from ...core._identity import canonical, key_order
 from ...core.stable.pps.weights import sample_weight
 from ...core.stable.records import Events
 from ...core.stable.stepper import checked_weight
+from ...core.steps.sequencer import default_idle_timeout
 from ...core.steps.step import Step
 from ...core.windows import Duration, as_datetime, microseconds
 from .. import coders, counters
 from ..combine import unpair
 from ..keyed import Keyed
 from .backlog import Pane
-from .ordered import usual_idle_timeout
 from .ordered_fn import LATE, OrderedFn
 
 _MILLISECOND, _SECOND, _HOUR = 10**3, 10**6, 3600 * 10**6
@@ -95,7 +95,7 @@ class _PerEvent(Keyed):
         self._every = None if every is None else microseconds("every", every)
         if self._every is not None and self._every % _MILLISECOND:
             raise ValueError(f"every must be a whole number of milliseconds, not {every!r}")
-        self._timeout = usual_idle_timeout()
+        self._timeout = default_idle_timeout()
         if idle_timeout is not None:
             self._timeout = microseconds("idle_timeout", idle_timeout)
 

@@ -20,10 +20,10 @@ from ....transforms.io.json_text import json_line, to_jsonable
 from ...engine.admission import AdmissionProcessor, AdmissionState
 from ...engine.inputs import Inputs
 from ...engine.live.claim import exclusive
-from ...report.console import number_text, what_was_read
-from ...sinks.folder import ADMIT_FILES, MANIFEST, OutputFolder, delete, folder_path
+from ...folder import ADMIT_FILES, MANIFEST, OutputFolder, delete, folder_path
+from ...report.console import what_was_read
+from ...report.text import number_text, printable
 from ..options import AdmitOptions
-from ..terminal import printable
 
 _CHECKPOINT = "checkpoint.bin"
 _KINDS = ("accepted", "rejects")
@@ -34,37 +34,35 @@ class _Checkpoint(Serializable):
     run_id: str
     settings: dict[str, Any]
     position: dict[Any, Any] = field(default_factory=dict)
-    books: bytes = b""
+    books: bytes = b""  # An AdmissionState. The names of these fields are part of the format.
     round: int = 0
-    files: dict[str, bytes] = field(default_factory=dict)  # Of this round, to write after it.
+    files: dict[str, bytes] = field(default_factory=dict)  # Of this micro-batch, to write after it.
     stopped: bool = True
 
 
 def run(options: AdmitOptions) -> str:
-    books = _on_stream(options) if options.reading().is_live else _on_files(options)
-    accepted = f"Accepted {books.accepted:,}, whose scores add up to {number_text(books.score)}."
-    lines = [*what_was_read(_manifest(options, books)), accepted, f"Wrote them to {options.output}"]
+    state = _on_stream(options) if options.reading().is_live else _on_files(options)
+    accepted = f"Accepted {state.accepted:,}, whose scores add up to {number_text(state.score)}."
+    lines = [*what_was_read(_manifest(options, state)), accepted, f"Wrote them to {options.output}"]
     return "\n".join(map(printable, lines))
 
 
-def _manifest(options: AdmitOptions, books: AdmissionState) -> dict[str, Any]:
-    rejects = sum(books.reasons.values())
+def _manifest(options: AdmitOptions, state: AdmissionState) -> dict[str, Any]:
+    rejects = sum(state.reasons.values())
     return {
-        "rows_read": books.rows_read,
-        "accepted": books.accepted,
-        "declined": books.rows_read - books.accepted - rejects,
+        "rows_read": state.rows_read,
+        "accepted": state.accepted,
+        "declined": state.rows_read - state.accepted - rejects,
         "rejects": rejects,
-        "rejects_by_reason": books.reasons,
-        "notes": books.notes,
+        "rejects_by_reason": state.reasons,
+        "notes": state.notes,
         "settings": options.settings(),
     }
 
 
 def _on_files(options: AdmitOptions) -> AdmissionState:
-    inputs, processor = (
-        Inputs.find(options.reading()),
-        AdmissionProcessor(options, AdmissionState()),
-    )
+    inputs = Inputs.find(options.reading().read_options())
+    processor = AdmissionProcessor(options.admission(), AdmissionState())
     folder = OutputFolder.claim(options.output, options.overwrite, inputs.paths, ADMIT_FILES)
 
     def chunks() -> Iterator[Chunk]:
@@ -80,38 +78,46 @@ def _on_files(options: AdmitOptions) -> AdmissionState:
         delete(sorted(folder.results(), key=lambda path: not path.endswith(MANIFEST)))
         for kind in _KINDS:
             folder.move(folder.staged(kind)[0], f"{kind}-00000-of-00001.jsonl")
-        folder.put(MANIFEST, json_line(_manifest(options, processor.books)))
+        folder.put(MANIFEST, json_line(_manifest(options, processor.state)))
     finally:
         folder.discard_staging()
-    return processor.books
+    return processor.state
 
 
 def _on_stream(options: AdmitOptions) -> AdmissionState:
-    """A round's decisions are in its checkpoint before anyone sees them, so none is taken back."""
+    """Decisions are in a checkpoint before anyone sees them, so none is taken back."""
     reading, folder = options.reading(), OutputFolder(folder_path(options.output), ADMIT_FILES)
     if is_local(folder.path) and not os.path.exists(folder.path):
         folder.check_free(False, [])  # This makes the folder, so that it can be locked.
     with exclusive(options.output):
         try:
-            state = _claimed(options, folder)
-            processor = AdmissionProcessor(options, AdmissionState.from_bytes(state.books))
-            feed = connector_for(reading)(reading, state.position, 0, not state.stopped)
-            state.stopped = False
-            with closing(feed):
-                while not state.stopped:
-                    _commit(state, folder, _manifest(options, processor.books))
-                    feed.acknowledge(state.round)
-                    _next_round(
-                        state, feed, processor, reading.span("stop_when_idle") / 1e6, folder
+            checkpoint = _claimed(options, folder)
+            processor = AdmissionProcessor(
+                options.admission(), AdmissionState.from_bytes(checkpoint.books)
+            )
+            connector = connector_for(source := reading.read_options())(
+                source, checkpoint.position, 0, not checkpoint.stopped
+            )
+            checkpoint.stopped = False
+            with closing(connector):
+                while not checkpoint.stopped:
+                    _commit(checkpoint, folder, _manifest(options, processor.state))
+                    connector.acknowledge(checkpoint.round)
+                    _next_micro_batch(
+                        checkpoint,
+                        connector,
+                        processor,
+                        reading.span("stop_when_idle") / 1e6,
+                        folder,
                     )
-                _commit(state, folder, _manifest(options, processor.books))
+                _commit(checkpoint, folder, _manifest(options, processor.state))
         finally:
             folder.discard_staging()
-    return processor.books
+    return processor.state
 
 
 def _claimed(options: AdmitOptions, folder: OutputFolder) -> _Checkpoint:
-    reading, settings = options.reading(), to_jsonable(options.settings())
+    reading, settings = options.reading().read_options(), to_jsonable(options.settings())
     path = FileSystems.join(folder.path, _CHECKPOINT)
     if options.overwrite or not FileSystems.exists(path):
         folder.check_free(options.overwrite, [])
@@ -119,47 +125,56 @@ def _claimed(options: AdmitOptions, folder: OutputFolder) -> _Checkpoint:
         delete(folder.results())
         return _Checkpoint(folder.run_id, settings, position, AdmissionState().to_bytes())
     with open_bytes(path, damage=(ValueError,)) as file:
-        state = _Checkpoint.from_bytes(file.read())
-    for name, before in state.settings.items():
+        checkpoint = _Checkpoint.from_bytes(file.read())
+    for name, before in checkpoint.settings.items():
         if settings[name] != before:
             raise UsageError(
                 f"{options.output} holds a run with --{name} {before}; give the same settings to "
                 "go on with it, or choose another --output"
             )
-    state.position = connector_for(reading).prepare(reading, state.position, state.run_id)
-    return state
+    checkpoint.position = connector_for(reading).prepare(
+        reading, checkpoint.position, checkpoint.run_id
+    )
+    return checkpoint
 
 
-def _commit(state: _Checkpoint, folder: OutputFolder, manifest: dict[str, Any]) -> None:
-    files = {_CHECKPOINT: state.to_bytes(), **state.files, MANIFEST: json_line(manifest)}
+def _commit(checkpoint: _Checkpoint, folder: OutputFolder, manifest: dict[str, Any]) -> None:
+    files = {_CHECKPOINT: checkpoint.to_bytes(), **checkpoint.files, MANIFEST: json_line(manifest)}
     for name, content in files.items():
         folder.put(name, content)
 
 
-def _next_round(
-    state: _Checkpoint,
-    feed: Connector,
+def _next_micro_batch(
+    checkpoint: _Checkpoint,
+    connector: Connector,
     processor: AdmissionProcessor,
     idle_timeout: float,
     folder: OutputFolder,
 ) -> None:
     """Waits for rows, and takes them for a moment."""
     lines: dict[str, list[bytes]] = {kind: [] for kind in _KINDS}
-    started, before = time.monotonic(), processor.books.rows_read
-    while not state.stopped:
-        for taken, unusable in map(processor.take, feed.poll()):
+    started, before = time.monotonic(), processor.state.rows_read
+    while not checkpoint.stopped:
+        for taken, unusable in map(processor.take, connector.poll()):
             lines["accepted"] += taken
             lines["rejects"] += unusable
-        losses, feed.losses = feed.losses, []
+        losses, connector.losses = connector.losses, []
         lines["rejects"] += processor.rejected(losses)
-        processor.books.rows_read += len(losses)
-        feed.acknowledge(state.round)
+        processor.state.rows_read += len(losses)
+        connector.acknowledge(checkpoint.round)
         waited = time.monotonic() - started
-        if processor.books.rows_read > before or feed.has_news:
+        if processor.state.rows_read > before or connector.has_news:
             if waited >= (0.3 if is_local(folder.path) else 2):
                 break
         elif idle_timeout and waited >= idle_timeout:
-            state.stopped = feed.caught_up(feed.partitions()) == feed.partitions()
-    state.round += 1
-    state.position, state.books = feed.end_micro_batch(state.round), processor.books.to_bytes()
-    state.files = {f"{x}-{state.round:012}.jsonl": b"".join(lines[x]) for x in _KINDS if lines[x]}
+            checkpoint.stopped = (
+                connector.caught_up(connector.partitions()) == connector.partitions()
+            )
+    checkpoint.round += 1
+    checkpoint.position, checkpoint.books = (
+        connector.end_micro_batch(checkpoint.round),
+        processor.state.to_bytes(),
+    )
+    checkpoint.files = {
+        f"{x}-{checkpoint.round:012}.jsonl": b"".join(lines[x]) for x in _KINDS if lines[x]
+    }

@@ -8,8 +8,8 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from .... import core
 from ....transforms.io.errors import UsageError
 from ....transforms.io.parsing.keys import keys_as_read
-from ...report.console import number_text
-from ..graph_job import Row, library, run_job
+from ...report.text import number_text
+from ..graph_job import Row, library, run_graph_job
 from ..options import FragilityOptions
 
 _LINKS_SHOWN = 8
@@ -32,7 +32,7 @@ def run(options: FragilityOptions, beam_options: PipelineOptions) -> str:
             if all(name in row["absent"] for row in rows):
                 raise UsageError(f"--{name} {node!r} is an end of no link")
 
-    return run_job("fragility", options, beam_options, ask, _describe, check)
+    return run_graph_job("fragility", options, beam_options, ask, _describe, check)
 
 
 def _cut(links: dict[Any, float], ends: dict[str, str], options: FragilityOptions) -> Row:

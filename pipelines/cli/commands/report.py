@@ -4,10 +4,10 @@ from apache_beam.io.filesystem import BeamIOError, CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
 from ....transforms.io.errors import DataError, UsageError
+from ...folder import REPORT, OutputFolder, folder_path
 from ...report.page import page_of, rebuild
-from ...sinks.folder import REPORT, OutputFolder, folder_path
+from ...report.text import printable
 from ..options import ReportOptions
-from ..terminal import printable
 
 
 def run(options: ReportOptions) -> str:

@@ -1,81 +1,105 @@
 """The `rollup` command."""
 
-from dataclasses import fields
-from typing import Any
-
+from ....core.conditions import parse_condition
+from ....core.windows import CALENDAR_UNITS
 from ....transforms.io.errors import DataError, UsageError
-from ...engine.batch_writer import Output, entry_of
-from ...engine.steps import sketches_for
-from ...report.console import digest
-from ...sinks.folder import OutputFolder
-from ...store.merge import merged
-from ...store.sketch_file import Origin
+from ...engine.rollup import run_rollup
+from ...report.console import closing_text
+from ...settings import ALL_WINDOWS, Settings, aggregation_of, setting, with_added
+from ...spec import JobSpec, OutputSpec
+from ...store.derived import derived_settings
+from ...store.regroup import Regrouping
 from ...store.store import Store
-from ..options import CALENDAR, BatchOptions, Options, RollupOptions
+from ..options import RollupOptions
+from ..options.measures import column_names, joined_conditions, zone_notes
 
-_REPLACEABLE = ("window", "top", "quantiles", "price", "max_changes", "changes", "cumulative")
 WITH_FREQUENCIES = "--deletions, --changes or --frequency_size"
 
+# The released flags that a rollup may replace, by the column whose measures they shape.
+_REPLACEABLE = {
+    "key_column": ("top", "price", "max_changes", "changes"),
+    "value_column": ("quantiles",),
+}
 _SIZES = ("top_capacity", "frequency_size")
-_SAMPLE = ("stable_sample", "stable_sample_method", "stable_sample_seed")
+_OF_SAMPLE = ("", "_method", "_seed", "_price", "_max_changes")
 
 
 def run(given: RollupOptions) -> str:
-    """Everything is merged, and so checked, before the first result is written."""
     try:
-        store = Store(given.input, groups_matter=not given.merge_groups)
-        settings = _settings(store, given)
-        options = _options(settings, given)
-        paths = [path for run in store.runs for path in run.paths]
-        folder = OutputFolder.claim(given.output, given.overwrite, paths)
-    except DataError as error:
+        store = Store(given.input)
+        zone = given.timezone or store.setting("window_timezone")
+        where = joined_conditions(given.where, zone)
+        settings = _settings(store, given, zone, where)
+        output = OutputSpec(
+            path=given.output, format=setting(settings, "output_format"), overwrite=given.overwrite
+        )
+        job = JobSpec(
+            aggregation=aggregation_of(settings),
+            output=output,
+            settings=settings,
+            notes=tuple(zone_notes(given.window, zone)),
+        )
+        if not job.has_released_row:
+            job.schema()
+    except (DataError, ValueError) as error:
         raise UsageError(str(error)) from error
-    try:
-        records = store.records(lambda span, group: True)
-        window = settings["window"] if given.window is None else given.window
-        summaries = merged(records, sketches_for(options), window, not given.merge_groups)
-        try:
-            entries = list(map(entry_of, summaries))
-        except DataError as error:
-            raise UsageError(str(error)) from error
-        fingerprints = (mark for run in store.runs for mark in run.origin.fingerprints)
-        output = Output(options, folder, Origin.of(folder.run_id, settings, set(fingerprints)))
-        written = output.write_shard(0, entries)
-        read = {"rows_read": written.events, "rejects": 0, "rejects_by_reason": {}}
-        output.stage_last_files(written, {**read, "notes": unfinished_notes(store)})
-        folder.publish(given.overwrite)
-    finally:
-        folder.discard_staging()
-    return digest(folder, options)
+    condition = None if where is None else parse_condition(where, zone)
+    regrouping = Regrouping(store, job.aggregation, settings["window"], zone, condition)
+    return closing_text(run_rollup(job, regrouping), given.output)
 
 
-def unfinished_notes(store: Store) -> list[str]:
-    note = f"{store.unfinished:,} stored windows were still open, and hold their events so far"
-    return [note] if store.unfinished else []
+def _settings(store: Store, given: RollupOptions, zone: str, where: str | None) -> Settings:
+    """The stored settings, and in their place those that are given."""
+    group_by = [] if given.merge_groups else column_names(given.group_by)
+    settings = derived_settings(store, given.measures(), group_by)
+    settings |= _replaced(store, given, ("window", "cumulative"))
+    if settings["window"] not in (None, ALL_WINDOWS) and not settings["time_column"]:
+        raise DataError(
+            f"the sketches have no times, so they cannot be put in --window {settings['window']}"
+        )
+    if settings["window"] in CALENDAR_UNITS and not given.timezone:
+        store.require_same("window_timezone", way_out="give --timezone")
+    if not given.measure:
+        settings |= _shorthand(store, given)
+    conditions = [text for text in (settings.get("where"), where) if text]
+    return with_added(
+        settings,
+        where=joined_conditions(conditions),
+        window_timezone=zone,
+        output_format=given.output_format or setting(settings, "output_format"),
+    ) | _stays_flat(settings)
 
 
-def _settings(store: Store, given: RollupOptions) -> dict[str, Any]:
-    """The stored flags, and in their place those that are given."""
-    store.require_same(*_SAMPLE, "stable_sample_price", "stable_sample_max_changes")
-    names = {field.name for field in fields(BatchOptions)} - {"input"}
-    settings = {name: value for name, value in store.settings.items() if name in names}
+def _stays_flat(settings: Settings) -> Settings:
+    """A run that was flat only for its format's sake keeps its row in JSON Lines too."""
+    return {"measure": settings.get("measure") or {}} if "output_format" in settings else {}
+
+
+def _shorthand(store: Store, given: RollupOptions) -> Settings:
+    store.require_same(*(f"stable_sample{suffix}" for suffix in _OF_SAMPLE))
     if given.changes and not store.setting("frequency_size"):
         raise DataError(f"--changes needs sketches from a run with {WITH_FREQUENCIES}")
     if given.top and not (store.setting("top") or store.setting("deletions")):
         raise DataError("the sketches were stored with --top 0, so they know no key's weight")
-    for name in _REPLACEABLE:
+    settings = {name: store.setting(name) for name in _SIZES}
+    for column, names in _REPLACEABLE.items():
+        for name in names if store.setting("measure") and not store.setting(column) else ():
+            if getattr(given, name) is not None:
+                raise DataError(
+                    f"--{name} is for a run with --{column}; give --measure NAME=MEASURE"
+                )
+        settings |= _replaced(store, given, names)
+    if settings["top_capacity"] and settings["top_capacity"] < settings.get("top", 0):
+        raise DataError(f"--top_capacity {settings['top_capacity']} cannot hold --top {given.top}")
+    return settings
+
+
+def _replaced(store: Store, given: RollupOptions, names: tuple[str, ...]) -> Settings:
+    """Those that are given. The runs must agree on the rest."""
+    settings = {}
+    for name in names:
         if (value := getattr(given, name)) is None or value is False:
             store.require_same(name, way_out=f"give --{name}")
         else:
-            settings[name] = value
-    settings.update({name: store.setting(name) for name in _SIZES}, slide=None)
-    return settings | ({"group_column": None} if given.merge_groups else {})
-
-
-def _options(settings: dict[str, Any], given: RollupOptions) -> Options:
-    """What the writer needs. It has no use for the length of a window."""
-    window = None if settings["window"] in CALENDAR else settings["window"]
-    if window and not settings["time_column"]:
-        raise DataError(f"the sketches have no times, so they cannot be put in --window {window}")
-    flags: dict[str, Any] = settings | {"window": window}
-    return Options(**flags, input=[], output=given.output)
+            settings[name] = list(value) if isinstance(value, tuple) else value
+    return settings

@@ -6,9 +6,9 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from ....core.estimate import DEFAULT_CONFIDENCE
-from ...report.console import number_text
-from ...sinks.rows import bounded
-from ..graph_job import Row, library, run_job
+from ...report.text import number_text
+from ...shorthand.row import bounded
+from ..graph_job import Row, library, run_graph_job
 from ..options import SurpriseOptions
 
 
@@ -30,7 +30,7 @@ def run(options: SurpriseOptions, beam_options: PipelineOptions) -> str:
             f"({lower:.2g} to {upper:.2g}); {row['edges']:,} edges, {row['method']} method"
         )
 
-    return run_job("surprise", options, beam_options, ask, describe)
+    return run_graph_job("surprise", options, beam_options, ask, describe)
 
 
 def _fields(head: str, found: Any) -> tuple[str, Row]:

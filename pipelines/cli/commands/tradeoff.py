@@ -12,23 +12,21 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from .... import core
 from ....core._values import pack, unpack
-from ....core.steps.stable_sample import exact_weights
 from ....core.windows import as_microseconds
 from ....transforms import WindowSummary
 from ....transforms.io.errors import DataError, UsageError
 from ....transforms.io.formats.compression import open_bytes
 from ....transforms.io.json_text import json_line
-from ....transforms.io.parsing import parser as clean
-from ....transforms.io.read_files import account
 from ...engine.inputs import Inputs
-from ...engine.steps import WEIGHTS
+from ...engine.tally import account
+from ...folder import OutputFolder
 from ...report.console import what_was_read
+from ...report.text import printable
 from ...runners.launch import waits
-from ...sinks.folder import OutputFolder
+from ...shorthand.measures import WEIGHTS
 from ...tradeoff.findings import Findings
 from ...tradeoff.sweep import History, Sweep
 from ..options import TradeoffOptions
-from ..terminal import printable
 
 CHART, FIGURES = "tradeoff.png", "tradeoff.json"
 
@@ -38,7 +36,7 @@ _Window = tuple[str, int, int, bytes]  # Its group, start, events and weights.
 def run(options: TradeoffOptions, beam_options: PipelineOptions) -> str:
     if not waits(beam_options):
         raise UsageError("the sweep follows the job in this process, so it must wait for the job")
-    inputs = Inputs.find(options)
+    inputs = Inputs.find(options.read_options(), options.split_size)
     with tempfile.TemporaryDirectory() as scratch:
         path, names = options.output or scratch, r"tradeoff\.(png|json)"
         folder = OutputFolder.claim(path, options.overwrite, inputs.paths, names)
@@ -53,7 +51,7 @@ def _run(
 ) -> list[str]:
     def build(pipeline: beam.Pipeline) -> None:
         _ = (
-            inputs.summaries(pipeline, {WEIGHTS: (exact_weights(), clean.KEY)}, folder)
+            inputs.summaries(pipeline, options.aggregation(), folder, options.max_summaries)
             | "Encode" >> beam.Map(_encoded)
             | "Gather" >> beam.GroupByKey()
             | "Choose" >> beam.Map(_stage_windows, options.max_windows, folder)

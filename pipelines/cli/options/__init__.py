@@ -5,14 +5,12 @@ from .batch import BatchOptions
 from .graphs import FragilityOptions, GraphOptions, SurpriseOptions
 from .live import Options
 from .plan import PlanOptions
-from .shared import DEFAULT_SPLIT_SIZE, InputOptions, StableOptions
-from .stored import CALENDAR, QueryOptions, ReportOptions, RollupOptions
+from .shared import InputOptions, StableOptions
+from .stored import QueryOptions, ReportOptions, RollupOptions
 from .template import KINDS, TemplateOptions
 from .tradeoff import TradeoffOptions
 
 __all__ = [
-    "CALENDAR",
-    "DEFAULT_SPLIT_SIZE",
     "KINDS",
     "AdmitOptions",
     "BatchOptions",

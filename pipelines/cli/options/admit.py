@@ -3,8 +3,10 @@
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
+from ....core.schema import Column, Kind
 from ....core.selection.secretary import ESTIMATORS
 from ....transforms.io.errors import UsageError
+from ...engine.admission import AdmissionSpec
 from ..flags import flag, not_empty, whole
 from .live import Options
 
@@ -73,7 +75,18 @@ class AdmitOptions:
     def reading(self) -> Options:
         """The same flags, as the readers of `summarize` take them."""
         shared = {x.name for x in fields(self)} & {x.name for x in fields(Options)}
-        return _Reading(**{name: getattr(self, name) for name in shared})
+        # The output is always JSON Lines, whatever the folder's name.
+        return _Reading(**{name: getattr(self, name) for name in shared}, output_format="jsonl")
+
+    def admission(self) -> AdmissionSpec:
+        parsing = self.reading().read_options().parsing
+        same = {name: getattr(self, name) for name in ("k", "n", "seed", "estimator", "shuffle")}
+        return AdmissionSpec(
+            parsing=parsing,
+            score=Column(self.value_column, Kind.NUMBER),
+            group=Column(self.group_column) if self.group_column else None,
+            **same,
+        )
 
     def settings(self) -> dict[str, Any]:
         """The flags that shape the decisions."""

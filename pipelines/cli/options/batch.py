@@ -1,14 +1,81 @@
 """The flags of `summarize` for any input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+from ....core.aggregation.aggregation import Aggregation
+from ....core.aggregation.steps import MeasureSteps
+from ....core.conditions import parse_condition
+from ....core.errors import ParseError
+from ....core.measures.text import locate_column
+from ....core.windows import CALENDAR_UNITS
 from ....transforms.io.errors import UsageError
+from ....transforms.io.json_text import to_jsonable
+from ....transforms.io.options import ParseOptions
+from ...settings import Settings, aggregation_of, with_added
+from ...shorthand.measures import DEFAULTS
+from ...spec import OUTPUT_FORMATS, JobSpec, OutputSpec
 from ..flags import Ranks, flag, fraction, not_empty, not_negative, whole
+from .measures import (
+    SEVERAL,
+    check_output_name,
+    column_names,
+    config_flag,
+    joined_conditions,
+    parsed_measures,
+    plugin_flag,
+    zone_notes,
+)
 from .shared import StableOptions
+
+_RECORDED = (
+    *DEFAULTS,
+    *("group_column", "time_column", "time_format", "timezone", "window", "slide"),
+    *("decimal", "missing", "exact_keys"),
+)
+_OF_COLUMN = {
+    "key_column": ("top", "top_capacity", "distinct_precision"),
+    "value_column": ("quantiles", "quantile_sketch", "quantile_size", "relative_error"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class BatchOptions(StableOptions):
+    measure: list[str] | None = flag(
+        "What to compute, as NAME=MEASURE, such as 'users=distinct(user)'; separate several with "
+        "semicolons, or repeat the flag",
+        None,
+        type=not_empty,
+        metavar="MEASURES",
+        **SEVERAL,
+    )
+    group_by: list[str] | None = flag(
+        "Summarize each combination of these columns apart; separate them with commas",
+        None,
+        type=not_empty,
+        metavar="NAMES",
+        **SEVERAL,
+    )
+    where: list[str] | None = flag(
+        "Count only the rows that meet this SQL condition",
+        None,
+        type=not_empty,
+        action="append",
+        metavar="CONDITION",
+    )
+    bad_values: str = flag(
+        "Whether an unreadable value has its row rejected, or is counted and taken as missing",
+        "reject",
+        choices=["reject", "skip"],
+    )
+    redact_rejects: bool = flag(
+        "Record where each reject was and why, but not its text", False, action="store_true"
+    )
+    config: str | None = config_flag()
+    plugin: list[str] | None = plugin_flag()
+    output_format: str | None = flag(
+        "The format of the summaries; jsonl without it", None, choices=list(OUTPUT_FORMATS)
+    )
     output: str = flag("The folder for the results", type=not_empty, metavar="FOLDER")
     overwrite: bool = flag(
         "Replace the results in that folder, once the new ones are whole",
@@ -16,7 +83,8 @@ class BatchOptions(StableOptions):
         action="store_true",
     )
     resume_from: str | None = flag(
-        "The output folder of the run before, whose lists, samples and totals go on in this one",
+        "A previous run's output folder. Its stable lists, samples and running totals continue in "
+        "this run",
         None,
         type=not_empty,
         metavar="FOLDER",
@@ -66,16 +134,24 @@ class BatchOptions(StableOptions):
         metavar="K",
     )
     quantiles: tuple[str, ...] = flag(
-        "The ranks to report", ("0.5", "0.9", "0.99"), nargs="+", action=Ranks, metavar="RANKS"
+        "The ranks to report",
+        tuple(DEFAULTS["quantiles"]),
+        nargs="+",
+        action=Ranks,
+        metavar="RANKS",
     )
-    sample: int = flag(
-        "How many whole rows to sample, by weight if they have one; 0 for none",
-        5,
+    sample: int | None = flag(
+        f"How many whole rows to sample, by weight if they have one; {DEFAULTS['sample']} without "
+        "it, or none with --measure",
+        None,
         type=whole(0, 10**6),
         metavar="K",
     )
     distinct_precision: int = flag(
-        "The precision of the HyperLogLog", 14, type=whole(4, 21), metavar="P"
+        "The precision of the HyperLogLog",
+        DEFAULTS["distinct_precision"],
+        type=whole(4, 21),
+        metavar="P",
     )
     top_capacity: int | None = flag(
         "Up to this many keys in a window are weighed exactly; without it, 4096 or 4 times --top",
@@ -96,8 +172,12 @@ class BatchOptions(StableOptions):
         None,
         choices=["kll", "ddsketch"],
     )
-    quantile_size: int = flag("The k of the KLL sketch", 200, type=whole(8, 65535), metavar="K")
-    relative_error: float = flag("The error of the DDSketch", 0.01, type=fraction, metavar="SHARE")
+    quantile_size: int = flag(
+        "The k of the KLL sketch", DEFAULTS["quantile_size"], type=whole(8, 65535), metavar="K"
+    )
+    relative_error: float = flag(
+        "The error of the DDSketch", DEFAULTS["relative_error"], type=fraction, metavar="SHARE"
+    )
     num_shards: int | None = flag(
         "The most files of summaries to write; without it, one for each 256MB of input",
         None,
@@ -107,12 +187,14 @@ class BatchOptions(StableOptions):
 
     def __post_init__(self) -> None:
         vars(self)["deletions"] |= bool(self.operation_column)
-        vars(self)["quantile_sketch"] = self.quantile_sketch or (
-            "ddsketch" if self.deletions else "kll"
-        )
         super().__post_init__()
+        if self.quantile_sketch is None:
+            vars(self)["quantile_sketch"] = "ddsketch" if self.deletions else "kll"
+        if self.sample is None:
+            vars(self)["sample"] = 0 if self.measure else DEFAULTS["sample"]
+        check_output_name(self.output, self.output_format)
         self._require("key_column", "price", "max_changes", "changes", "frequency_size")
-        if not self.cumulative:
+        if not (self.cumulative or self.measure):
             self._require("key_column", "resume_from")
         if self.changes:
             self._require("time_column", "changes")
@@ -120,6 +202,8 @@ class BatchOptions(StableOptions):
         self._require("stable_sample", "stable_sample_price", "stable_sample_max_changes")
         if self.top_capacity is not None and self.top_capacity < self.top:
             raise UsageError(f"--top_capacity {self.top_capacity} cannot hold --top {self.top}")
+        if self.resume_from and self.measure and not MeasureSteps(self.aggregation()):
+            raise UsageError("--resume_from needs --cumulative, or a measure such as stable_top")
 
     def _check_sketches(self) -> None:
         if not 1e-6 <= self.relative_error <= 0.5:
@@ -128,7 +212,7 @@ class BatchOptions(StableOptions):
             )
         if self.quantile_sketch == "kll" and self.relative_error != BatchOptions.relative_error:
             raise UsageError("--relative_error needs --quantile_sketch ddsketch")
-        if self.cumulative and self.windows and self.windows.slide < self.windows.size:
+        if self.cumulative and self.windows and self.windows.overlap > 1:
             raise UsageError("--cumulative would count a row once in each window of a --slide")
         if not self.deletions:
             return
@@ -137,7 +221,7 @@ class BatchOptions(StableOptions):
             (self.quantile_sketch == "kll", "kll cannot forget a value; take ddsketch"),
             (self.top_capacity, "--frequency_size takes the place of --top_capacity"),
             (
-                not (self.weight_column or self.operations),
+                not (self.weight_column or self.operation_column),
                 "give --weight_column or --operation_column",
             ),
         ]:
@@ -145,19 +229,100 @@ class BatchOptions(StableOptions):
                 raise UsageError(f"with --deletions, {problem}")
 
     @property
-    def operations(self) -> str | None:
-        return self.operation_column
+    def is_flat(self) -> bool:
+        """Whether a flag that the nested row cannot hold is given."""
+        return bool(self.measure or self.group_by) or self.output_format in ("parquet", "csv")
 
-    @property
-    def takes_deletions(self) -> bool:
-        return self.deletions
+    def settings(self) -> Settings:
+        """What shapes the answers, as it is recorded beside them."""
+        released = {name: getattr(self, name) for name in _RECORDED}
+        is_local_time = self.is_flat or self.window in CALENDAR_UNITS
+        settings = with_added(
+            released | {"window": self.window_length},
+            measure={name: x.text for name, x in parsed_measures(self.measure or []).items()}
+            or None,
+            group_by=column_names(self.group_by) or None,
+            where=joined_conditions(self.where, self.timezone),
+            bad_values=self.bad_values,
+            output_format=self.output_format or "jsonl",
+            window_timezone=self.timezone if is_local_time else "UTC",
+        )
+        return dict(to_jsonable(settings))
 
-    @property
-    def keeps_rows(self) -> bool:
-        return self.sample > 0
+    def aggregation(self) -> Aggregation:
+        return self._aggregation
 
-    @property
-    def sample_steadiness(self) -> tuple[float | None, float | None]:
-        """The price and the most changes of the stable sample."""
-        own = self.stable_sample_price, self.stable_sample_max_changes
-        return (self.price, self.max_changes) if own == (None, None) else own
+    def locate(self, column: str) -> str:
+        for text in self.measure or []:
+            if (offset := locate_column(text, column)) is not None:
+                return f"--measure {ParseError.at(text, offset, '')}"
+        for condition in map(parse_condition, self.where or []):
+            if any(own.name == column for own in condition.columns):
+                problem = "this is read as a column, as text is in single quotes. "
+                return (
+                    f"--where {ParseError.at(condition.text, condition.offset_of(column), problem)}"
+                )
+        return ""
+
+    def job(self) -> JobSpec:
+        output = OutputSpec(
+            path=self.output,
+            format=self.output_format or "jsonl",
+            overwrite=self.overwrite,
+            shards=self.num_shards,
+            redacts_rejects=self.redact_rejects,
+        )
+        return JobSpec(
+            source=self.read_options(),
+            aggregation=self.aggregation(),
+            output=output,
+            settings=self.settings(),
+            resume_from=self.resume_from,
+            split_size=self.split_size,
+            max_groups=self.max_summaries,
+            notes=tuple(zone_notes(self.window_length, self.timezone)),
+        )
+
+    @cached_property
+    def _aggregation(self) -> Aggregation:
+        try:
+            return aggregation_of(self.settings())
+        except ValueError as error:
+            raise UsageError(str(error)) from None
+
+    def _parsing(self) -> ParseOptions:
+        where = self.settings().get("where")
+        return replace(
+            super()._parsing(),
+            where=where and parse_condition(where, self.timezone),
+            operation_column=self.operation_column,
+            signed_weight=self.weight_column if self.deletions else None,
+            skips_bad_values=self.bad_values == "skip",
+        )
+
+    def _check_question(self) -> None:
+        if not (self.measure or self.key_column or self.value_column):
+            raise UsageError(
+                "give --measure, such as 'users=distinct(user)'; or give --key_column, "
+                "--value_column or both"
+            )
+        if not (self.measure or self.where):
+            self._require("time_column", "time_format")
+        if self.group_by and self.group_column:
+            raise UsageError("give --group_by or --group_column, not both")
+        if self.measure:
+            self._check_unused()
+
+    def _check_unused(self) -> None:
+        """A flag that shapes the measures of --key_column or --value_column has no other effect."""
+        for column, names in _OF_COLUMN.items():
+            for name in names if not getattr(self, column) else ():
+                if getattr(self, name) != getattr(BatchOptions, name):
+                    raise UsageError(
+                        f"--{name} is for --{column}; give it in the measure's own text"
+                    )
+        if self.weight_column and not (self.key_column or self.value_column or self.deletions):
+            raise UsageError(
+                f"--weight_column is for --key_column or --deletions; give a measure "
+                f"weight={self.weight_column}"
+            )

@@ -1,14 +1,19 @@
 """The flags of `surprise` and `fragility`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from ....core import FrequentItems
+from ....core.aggregation.aggregation import Aggregation
 from ....transforms.io.errors import UsageError
+from ....transforms.io.options import ParseOptions
+from ...shorthand.measures import requirements
 from ..flags import flag, not_empty, not_negative, whole
 from .shared import InputOptions
 
 # They are named here as well, so that help needs no scipy.
 STATISTICS = ("co_occurrence", "checkerboard", "most_shared")
 METHODS = ("configuration", "exact", "hybrid", "rejection", "swaps")
+EDGES = "edges"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,9 +40,16 @@ class GraphOptions(InputOptions):
         if self.is_live:
             raise UsageError("this command reads files; on a stream, use its transform")
 
-    @property
-    def other_end(self) -> str | None:
-        return self.to_column
+    def aggregation(self, sketch: FrequentItems | None = None) -> Aggregation:
+        """The job gives the sketch of edges, whose size is set in a module that needs scipy."""
+        ends = [self.from_column, self.to_column]
+        return self._aggregation_of({EDGES: (sketch or FrequentItems(), ends)})
+
+    def _parsing(self) -> ParseOptions:
+        parsing = super()._parsing()
+        return replace(
+            parsing, required=requirements(self.to_column, None, None) + parsing.required
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

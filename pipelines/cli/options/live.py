@@ -1,21 +1,22 @@
 """The flags of `summarize` for live input."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 from ....core.windows import microseconds
 from ....transforms.io.connectors.address import KafkaTopic, is_kafka, is_pubsub
 from ....transforms.io.errors import UsageError
+from ....transforms.io.options import ReadOptions
+from ...folder import own_files
+from ...settings import Settings
+from ...spec import JobSpec, LiveSpec
 from ..flags import flag, whole
 from .batch import BatchOptions
 
 _DURATION: dict[str, Any] = {"metavar": "DURATION"}
 _SPANS = ("max_delay", "allowed_lateness", "idle_partition", "early_every", "stop_when_idle")
-_UNRECORDED = (
-    *("input", "input_format", "encoding", "delimiter", "header_line", "split_size"),
-    *("output", "overwrite", "num_shards", "max_summaries", "resume_from"),
-)
+_OF_SOURCE = ("watch", "start_from", "readers", "kafka_config", "avro_schema", "avro_header_size")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,9 +135,22 @@ class Options(BatchOptions):
         except ValueError as error:
             raise UsageError(str(error)) from None
 
-    def settings(self) -> dict[str, Any]:
-        """The flags that shape the answers, as they are recorded beside them."""
-        names = [field.name for field in fields(BatchOptions) if field.name not in _UNRECORDED]
+    def settings(self) -> Settings:
+        names = ("input", "max_delay", "allowed_lateness") if self.is_live else ()
+        return super().settings() | {name: getattr(self, name) for name in names}
+
+    def read_options(self) -> ReadOptions:
+        same = {name: getattr(self, name) for name in _OF_SOURCE}
+        return replace(super().read_options(), ignored=own_files(self.output), **same)
+
+    def job(self) -> JobSpec:
+        job = super().job()
         if self.is_live:
-            names += ["input", "max_delay", "allowed_lateness"]
-        return {name: getattr(self, name) for name in names} | {"window": self.window_length}
+            live = LiveSpec(**{name: self.span(name) for name in _SPANS})
+            job = replace(job, live=live, output=replace(job.output, topic=self.output_topic))
+        try:
+            if not job.has_released_row:
+                job.schema()
+        except ValueError as error:
+            raise UsageError(str(error)) from None
+        return job

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ....core.deletions.named_sums import LISTED, sum_name
+from ....core.deletions.named_sums import LISTED
 from ....transforms.io.errors import UsageError
-from ..flags import flag, fraction, large_count, whole
+from ..flags import flag, fraction, large_count, sum_name, whole
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,21 +1,27 @@
 """The flags that `summarize` and `tradeoff` both take."""
 
-import re
-import zoneinfo
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ....core import Summary
+from ....core.aggregation.aggregation import Aggregation
+from ....core.measures import Aggregator, Column, Kind
+from ....core.measures.stored_only import StoredOnly
 from ....core.stable.pps.draws import METHODS
 from ....core.windows import Windows
 from ....transforms.io.connectors.address import is_kafka, is_pubsub
 from ....transforms.io.errors import UsageError
+from ....transforms.io.options import DEFAULT_SPLIT_SIZE, ParseOptions, ReadOptions
+from ...shorthand.measures import DEFAULTS, requirements
 from ..flags import byte_size, delimiter, flag, not_empty, text_encoding, time_format, whole
+from .measures import check_zone
 
 DEFAULT_WINDOW = "1h"
-DEFAULT_SPLIT_SIZE = 2**26
 
 _COLUMN: dict[str, Any] = {"metavar": "NAME", "type": not_empty}
+_READ_AS_GIVEN = ("input_format", "encoding", "delimiter", "header_line")
+_PARSED_AS_GIVEN = ("time_column", "time_format", "timezone", "decimal", "missing", "exact_keys")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,17 +44,20 @@ class InputOptions:
         "Each row's time; without it, all rows are one window", None, **_COLUMN
     )
     time_format: str | None = flag(
-        "How times are spelled, where the file leaves a doubt: dmy, mdy or ymd; s, ms, us or ns "
+        "The format of times, where the file leaves a doubt: dmy, mdy or ymd; s, ms, us or ns "
         "since 1970; excel; or a strptime pattern such as %Y%m%d",
         None,
         type=time_format,
         metavar="FORMAT",
     )
-    timezone: str = flag("The zone of times that name none", "UTC", metavar="ZONE")
+    timezone: str = flag(
+        "The zone of calendar windows, and of times that name none", "UTC", metavar="ZONE"
+    )
     window: str | None = flag(
-        f"The length of a window, such as 30s, 5m, 1h or 7d; {DEFAULT_WINDOW} without it",
+        "A duration such as 30s, 5m, 1h or 7d, or a calendar day, week, month, quarter or year; "
+        f"{DEFAULT_WINDOW} without it",
         None,
-        metavar="DURATION",
+        metavar="WINDOW",
     )
     slide: str | None = flag(
         "Start a window this often, so that windows overlap", None, metavar="DURATION"
@@ -65,7 +74,7 @@ class InputOptions:
         metavar="NAME",
     )
     delimiter: str | None = flag(
-        "What parts the fields, if not a comma, tab, semicolon or bar",
+        "The field delimiter, if not a comma, tab, semicolon or bar",
         None,
         type=delimiter,
         metavar="CHARACTER",
@@ -101,11 +110,9 @@ class InputOptions:
     )
 
     def __post_init__(self) -> None:
-        if not (self.key_column or self.value_column):
-            raise UsageError("give --key_column, --value_column or both")
-        self._require("time_column", "window", "slide", "time_format")
-        if self.timezone != "UTC" and self.timezone not in zoneinfo.available_timezones():
-            raise UsageError(f"--timezone {self.timezone!r} is no zone such as America/New_York")
+        self._check_question()
+        self._require("time_column", "window", "slide")
+        check_zone(self.timezone)
         try:
             _ = self.windows
         except ValueError as error:
@@ -113,40 +120,8 @@ class InputOptions:
 
     @cached_property
     def windows(self) -> Windows | None:
-        return None if self.window_length is None else Windows.of(self.window_length, self.slide)
-
-    @property
-    def columns(self) -> list[str]:
-        """The columns to read, each once."""
-        return list(dict.fromkeys([*self.named_columns, *self.images.values()]))
-
-    @property
-    def named_columns(self) -> list[str]:
-        roles = ("time", "key", "weight", "value", "group")
-        names = [*(getattr(self, f"{role}_column") for role in roles)]
-        names += self.operations, self.other_end
-        return list(dict.fromkeys(name for name in names if name))
-
-    @property
-    def operations(self) -> str | None:
-        """The column that says what each row does."""
-        return None
-
-    @property
-    def other_end(self) -> str | None:
-        """The column that makes an edge with the key column."""
-        return None
-
-    @property
-    def takes_deletions(self) -> bool:
-        return False
-
-    @property
-    def images(self) -> dict[str, str]:
-        """In a change-data feed's envelope, `after.X` has its earlier value in `before.X`."""
-        names = self.named_columns if self.operations else []
-        earlier = {name: re.sub(r"(^|\.)after\.", r"\1before.", name, count=1) for name in names}
-        return {name: other for name, other in earlier.items() if other != name}
+        length = self.window_length
+        return None if length is None else Windows.of(length, self.slide, self.timezone)
 
     @property
     def window_length(self) -> str | None:
@@ -156,9 +131,42 @@ class InputOptions:
     def is_live(self) -> bool:
         return any(is_kafka(address) or is_pubsub(address) for address in self.input)
 
-    @property
-    def keeps_rows(self) -> bool:
-        return False
+    def aggregation(self) -> Aggregation:
+        """What is computed for each window and group."""
+        return self._aggregation_of({})
+
+    def read_options(self) -> ReadOptions:
+        """Where the rows come from, and how they are parsed for the aggregation."""
+        same = {name: getattr(self, name) for name in _READ_AS_GIVEN}
+        return ReadOptions(input=tuple(self.input), parsing=self._parsing(), **same)
+
+    def locate(self, column: str) -> str:
+        """The start of a message about a column, which says where in a flag's text it is."""
+        return ""
+
+    def _parsing(self) -> ParseOptions:
+        required = requirements(self.key_column, self.value_column, self.weight_column)
+        columns = [*self.aggregation().columns, *(x for own in required for x in own.columns)]
+        same = {name: getattr(self, name) for name in _PARSED_AS_GIVEN}
+        return ParseOptions(
+            columns=tuple(dict.fromkeys(columns)), required=required, windows=self.windows, **same
+        )
+
+    def _aggregation_of(self, sketches: dict[str, tuple[Summary, list[str]]]) -> Aggregation:
+        """Each sketch is of some columns of keys, under the rows' weights."""
+        weight = Column(self.weight_column, Kind.WEIGHT) if self.weight_column else None
+        measures = {
+            name: StoredOnly(Aggregator.of_sketch(sketch, list(map(Column, keys)), weight=weight))
+            for name, (sketch, keys) in sketches.items()
+        }
+        return Aggregation(
+            measures, (self.group_column,) if self.group_column else (), self.windows
+        )
+
+    def _check_question(self) -> None:
+        if not (self.key_column or self.value_column):
+            raise UsageError("give --key_column, --value_column or both")
+        self._require("time_column", "time_format")
 
     def _require(self, needed: str, *names: str) -> None:
         for name in names:
@@ -171,7 +179,10 @@ class StableOptions(InputOptions):
     """The stable lists and samples to make, apart from how steady they are."""
 
     top: int = flag(
-        "How many of the heaviest keys to list; 0 for none", 10, type=whole(0, 10**6), metavar="K"
+        "How many of the heaviest keys to list; 0 for none",
+        DEFAULTS["top"],
+        type=whole(0, 10**6),
+        metavar="K",
     )
     stable_sample: int | None = flag(
         "Keep a steady sample of about this many keys, by weight",
@@ -180,7 +191,9 @@ class StableOptions(InputOptions):
         metavar="K",
     )
     stable_sample_method: str = flag(
-        "How that sample follows its probabilities", "permanent", choices=list(METHODS)
+        "How that sample follows its probabilities",
+        DEFAULTS["stable_sample_method"],
+        choices=list(METHODS),
     )
     stable_sample_seed: int = flag(
         "The seed of that sample", 0, type=whole(0, 10**18 - 1), metavar="N"

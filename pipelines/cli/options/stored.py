@@ -1,16 +1,24 @@
 """The flags of the commands that start from an output folder: `rollup`, `query` and `report`."""
 
+import re
 from dataclasses import dataclass
-from typing import Any
 
-from ....core.deletions.named_sums import LISTED, sum_name
-from ....core.windows import microseconds
+from ....core.deletions.named_sums import LISTED
+from ....core.measures import Measure
+from ....core.windows import Windows
 from ....transforms.io.errors import UsageError
-from ..flags import Ranks, condition, finite, flag, not_empty, not_negative, whole
+from ...settings import ALL_WINDOWS
+from ...spec import OUTPUT_FORMATS
+from ..flags import Ranks, finite, flag, not_empty, not_negative, sum_name, whole
+from .measures import (
+    SEVERAL,
+    check_output_name,
+    check_zone,
+    config_flag,
+    parsed_measures,
+    plugin_flag,
+)
 
-CALENDAR = ("month", "quarter", "year", "all")
-
-_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _AS_STORED = "; as it was stored without it"
 
 
@@ -20,15 +28,42 @@ class StoredOptions:
         "Files or globs of stored sketches, or output folders",
         type=not_empty,
         metavar="GLOB",
-        **_SEVERAL,
+        **SEVERAL,
     )
+    measure: list[str] | None = flag(
+        "The name of a stored measure, or NAME=MEASURE for another answer from a stored sketch; "
+        "all that were stored without it",
+        None,
+        type=not_empty,
+        metavar="MEASURES",
+        **SEVERAL,
+    )
+    timezone: str | None = flag(
+        f"The zone of calendar windows, and of times that name none{_AS_STORED}",
+        None,
+        metavar="ZONE",
+    )
+    config: str | None = config_flag()
+    plugin: list[str] | None = plugin_flag()
 
-    def _check_window(self, window: str | None) -> None:
-        if window is not None and window not in CALENDAR:
+    def measures(self) -> dict[str, Measure | None]:
+        """By name, with None for one that is only named."""
+        measures: dict[str, Measure | None] = {}
+        for text in self.measure or []:
+            if "=" in text or "(" in text:
+                measures |= parsed_measures([text])
+            else:
+                measures |= dict.fromkeys(filter(None, map(str.strip, re.split("[,;]", text))))
+        return measures
+
+    def _check(self, window: str | None) -> None:
+        self.measures()
+        check_zone(self.timezone or "UTC")
+        if window not in (None, ALL_WINDOWS):
             try:
-                microseconds("--window", window)
+                Windows.of(str(window))
             except ValueError as error:
-                raise UsageError(f"{error}; or give one of {', '.join(CALENDAR)}") from None
+                raise UsageError(f"--{error}; or give {ALL_WINDOWS}") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,9 +71,22 @@ class RollupOptions(StoredOptions):
     output: str = flag("The folder for the results", type=not_empty, metavar="FOLDER")
     overwrite: bool = flag("Replace the results in that folder", False, action="store_true")
     window: str | None = flag(
-        f"The length of the new windows, or month, quarter, year or all{_AS_STORED}",
+        f"The new windows: a duration, or day, week, month, quarter, year or all{_AS_STORED}",
         None,
-        metavar="DURATION",
+        metavar="WINDOW",
+    )
+    group_by: list[str] | None = flag(
+        "The group columns to keep; all without it", None, metavar="NAMES", **SEVERAL
+    )
+    where: list[str] | None = flag(
+        "Take only the groups that meet this SQL condition on the group columns",
+        None,
+        type=not_empty,
+        action="append",
+        metavar="CONDITION",
+    )
+    output_format: str | None = flag(
+        f"The format of the summaries{_AS_STORED}", None, choices=list(OUTPUT_FORMATS)
     )
     merge_groups: bool = flag("Merge all groups into one", False, action="store_true")
     top: int | None = flag(
@@ -62,25 +110,29 @@ class RollupOptions(StoredOptions):
     cumulative: bool = flag(f"As for summarize{_AS_STORED}", False, action="store_true")
 
     def __post_init__(self) -> None:
-        self._check_window(self.window)
+        check_output_name(self.output, self.output_format)
+        if self.merge_groups and self.group_by:
+            raise UsageError("give --group_by or --merge_groups, not both")
+        self._check(self.window)
 
 
 @dataclass(frozen=True, kw_only=True)
 class QueryOptions(StoredOptions):
-    start: str | None = flag(
-        "The start of the range, in ISO 8601; UTC unless it names a zone", None, metavar="TIME"
-    )
+    start: str | None = flag("The start of the range, in ISO 8601", None, metavar="TIME")
     end: str | None = flag("The end of the range, which is not in it", None, metavar="TIME")
     window: str | None = flag(
-        "Answer for each window of this length, or each month, quarter or year",
+        "Answer for each window of this length, or each day, week, month, quarter or year",
         None,
-        metavar="DURATION",
+        metavar="WINDOW",
     )
-    group: list[str] | None = flag("Take only these groups", None, metavar="GROUP", **_SEVERAL)
+    group_by: list[str] | None = flag(
+        "Answer for each combination of these group columns", None, metavar="NAMES", **SEVERAL
+    )
+    group: list[str] | None = flag("Take only these groups", None, metavar="GROUP", **SEVERAL)
     by_group: bool = flag("Answer for each group apart", False, action="store_true")
     distinct: bool = flag("Ask how many distinct keys there were", False, action="store_true")
     top: int | None = flag("Ask for the heaviest keys", None, type=whole(1, 10**6), metavar="K")
-    key: list[str] | None = flag("Ask what these keys weigh", None, metavar="KEY", **_SEVERAL)
+    key: list[str] | None = flag("Ask what these keys weigh", None, metavar="KEY", **SEVERAL)
     quantiles: tuple[str, ...] | None = flag(
         "Ask for the values at these ranks", None, nargs="+", action=Ranks, metavar="RANKS"
     )
@@ -89,26 +141,27 @@ class QueryOptions(StoredOptions):
         None,
         type=finite,
         metavar="VALUE",
-        **_SEVERAL,
+        **SEVERAL,
     )
     sum: list[str] | None = flag(
         f"Ask about the keys' frequencies: {LISTED}",
         None,
         type=sum_name,
         metavar="NAME",
-        **_SEVERAL,
+        **SEVERAL,
     )
     where: list[str] | None = flag(
-        "Ask for the total weight of the rows that meet all of these, such as 'status>=500'",
+        "Take only the groups that meet this SQL condition on the group columns. For a run with "
+        "--key_column, a test of any column, such as 'status>=500', is estimated from its sample",
         None,
-        type=condition,
+        type=not_empty,
         metavar="CONDITION",
-        **_SEVERAL,
+        **SEVERAL,
     )
     format: str = flag("A table, or a JSON object on each line", "table", choices=["table", "json"])
 
     def __post_init__(self) -> None:
-        self._check_window(self.window)
+        self._check(self.window)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,4 +173,4 @@ class ReportOptions:
         type=not_empty,
         metavar="FILE",
     )
-    group: list[str] | None = flag("Show only these groups", None, metavar="GROUP", **_SEVERAL)
+    group: list[str] | None = flag("Show only these groups", None, metavar="GROUP", **SEVERAL)

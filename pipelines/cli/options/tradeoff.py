@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from ....core.aggregation.aggregation import Aggregation
+from ....core.steps.stable_sample import exact_weights
 from ....transforms.io.errors import UsageError
+from ...shorthand.measures import WEIGHTS
 from ..flags import flag, not_empty, not_negative, whole
 from .shared import StableOptions
 
@@ -39,3 +42,6 @@ class TradeoffOptions(StableOptions):
             raise UsageError("a sweep needs files, since it goes over its input many times")
         if not (self.top or self.stable_sample):
             raise UsageError("there is nothing to sweep; give --top, --stable_sample or both")
+
+    def aggregation(self) -> Aggregation:
+        return self._aggregation_of({WEIGHTS: (exact_weights(), [str(self.key_column)])})

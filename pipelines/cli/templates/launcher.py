@@ -22,7 +22,7 @@ def main(parameters: Sequence[str]) -> int:
         if name in _DEFAULTS and equals and not value:
             continue
         if _DEFAULTS.get(name) is False and value in ("true", "false"):
-            flags += [name] * (value == "true")
+            flags += [name] if value == "true" else []
         else:
             flags.append(parameter)
     return cli.main(["summarize", *flags], strict=False)

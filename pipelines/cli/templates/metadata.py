@@ -3,14 +3,19 @@
 import dataclasses
 from typing import Any
 
+from ....core.windows import CALENDAR_UNITS
 from ....transforms.io.connectors.address import KAFKA, PUBSUB
 from ..flags import Ranks, byte_size, default_text, fraction, not_negative
 from ..options import BatchOptions, Options
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _FILE = r"gs://[^/]+/.+"
+_DURATION = r"\d+(\.\d+)?|(\d+(\.\d+)?(ms|[smhdw]))+"
 _PATTERNS = {
-    "DURATION": r"\d+(\.\d+)?|(\d+(\.\d+)?(ms|[smhdw]))+",
+    "DURATION": _DURATION,
+    "WINDOW": "|".join([_DURATION, *CALENDAR_UNITS]),
+    "MEASURES": r"[\s\S]+",
+    "CONDITION": r"[\s\S]+",
     "FOLDER": r"gs://[^/]+(/.*)?",
     "FILE": _FILE,
     "TOPIC": f"{KAFKA}|{PUBSUB}",

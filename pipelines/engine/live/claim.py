@@ -4,19 +4,19 @@ import fcntl
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from ....transforms.io.connectors.choose import connector_for
+from ....transforms.io.connectors.watch import existing_sources
 from ....transforms.io.errors import DataError, UsageError
 from ....transforms.io.file_systems import is_local
-from ....transforms.io.json_text import to_jsonable
-from ...cli.options import Options
-from ...settings import difference
-from ...sinks.folder import delete, folder_path
-from ...sinks.topic import connect
-from .checkpoint import Checkpoint, LiveFolder
-from .reader_batch import Cursor
+from ....transforms.io.parsing.types import infer_types
+from ...folder import OutputFolder, delete, folder_path
+from ...settings import difference, types_of
+from ...sinks.topic import TopicSink
+from ...spec import JobSpec
+from ..checkpoint import VERSION, Checkpoint, Checkpoints, Cursor
 
 
 @contextmanager
@@ -39,44 +39,56 @@ def exclusive(output: str) -> Iterator[None]:
         os.close(handle)
 
 
-def claim(options: Options) -> tuple[LiveFolder, Checkpoint]:
-    """Nothing in the folder changes until the source and the topic are known to be there."""
-    folder = LiveFolder(folder_path(options.output), job_id=uuid.uuid4().hex)
+def claim(job: JobSpec) -> tuple[JobSpec, Checkpoints]:
+    """Nothing in the folder changes until the source and the topic are known to be there.
+
+    Returns the job with the types that its run has, and its checkpoints.
+    """
+    output = job.output
+    checkpoints = Checkpoints(OutputFolder(folder_path(output.path)), uuid.uuid4().hex)
     try:
-        last = None if options.overwrite else folder.last_checkpoint()
+        last = None if output.overwrite else checkpoints.latest()
     except DataError as error:
         raise UsageError(str(error)) from error
-    settings = to_jsonable(options.settings())
-    if last is not None:
-        if differs := difference(last.settings, settings, settings):
+    if last is None:
+        checkpoints.folder.check_free(output.overwrite, [])
+        job = _with_first_types(job)
+    else:
+        job = job.with_types(types_of(last.settings))
+        if differs := difference(last.settings, job.settings, job.settings | last.settings):
             raise UsageError(
-                f"{options.output} holds a run with {differs}; "
+                f"{output.path} holds a run with {differs}; "
                 "give the same settings to go on with it, or choose another --output"
             )
-        folder = replace(folder, run_id=last.run_id)
-    else:
-        folder.check_free(options.overwrite, [])
-    cursor = Cursor.from_bytes(last.cursor) if last else Cursor()
-    if options.output_topic:
-        connect(options)
-    position = connector_for(options).prepare(
-        options, cursor.position if last else None, folder.run_id
+        checkpoints = replace(checkpoints, folder=replace(checkpoints.folder, run_id=last.run_id))
+    folder, cursor = checkpoints.folder, Cursor.from_bytes(last.cursor) if last else Cursor()
+    if output.topic:
+        TopicSink.connect(job)
+    position = connector_for(job.source).prepare(
+        job.source, cursor.position if last else None, folder.run_id
     )
     if last is not None:
-        folder.finish(last, options)
+        checkpoints.publish(last, job)
     else:
         delete(folder.results())
     folder.discard_staging()
+    cursor = replace(cursor, round=cursor.round + 1, position=position, job_id=checkpoints.job_id)
     checkpoint = replace(
-        last or Checkpoint(folder.run_id, settings),
-        job_id=folder.job_id,
-        cursor=replace(
-            cursor, round=cursor.round + 1, position=position, job_id=folder.job_id
-        ).to_bytes(),
+        last or Checkpoint(folder.run_id, job.settings, version=VERSION),
+        job_id=checkpoints.job_id,
+        cursor=cursor.to_bytes(),
         files=[],
         stopped=False,
         crashed=last is not None and not last.stopped,
     )
-    folder.commit(checkpoint)
-    folder.finish(checkpoint, options)
-    return folder, checkpoint
+    checkpoints.commit(checkpoint)
+    checkpoints.publish(checkpoint, job)
+    return job, checkpoints
+
+
+def _with_first_types(job: JobSpec) -> JobSpec:
+    """Only a watched folder can be looked at before the job starts."""
+    if job.source.watch and not job.has_released_row:
+        with suppress(DataError, UsageError):  # A file that cannot be read goes to the rejects.
+            return job.with_types(infer_types(existing_sources(job.source), job.source))
+    return job.with_types({})

@@ -15,8 +15,8 @@ from apache_beam.transforms.userstate import BagStateSpec
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
-from ...cli.options import Options
-from .checkpoint import LiveFolder
+from ...spec import JobSpec
+from ..checkpoint import Checkpoints
 from .reader import Reader
 from .writer import Writer
 
@@ -28,17 +28,17 @@ _READERS: dict[tuple[str, int], tuple[Reader, float]] = {}
 _WRITERS: dict[str, Writer] = {}
 
 
-def build(pipeline: beam.Pipeline, options: Options, folder: LiveFolder) -> None:
+def build(pipeline: beam.Pipeline, job: JobSpec, checkpoints: Checkpoints) -> None:
     _ = (
         pipeline
-        | "Readers" >> beam.Create(range(options.readers))
-        | "Read" >> beam.ParDo(ReadFn(options, folder)).with_output_types(tuple[int, bytes])
-        | "Write" >> beam.ParDo(WriteFn(options, folder))
+        | "Readers" >> beam.Create(range(job.source.readers))
+        | "Read" >> beam.ParDo(ReadFn(job, checkpoints)).with_output_types(tuple[int, bytes])
+        | "Write" >> beam.ParDo(WriteFn(job, checkpoints))
     )
 
 
 class _Tracker(RestrictionTracker):
-    """The restriction is all that follows a cursor. It can be split only at the end of a round."""
+    """The restriction is all that follows a cursor. It splits only between micro-batches."""
 
     def __init__(self, cursor: bytes) -> None:
         self._cursor = cursor
@@ -85,8 +85,8 @@ class _Cursors(beam.RestrictionProvider):
 
 
 class ReadFn(beam.DoFn):
-    def __init__(self, options: Options, folder: LiveFolder) -> None:
-        self._options, self._folder = options, folder
+    def __init__(self, job: JobSpec, checkpoints: Checkpoints) -> None:
+        self._job, self._checkpoints = job, checkpoints
 
     @beam.DoFn.unbounded_per_element()  # type: ignore[untyped-decorator]
     def process(
@@ -101,25 +101,25 @@ class ReadFn(beam.DoFn):
             return
         reader = self._reader(number, cursor)
         try:
-            part = reader.next_batch()
+            batch = reader.next_batch()
         except BaseException:
             reader.close()
             raise
         if reader.is_finished:
             reader.close()
             return
-        _READERS[self._folder.job_id, number] = reader, time.monotonic()
+        _READERS[self._checkpoints.job_id, number] = reader, time.monotonic()
         # Prism starts a stage only when its watermark moves, so that follows the clock.
         now = max(Timestamp.now(), estimator.current_watermark() or 0)
-        if part is not None:
-            yield TimestampedValue((0, part.to_bytes()), now)
+        if batch is not None:
+            yield TimestampedValue((0, batch.to_bytes()), now)
         estimator.set_watermark(now)
         tracker.try_claim(reader.cursor)
         tracker.defer_remainder()
 
     def _reader(self, number: int, cursor: bytes) -> Reader:
-        """The one from the last round, unless the runner has thrown that round away."""
-        reader, _ = _READERS.pop((self._folder.job_id, number), (None, 0))
+        """The one from the last micro-batch, unless the runner has thrown that one away."""
+        reader, _ = _READERS.pop((self._checkpoints.job_id, number), (None, 0))
         for key, (_, used) in list(_READERS.items()):
             if time.monotonic() > used + _UNUSED and (stale := _READERS.pop(key, None)):
                 stale[0].close()
@@ -127,24 +127,24 @@ class ReadFn(beam.DoFn):
             return reader
         if reader is not None:
             reader.close()
-        return Reader(self._options, self._folder, number, cursor, is_first=cursor == _START)
+        return Reader(self._job, self._checkpoints, number, cursor, is_first=cursor == _START)
 
 
 class WriteFn(beam.DoFn):
     WAITING = BagStateSpec("waiting", beam.coders.BytesCoder())
 
-    def __init__(self, options: Options, folder: LiveFolder) -> None:
-        self._options, self._folder = options, folder
+    def __init__(self, job: JobSpec, checkpoints: Checkpoints) -> None:
+        self._job, self._checkpoints = job, checkpoints
 
     def process(
         self, element: tuple[int, bytes], waiting: Any = beam.DoFn.StateParam(WAITING)
     ) -> None:
-        writer = _WRITERS.pop(self._folder.job_id, None)
-        if writer is None or not self._folder.is_latest(writer.checkpoint):
-            writer = Writer(self._options, self._folder)
+        writer = _WRITERS.pop(self._checkpoints.job_id, None)
+        if writer is None or not self._checkpoints.is_latest(writer.checkpoint):
+            writer = Writer(self._job, self._checkpoints)
         rest = writer.write([*waiting.read(), element[1]])
         waiting.clear()
-        for part in rest:
-            waiting.add(part)
+        for batch in rest:
+            waiting.add(batch)
         if not writer.checkpoint.stopped:
-            _WRITERS[self._folder.job_id] = writer
+            _WRITERS[self._checkpoints.job_id] = writer

@@ -1,92 +1,102 @@
 """Launches a live job, and shows its windows as they close."""
 
-import json
 import os
 import sys
 import threading
+from collections import deque
 from contextlib import ExitStack, suppress
 from functools import partial
+from typing import Any
 
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
 from ....transforms.io.errors import DataError
-from ....transforms.io.formats.compression import open_bytes
-from ...cli.options import Options
-from ...cli.terminal import printable
+from ...folder import file_name
 from ...report.console import last_window, what_was_read
+from ...report.layout import Layout
 from ...report.page import rebuild
-from ...runners.launch import run_job, waits
+from ...report.rows import read_rows
+from ...report.text import printable
+from ...runners.launch import run_pipeline, waits
+from ...spec import JobSpec
+from ..checkpoint import Checkpoint, Checkpoints, Cursor, part_name
 from . import graph
-from .checkpoint import LiveFolder, file_name
 from .claim import claim, exclusive
-from .reader_batch import Cursor
+
+_ROWS_LOOKED_AT = 100_000
 
 
-def run(options: Options, beam_options: PipelineOptions) -> str:
+def run_live(job: JobSpec, beam_options: PipelineOptions) -> str:
+    assert job.live is not None
+    path, idle_seconds = job.output.path, job.live.stop_when_idle / 1e6
     beam_options.view_as(StandardOptions).streaming = True
     with ExitStack() as stack:
-        is_new = not os.path.isdir(os.path.expanduser(options.output))
-        stack.enter_context(exclusive(options.output))
-        folder, checkpoint = claim(options)
+        is_new = not os.path.isdir(os.path.expanduser(path))
+        stack.enter_context(exclusive(path))
+        job, checkpoints = claim(job)
         if is_new:
-            stack.enter_context(exclusive(options.output))
-        _announce(options, Cursor.from_bytes(checkpoint.cursor), checkpoint.rows_read)
-        build = partial(graph.build, options=options, folder=folder)
+            stack.enter_context(exclusive(path))
+        _announce(job, checkpoints.load())
+        build = partial(graph.build, job=job, checkpoints=checkpoints)
         if not waits(beam_options):
-            run_job(build, beam_options)
-            return f"The job was submitted. Its results will be in {options.output}."
+            run_pipeline(build, beam_options)
+            return f"The job was submitted. Its results will be in {path}."
         ended = threading.Event()
-        follower = threading.Thread(target=_follow, args=(options, folder, ended), daemon=True)
+        follower = threading.Thread(target=_follow, args=(job, checkpoints, ended), daemon=True)
         follower.start()
         try:
-            run_job(build, beam_options)
+            run_pipeline(build, beam_options)
         finally:
             ended.set()
             follower.join()
-        if not folder.progress().stopped:
+        if not checkpoints.progress().stopped:
             raise DataError("the runner ended the job; start the same command to go on")
-        rebuild(folder)
-        folder.discard_staging()
-    manifest = folder.manifest()
-    closing = f"Stopped, as no message came for {options.stop_when_idle}."
-    wrote = (
-        f"{options.output} has {manifest['summaries']:,} rows; the same command goes on from there."
-    )
+        rebuild(checkpoints.folder)
+        checkpoints.folder.discard_staging()
+    manifest = checkpoints.manifest()
+    closing = f"Stopped, as no message came for {idle_seconds:g}s."
+    wrote = f"{path} has {manifest['summaries']:,} rows; the same command goes on from there."
     return "\n".join(map(printable, [closing, *what_was_read(manifest), wrote]))
 
 
-def _announce(options: Options, cursor: Cursor, rows_read: int) -> None:
-    lines = [f"Going on after {rows_read:,} rows."] if cursor.round > 1 else []
+def _announce(job: JobSpec, checkpoint: Checkpoint) -> None:
+    cursor = Cursor.from_bytes(checkpoint.cursor)
+    lines = [f"Going on after {checkpoint.rows_read:,} rows."] if cursor.round > 1 else []
     if subscription := cursor.position.get("subscription"):
         lines.append(
             "Pub/Sub keeps no order: a message that it delivers more than --max_delay "
-            f"{options.max_delay} behind the others may be rejected as late."
+            f"{job.settings['max_delay']} behind the others may be rejected as late."
         )
-        if subscription != options.input[0]:
+        if subscription != job.source.input[0]:
             lines.append(f"Reading through {subscription}, which stays until you delete it.")
-    lines.append(f"Reading {' '.join(options.input)}.")
+    lines += [f"{note}." for note in job.notes]
+    lines.append(f"Reading {' '.join(job.source.input)}.")
     print("\n".join(map(printable, lines)), file=sys.stderr, flush=True)
 
 
-def _follow(options: Options, folder: LiveFolder, ended: threading.Event) -> None:
+def _follow(job: JobSpec, checkpoints: Checkpoints, ended: threading.Event) -> None:
     """Prints the latest window of each batch of rows. Failing to is no reason to stop the job."""
-    shown = folder.manifest()
+    shown = checkpoints.manifest()
     is_last = False
     while not is_last:
         is_last = ended.wait(0.5)
         with suppress(DataError, OSError):
-            run = folder.manifest() or shown
-            rounds = range(run["live"]["round"], shown["live"]["round"], -1)
-            paths = (FileSystems.join(folder.path, file_name("summaries", n)) for n in rounds)
+            run = checkpoints.manifest() or shown
             lines = what_was_read(run) if run["rejects"] > shown["rejects"] and not is_last else []
             if run["summaries"] > shown["summaries"]:
-                for path in filter(FileSystems.exists, paths):
-                    with open_bytes(path) as file:
-                        lines += last_window(
-                            list(map(json.loads, file.readlines()[-1000:])), options
-                        )
-                    break
+                lines += _latest_window(job, checkpoints.folder.path, run, shown["live"]["round"])
             if lines:
                 print("\n".join(map(printable, lines)), flush=True)
             shown = run
+
+
+def _latest_window(job: JobSpec, folder: str, run: dict[str, Any], after: int) -> list[str]:
+    layout = Layout.of(run)
+    for number in range(run["live"]["round"], after, -1):
+        path = FileSystems.join(
+            folder, file_name("summaries", part_name(number), job.output.format)
+        )
+        if FileSystems.exists(path):
+            return last_window(list(deque(read_rows(path, layout), _ROWS_LOOKED_AT)), layout)
+    return []

@@ -1,146 +1,205 @@
-"""The windows that can still change, and each group's stable state."""
+"""The windows that can still change, and what each group carries from window to window."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from .... import core
-from ....core._values import unpack
+import numpy as np
+
+from ....core.aggregation.aggregation import Aggregation
+from ....core.aggregation.partials import GroupKey, PartialAggregates
+from ....core.aggregation.sliding import copy_to_windows
+from ....core.aggregation.steps import CarriedState, MeasureSteps, StepResult
 from ....core.serializable import Serializable
-from ....transforms import WindowSummary
-from ....transforms.batches.cells import merged
-from ....transforms.batches.sketch_batches import window_summary
+from ....core.stable.records import Record
+from ....core.steps.sequencer import Window, WindowSequencer, default_idle_timeout
+from ....core.windows import Times
 from ....transforms.io.connectors.watermark import MIN_TIMESTAMP
-from ....transforms.stateful.ordered import usual_idle_timeout
-from ...cli.options import Options
-from ...sinks.rows import summary_row
-from ..steps import Steps, sketches_for
+from ...shorthand import migration
 
 EARLY, ON_TIME, LATE = "early", "on_time", "late"
 
 
-@dataclass(frozen=True)
-class Result:
-    row: dict[str, Any]
-    summary: WindowSummary
-    states: dict[str, bytes]  # To store beside the summary.
+class Panes(NamedTuple):
+    """Rows to write: their states, their steps' results and the names of their panes."""
+
+    partials: PartialAggregates
+    results: list[StepResult]
+    panes: list[str]
 
 
 @dataclass
 class WindowState(Serializable):
-    """Everything stays encoded, which keeps a checkpoint cheap. Windows go by their numbers."""
+    """Everything stays encoded, which keeps a checkpoint cheap. Windows go by their numbers.
+
+    The fields by group are lists of pairs, since a group's missing value cannot be in a key.
+    """
 
     watermark: int = MIN_TIMESTAMP
-    # By group: the cell of the rows that have the same first and last window.
-    cells: dict[Any, dict[tuple[int, int], bytes]] = field(default_factory=dict)
-    # By group: the last window that was stepped, and the states after it.
-    states: dict[Any, tuple[int, dict[str, bytes]]] = field(default_factory=dict)
-    # By group and window: the stable fields of a closed window that still takes corrections.
-    written: dict[tuple[Any, int], dict[str, Any]] = field(default_factory=dict)
+    partials: bytes = b""  # Of the events whose windows are open, or still take corrections.
+    # By group: the last window that was stepped, and the CarriedState after it.
+    carried: list[tuple[GroupKey, tuple[int, bytes]]] = field(default_factory=list)
+    # By group and window: the stepped fields of a closed window that still takes corrections.
+    written: list[tuple[tuple[GroupKey, int], dict[str, Any]]] = field(default_factory=list)
     # By group: the first open window that has changed since it was written early.
-    changed: dict[Any, int] = field(default_factory=dict)
+    changed: list[tuple[GroupKey, int]] = field(default_factory=list)
+
+    @classmethod
+    def from_version_1(cls, data: bytes, aggregation: Aggregation) -> "WindowState":
+        old, steps = Record.from_bytes(data).entries, MeasureSteps(aggregation)
+
+        def key(group: str | None) -> GroupKey:
+            return migration.group_key(group, aggregation)
+
+        return cls(
+            old["watermark"],
+            migration.open_cells(old["cells"], aggregation).to_bytes(),
+            [
+                (key(group), (last, migration.carried_state(states, steps).to_bytes()))
+                for group, (last, states) in old["states"].items()
+            ],
+            [
+                ((key(group), number), {name: {"": value} for name, value in fields.items()})
+                for (group, number), fields in old["written"].items()
+            ],
+            [(key(group), first) for group, first in old["changed"].items()],
+        )
 
 
 class OpenWindows:
-    def __init__(self, options: Options, held: WindowState) -> None:
-        assert options.windows is not None
-        self._options, self._windows, self.held = options, options.windows, held
-        self._steps, self._names = Steps(options), list(sketches_for(options))
-        self._memory = usual_idle_timeout(self._windows.size) // self._windows.slide
-        if options.cumulative:
-            self._memory = -2 * MIN_TIMESTAMP
-        self._corrected: defaultdict[Any, set[int]] = defaultdict(set)
+    def __init__(self, aggregation: Aggregation, allowed_lateness: int, held: WindowState) -> None:
+        assert aggregation.windows is not None
+        self._aggregation, self._windows = aggregation, aggregation.windows
+        self._steps, self._lateness = MeasureSteps(aggregation), allowed_lateness
+        self._idle_timeout: int | None = default_idle_timeout(self._windows.longest)
+        if aggregation.cumulative:
+            self._idle_timeout = None
+        self._watermark, self._partials = held.watermark, _held_partials(aggregation, held)
+        self._carried, self._written = dict(held.carried), dict(held.written)
+        self._changed = dict(held.changed)
+        self._corrected: defaultdict[GroupKey, set[int]] = defaultdict(set)
 
-    def add(self, cells: list[tuple[bytes, bytes]]) -> None:
-        held, closed = self.held, self._last_before(self.held.watermark)
-        for key, cell in cells:
-            group, first, last = unpack(key)
-            own = held.cells.setdefault(group, {})
-            own[first, last] = merged([own[first, last], cell]) if (first, last) in own else cell
-            if first <= closed:
-                self._corrected[group].update(range(first, min(last, closed) + 1))
-            if last > closed:
-                held.changed[group] = min(held.changed.get(group, first), first)
+    @property
+    def has_changes(self) -> bool:
+        """Whether `preview` would give any row."""
+        return bool(self._changed)
 
-    def close(self, watermark: int) -> list[Result]:
+    def state(self) -> WindowState:
+        by_group: Any = (list(x.items()) for x in (self._carried, self._written, self._changed))
+        return WindowState(self._watermark, self._partials.to_bytes(compress=False), *by_group)
+
+    def add(self, partials: PartialAggregates) -> None:
+        closed = self._windows.last_closed(self._watermark)
+        first, last = (x.tolist() for x in self._windows.numbers(partials.starts, partials.ends))
+        for group, lowest, highest in zip(partials.group_keys(), first, last, strict=True):
+            if lowest <= closed:
+                self._corrected[group].update(range(lowest, min(highest, closed) + 1))
+            if highest > closed:
+                self._changed[group] = min(self._changed.get(group, lowest), lowest)
+        both = PartialAggregates.concat([self._partials, partials])
+        self._partials = both.merged(self._aggregation.aggregators)
+
+    def close(self, watermark: int) -> Panes:
         """The rows of the windows that have closed, or been corrected, since the last call."""
-        held, results = self.held, []
-        before, closed = map(self._last_before, (held.watermark, watermark))
-        for group in list(held.cells if closed > before else self._corrected):
-            corrected = self._corrected.pop(group, set())
-            for number, summary in self._summaries(group, before + 1, closed, corrected):
-                if (fields := held.written.get((group, number))) is not None:
-                    results.append(self._result(summary, LATE, fields))
-                    continue
-                last = held.states.get(group, (MIN_TIMESTAMP,))[0]
-                if number < last:  # A later window has taken its step already.
-                    result = self._result(summary, ON_TIME, dict.fromkeys(self._steps.names))
-                else:
-                    states = self._states(group, number)
-                    result = self._stepped(summary, ON_TIME, states)
-                    result.states.update(self._steps.to_store(states))
-                    held.states[group] = number, {x: states[x].to_bytes() for x in states}
-                held.written[group, number] = {x: result.row[x] for x in self._steps.names}
-                results.append(result)
+        before, closed = map(self._windows.last_closed, (self._watermark, watermark))
+        rows = PartialAggregates.concat([self._corrections(), self._between(before + 1, closed)])
+        panes = Panes(rows, [], [])
+        sequencers: dict[GroupKey, WindowSequencer] = {}
+        for group, number, window, states in self._each(rows):
+            if (fields := self._written.get((group, number))) is not None:
+                panes.results.append(StepResult(fields, {}, {}))
+                panes.panes.append(LATE)
+                continue
+            result = StepResult({}, {}, {})
+            if self._steps:
+                sequencer = sequencers.get(group) or self._sequencer(group)
+                # Steps go in time order, so a window that comes after a later one takes none.
+                if not sequencer.is_late(window):
+                    sequencers[group], result = sequencer, sequencer.apply(window, states)
+                    self._carried[group] = number, b""
+            self._written[group, number] = result.fields
+            panes.results.append(result)
+            panes.panes.append(ON_TIME)
+        for group, sequencer in sequencers.items():
+            self._carried[group] = self._carried[group][0], sequencer.state.to_bytes()
         self._forget(watermark)
-        return results
+        return panes
 
-    def preview(self) -> list[Result]:
+    def preview(self) -> Panes:
         """The rows of the open windows that have changed. Their steps are taken on copies."""
-        results, first = [], self._last_before(self.held.watermark) + 1
-        for group, changed in self.held.changed.items():
-            states = None
-            for number, summary in self._summaries(group, first, -MIN_TIMESTAMP, set()):
-                states = states or self._states(group, number)
-                if number >= changed:
-                    results.append(self._stepped(summary, EARLY, states))
-                else:
-                    self._steps.apply(states, summary)
-        self.held.changed = {}
-        return results
+        changed, self._changed = self._changed, {}
+        first = self._windows.last_closed(self._watermark) + 1
+        rows = self._between(first, np.iinfo(np.int64).max, set(changed))
+        sequencers: dict[GroupKey, WindowSequencer] = {}
+        is_new, results = [], []
+        for group, number, window, states in self._each(rows):
+            result = StepResult({}, {}, {})
+            if self._steps:
+                sequencers[group] = sequencers.get(group) or self._sequencer(group)
+                result = sequencers[group].apply(window, states)._replace(step_states={})
+            is_new.append(number >= changed[group])
+            if is_new[-1]:
+                results.append(result)
+        return Panes(rows.filter(np.array(is_new, bool)), results, [EARLY] * len(results))
 
-    def _last_before(self, time: int) -> int:
-        """The last window that has ended by this time."""
-        return (time - self._windows.size) // self._windows.slide
+    def _between(
+        self, least: int, most: int, groups: set[GroupKey] | None = None
+    ) -> PartialAggregates:
+        """The windows with these numbers, in order."""
+        held = self._partials
+        if groups is not None:
+            held = held.filter(np.array([key in groups for key in held.group_keys()], bool))
+        first, last = self._windows.numbers(held.starts, held.ends)
+        copies = copy_to_windows(held, self._windows, first.clip(least), last.clip(None, most))
+        return copies.merged(self._aggregation.aggregators).sorted()
 
-    def _summaries(
-        self, group: Any, least: int, most: int, others: set[int]
-    ) -> Iterator[tuple[int, WindowSummary]]:
-        """A group's windows in a range, and some others, in order."""
-        cells = defaultdict(list)
-        for (first, last), cell in sorted(self.held.cells.get(group, {}).items()):
-            for number in range(max(first, min(others, default=least)), min(last, most) + 1):
-                if number >= least or number in others:
-                    cells[number].append(cell)
-        for number in sorted(cells):
-            cell = merged(cells[number])
-            yield number, window_summary(group, number, cell, self._names, self._windows)
+    def _corrections(self) -> PartialAggregates:
+        corrected, self._corrected = self._corrected, defaultdict(set)
+        numbers = [number for own in corrected.values() for number in own]
+        if not numbers:
+            return self._partials.take(np.arange(0))
+        rows = self._between(min(numbers), max(numbers), set(corrected))
+        pairs = zip(rows.group_keys(), self._numbers(rows).tolist(), strict=True)
+        return rows.filter(np.array([number in corrected[group] for group, number in pairs], bool))
 
-    def _states(self, group: Any, number: int) -> dict[str, Any]:
-        last, states = self.held.states.get(group, (MIN_TIMESTAMP, {}))
-        if not states or number - last > self._memory:
-            return self._steps.start()
-        return {name: core.from_bytes(data) for name, data in states.items()}
+    def _numbers(self, rows: PartialAggregates) -> Times:
+        return self._windows.numbers(rows.starts, rows.ends)[0]
 
-    def _stepped(self, summary: WindowSummary, pane: str, states: dict[str, Any]) -> Result:
-        row = summary_row(*self._steps.apply(states, summary), self._options)
-        return Result(row | {"pane": pane}, summary, {})
+    def _each(self, rows: PartialAggregates) -> Any:
+        """Each row's group, its window's number and bounds, and the states that the steps read."""
+        inputs = self._steps.inputs(rows) if self._steps else [{}] * len(rows)
+        numbers = self._numbers(rows).tolist()
+        return zip(rows.group_keys(), numbers, rows.windows(), inputs, strict=True)
 
-    def _result(self, summary: WindowSummary, pane: str, fields: dict[str, Any]) -> Result:
-        row = summary_row(summary, {}, self._options) | fields | {"pane": pane}
-        return Result(row, summary, {})
+    def _sequencer(self, group: GroupKey) -> WindowSequencer:
+        if group not in self._carried:
+            return WindowSequencer(self._steps, idle_timeout=self._idle_timeout)
+        number, state = self._carried[group]
+        carried = CarriedState.from_bytes(state)
+        return WindowSequencer(self._steps, carried, self._window(number), self._idle_timeout)
+
+    def _window(self, number: int) -> Window:
+        numbers = np.array([number])
+        return Window(int(self._windows.ends(numbers)[0]), int(self._windows.starts(numbers)[0]))
 
     def _forget(self, watermark: int) -> None:
-        held, lateness = self.held, self._options.span("allowed_lateness")
-        before, gone = (self._last_before(time - lateness) for time in (held.watermark, watermark))
-        held.watermark = watermark
+        times = self._watermark - self._lateness, watermark - self._lateness
+        before, gone = map(self._windows.last_closed, times)
+        self._watermark = watermark
         if gone == before:
             return
-        for group, cells in list(held.cells.items()):
-            held.cells[group] = {span: cell for span, cell in cells.items() if span[1] > gone}
-            if not held.cells[group]:
-                del held.cells[group]
-                held.changed.pop(group, None)
-        held.written = {key: fields for key, fields in held.written.items() if key[1] > gone}
-        held.states = {g: x for g, x in held.states.items() if gone - x[0] <= self._memory}
+        end = self._window(gone).end
+        self._partials = self._partials.filter(self._partials.ends > end)
+        open_groups = set(self._partials.group_keys())
+        self._changed = {group: x for group, x in self._changed.items() if group in open_groups}
+        self._written = {key: fields for key, fields in self._written.items() if key[1] > gone}
+        if self._idle_timeout is not None:
+            idle = self._windows.last_closed(end - self._idle_timeout - 1)
+            self._carried = {group: x for group, x in self._carried.items() if x[0] > idle}
+
+
+def _held_partials(aggregation: Aggregation, held: WindowState) -> PartialAggregates:
+    if held.partials:
+        return PartialAggregates.from_bytes(held.partials)
+    groups: list[list[str]] = [[] for _ in aggregation.group_by]
+    return PartialAggregates.of([], [], groups, [], {name: [] for name in aggregation.aggregators})

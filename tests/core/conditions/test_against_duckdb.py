@@ -1,5 +1,5 @@
 import random
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 
 import duckdb
 import pyarrow as pa
@@ -10,7 +10,7 @@ from tests.core.conditions.tables import matching_rows
 ROWS = 120
 OPERATORS = ["=", "==", "<>", "!=", "<", "<=", ">", ">="]
 TEXTS = ["", "a", "A", "ab", "aB", "ba", "a%", "a_b", "a\\b", "a\nb", "a.b", "it's", "é", "É", "!a"]
-TIMES = [datetime(2024, 1, day, hour, tzinfo=timezone.utc) for day in (1, 2) for hour in (0, 9)]
+TIMES = [datetime(2024, 1, day, hour, tzinfo=UTC) for day in (1, 2) for hour in (0, 9)]
 VALUES = {
     "i": [-2, 0, 1, 2, 3],
     "j": [0, 1, 2, 500],

@@ -2,7 +2,7 @@ import operator
 import pickle
 import subprocess
 import sys
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 from fractions import Fraction
 
 import pyarrow as pa
@@ -107,7 +107,7 @@ def test_a_value_that_is_not_a_time_is_compared_with_a_date_as_text():
 
 def test_a_time_without_a_zone_is_read_in_the_given_zone():
     # New York is five hours behind UTC in January.
-    table = {"t": [datetime(2024, 1, 31, hour, tzinfo=timezone.utc) for hour in (0, 5)]}
+    table = {"t": [datetime(2024, 1, 31, hour, tzinfo=UTC) for hour in (0, 5)]}
     assert matching_rows("t = '2024-01-31'", table) == [0]
     assert matching_rows("t = '2024-01-31'", table, "America/New_York") == [1]
     assert matching_rows("t = '2024-01-31T00:00Z'", table, "America/New_York") == [0]

@@ -1,6 +1,6 @@
-"""Which feed reads the input."""
+"""Which connector reads the input."""
 
-from ....pipelines.cli.options import Options
+from ..options import ReadOptions
 from .address import is_kafka
 from .connector import Connector
 from .kafka import KafkaConnector
@@ -8,7 +8,7 @@ from .pubsub import PubSubConnector
 from .watch import WatchConnector
 
 
-def connector_for(options: Options) -> type[Connector]:
+def connector_for(options: ReadOptions) -> type[Connector]:
     if options.watch:
         return WatchConnector
     return KafkaConnector if is_kafka(options.input[0]) else PubSubConnector

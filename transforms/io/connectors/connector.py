@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....pipelines.cli.options import Options
 from ..formats.source import RawBatch
+from ..options import ReadOptions
 from ..parsing.inference import InferredFormat
 
 Position = dict[Any, Any]
-"""How far a feed has read, in plain values. Several readers' positions share no key."""
+"""How far a connector has read, in plain values. Several readers' positions share no key."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Chunk:
     raw: RawBatch
     partitions: NDArray[np.int64]
     place: Callable[[int], dict[str, Any]]  # The fields of a reject that say where a row was.
-    spelling: InferredFormat | None = None  # Of its file. Messages are spelled as the flags say.
+    inferred: InferredFormat | None = None  # Of its file. Messages follow the options.
 
 
 class Connector(ABC):
@@ -29,13 +29,15 @@ class Connector(ABC):
 
     holding = False  # True while events that are still to come may be older than any seen so far.
 
-    def __init__(self, options: Options, position: Position, reader: int, crashed: bool) -> None:
+    def __init__(
+        self, options: ReadOptions, position: Position, reader: int, crashed: bool
+    ) -> None:
         self._options = options
         self.losses: list[dict[str, Any]] = []  # Rejects for input that has no rows to show.
 
     @staticmethod
     @abstractmethod
-    def prepare(options: Options, position: Position | None, run_id: str) -> Position:
+    def prepare(options: ReadOptions, position: Position | None, run_id: str) -> Position:
         """Checks the source at launch, and gives the position to start from."""
 
     @abstractmethod
@@ -48,7 +50,7 @@ class Connector(ABC):
 
     @property
     def has_news(self) -> bool:
-        """Whether a round is needed even if it has no rows."""
+        """Whether a micro-batch is needed even if it has no rows."""
         return False
 
     def partitions(self) -> list[int]:
@@ -59,7 +61,7 @@ class Connector(ABC):
         """Those with nothing left to read, or None if the source cannot be reached."""
 
     def acknowledge(self, number: int) -> None:  # noqa: B027
-        """The results are safe up to this round. It is called at least every few seconds."""
+        """The results are safe up to this micro-batch. It is called at least every few seconds."""
 
     def close(self) -> None:  # noqa: B027
         pass

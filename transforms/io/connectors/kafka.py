@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ....core.garbage_collection import gc_paused
-from ....pipelines.cli.options import Options
 from ..errors import DataError, UsageError
 from ..formats.compression import open_bytes
 from ..libraries import client_library
+from ..options import ReadOptions
 from .address import KafkaTopic
 from .connector import Chunk, Connector, Position
 from .messages import Decoder
@@ -31,12 +31,12 @@ def kafka() -> Any:
     return client_library("confluent_kafka", "kafka")
 
 
-def client_settings(options: Options, topic: KafkaTopic) -> dict[str, Any]:
+def client_settings(config: str | None, topic: KafkaTopic) -> dict[str, Any]:
     """The file is read where the client runs, so that no password is put in the job's graph."""
     settings: dict[str, Any] = {"log_level": 0, "reconnect.backoff.max.ms": 2000}
-    if options.kafka_config:
+    if config:
         try:
-            with open_bytes(options.kafka_config) as file:
+            with open_bytes(config) as file:
                 lines = file.read().decode("utf-8-sig").splitlines()
         except (DataError, OSError, UnicodeDecodeError) as error:
             raise UsageError(f"cannot read --kafka_config: {error}") from error
@@ -44,7 +44,7 @@ def client_settings(options: Options, topic: KafkaTopic) -> dict[str, Any]:
             if line and line[0] not in "#!":
                 name, equals, value = line.partition("=")
                 if not equals:
-                    raise UsageError(f"line {number} of {options.kafka_config} is not name=value")
+                    raise UsageError(f"line {number} of {config} is not name=value")
                 settings[name.strip()] = value.strip()
     return settings | {"bootstrap.servers": topic.brokers, "allow.auto.create.topics": False}
 
@@ -67,8 +67,13 @@ def connected(kind: Any, settings: dict[str, Any], topic: KafkaTopic) -> tuple[A
     return client, sorted(found.partitions)
 
 
-def _consumer_settings(options: Options, topic: KafkaTopic) -> dict[str, Any]:
-    return {"group.id": "beamsketch"} | _DEFAULTS | client_settings(options, topic) | _FIXED
+def _consumer_settings(options: ReadOptions, topic: KafkaTopic) -> dict[str, Any]:
+    return (
+        {"group.id": "beamsketch"}
+        | _DEFAULTS
+        | client_settings(options.kafka_config, topic)
+        | _FIXED
+    )
 
 
 def _offsets(consumer: Any, topic: str, partitions: list[int], end: int, wait: float) -> Position:
@@ -82,11 +87,13 @@ def _offsets(consumer: Any, topic: str, partitions: list[int], end: int, wait: f
 class KafkaConnector(Connector):
     """A position is the next offset of each partition."""
 
-    def __init__(self, options: Options, position: Position, reader: int, crashed: bool) -> None:
+    def __init__(
+        self, options: ReadOptions, position: Position, reader: int, crashed: bool
+    ) -> None:
         super().__init__(options, position, reader, crashed)
         self._topic, self._reader = KafkaTopic.of(options.input[0]), reader
         self._decoder = Decoder(options)
-        self._has_group = "group.id" in client_settings(options, self._topic)
+        self._has_group = "group.id" in client_settings(options.kafka_config, self._topic)
         self._consumer = kafka().Consumer(_consumer_settings(options, self._topic))
         self._next: Position = {}
         self._unacknowledged: dict[int, Position] = {}
@@ -94,7 +101,7 @@ class KafkaConnector(Connector):
         self._discovered = time.monotonic()
 
     @staticmethod
-    def prepare(options: Options, position: Position | None, run_id: str) -> Position:
+    def prepare(options: ReadOptions, position: Position | None, run_id: str) -> Position:
         topic = KafkaTopic.of(options.input[0])
         Decoder(options)
         consumer, partitions = connected(

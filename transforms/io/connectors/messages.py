@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....pipelines.cli.options import Options
 from ..errors import DataError, UsageError
 from ..formats.avro import field_types, records_batch, schema_columns
 from ..formats.compression import open_bytes
@@ -19,12 +18,13 @@ from ..formats.json_lines import json_batch
 from ..formats.names import match_columns, require_columns
 from ..formats.source import RawBatch
 from ..formats.text import Block
+from ..options import ReadOptions
 
 _CONTAINER = b"Obj\x01"
 
 
 class Decoder:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: ReadOptions) -> None:
         wanted, self._whole_rows = options.columns, options.keeps_rows
         self._schema, names = None, wanted
         if options.avro_schema:

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ....pipelines.cli.options import Options
 from ..errors import DataError
 from ..libraries import client_library, google_errors, google_exceptions
+from ..options import ReadOptions
 from .connector import Chunk, Connector, Position
 from .messages import Decoder
 
@@ -31,13 +31,15 @@ def pubsub() -> Any:
 class PubSubConnector(Connector):
     """A position has the ids of the messages that were counted but may not be acknowledged."""
 
-    def __init__(self, options: Options, position: Position, reader: int, crashed: bool) -> None:
+    def __init__(
+        self, options: ReadOptions, position: Position, reader: int, crashed: bool
+    ) -> None:
         super().__init__(options, position, reader, crashed)
         self._client, self._decoder = pubsub().SubscriberClient(), Decoder(options)
         self._subscription, self._deadline = position["subscription"], position["deadline"]
         now = time.monotonic()
-        self._held: dict[str, str] = {}  # The ack id of each message of this round.
-        self._rounds: dict[int, dict[str, str]] = {}
+        self._held: dict[str, str] = {}  # The ack id of each message of this micro-batch.
+        self._unacknowledged: dict[int, dict[str, str]] = {}
         self._inherited = set(position["counted"])
         self._inherited_until = now + self._deadline + _MEMORY
         self._recent: list[tuple[float, set[str]]] = []
@@ -47,7 +49,7 @@ class PubSubConnector(Connector):
         self._drained: bool | None = None  # By the last pull, or None if that failed.
 
     @staticmethod
-    def prepare(options: Options, position: Position | None, run_id: str) -> Position:
+    def prepare(options: ReadOptions, position: Position | None, run_id: str) -> Position:
         address = name = options.input[0]
         Decoder(options)
         with google_errors(address), pubsub().SubscriberClient() as client:
@@ -99,7 +101,7 @@ class PubSubConnector(Connector):
         ]
 
     def _is_known(self, name: str) -> bool:
-        groups = self._held, self._inherited, *self._rounds.values()
+        groups = self._held, self._inherited, *self._unacknowledged.values()
         return any(name in group for group in groups) or any(name in x for _, x in self._recent)
 
     @property
@@ -110,22 +112,22 @@ class PubSubConnector(Connector):
         return None if self._drained is None else partitions if self._drained else []
 
     def end_micro_batch(self, number: int) -> Position:
-        self._rounds[number], self._held = self._held, {}
+        self._unacknowledged[number], self._held = self._held, {}
         if time.monotonic() > self._inherited_until:
             self._inherited = set()
-        counted = list(self._inherited.union(*self._rounds.values()))
+        counted = list(self._inherited.union(*self._unacknowledged.values()))
         return {"counted": counted, "subscription": self._subscription, "deadline": self._deadline}
 
     def acknowledge(self, number: int) -> None:
         now = time.monotonic()
         with suppress(google_exceptions().GoogleAPIError):  # It is tried again soon.
-            for safe in [n for n in self._rounds if n <= number]:
-                self._send(self._client.acknowledge, self._rounds[safe])
+            for safe in [n for n in self._unacknowledged if n <= number]:
+                self._send(self._client.acknowledge, self._unacknowledged[safe])
                 if not self._recent or now > self._recent[-1][0] + _MEMORY / 2:
                     self._recent = [*self._recent[-2:], (now, set())]
-                self._recent[-1][1].update(self._rounds.pop(safe))
+                self._recent[-1][1].update(self._unacknowledged.pop(safe))
             if now > self._renewed + _LEASE / 3:
-                for held in [self._held, *self._rounds.values()]:
+                for held in [self._held, *self._unacknowledged.values()]:
                     self._send(self._client.modify_ack_deadline, held, ack_deadline_seconds=_LEASE)
                 self._renewed = now
 

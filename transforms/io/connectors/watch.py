@@ -1,29 +1,31 @@
 """Reads each file that comes to match a glob, once."""
 
+import re
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from ....pipelines.cli.options import InputOptions, Options
-from ....pipelines.sinks.folder import ADMIT_FILES, OutputFolder, folder_path
 from ..errors import DataError, UsageError
 from ..formats.detect import sources_in
 from ..formats.find import check_columns, matching_files
 from ..formats.source import END, RawBatch, Source
+from ..options import ReadOptions
 from ..parsing.inference import InferredFormat, infer_format
 from .connector import Chunk, Connector, Position
 
-_LISTING_INTERVAL = (
-    1  # Seconds between listings. A file is read once two of them agree on its size.
-)
+_LISTING_INTERVAL = 1  # Seconds. A file is read once two listings agree on its size.
 
 
-def _listing(options: Options) -> dict[str, int]:
-    place = folder_path(options.output)
-    outputs = OutputFolder(place), OutputFolder(place, ADMIT_FILES)
+def _listing(options: ReadOptions) -> dict[str, int]:
     files = (file for glob in options.input for file in matching_files(glob).items())
-    return {path: size for path, size in files if not any(x.owns(path) for x in outputs)}
+    return {path: size for path, size in files if not re.fullmatch(options.ignored or "", path)}
+
+
+def existing_sources(options: ReadOptions) -> list[Source]:
+    """Those of the first file that matches now, if there is one."""
+    return [x for file in sorted(_listing(options).items())[:1] for x in sources_in(*file, options)]
 
 
 class WatchConnector(Connector):
@@ -32,7 +34,9 @@ class WatchConnector(Connector):
     Files may overlap in time, so the watermark is held until all those of a listing are read.
     """
 
-    def __init__(self, options: Options, position: Position, reader: int, crashed: bool) -> None:
+    def __init__(
+        self, options: ReadOptions, position: Position, reader: int, crashed: bool
+    ) -> None:
         super().__init__(options, position, reader, crashed)
         self._files: dict[str, tuple[int, int]] = dict(position)
         self._sizes: dict[str, int] = {}
@@ -41,17 +45,14 @@ class WatchConnector(Connector):
         self._waiting = self.holding = self._starting = True
 
     @staticmethod
-    def prepare(options: Options, position: Position | None, run_id: str) -> Position:
+    def prepare(options: ReadOptions, position: Position | None, run_id: str) -> Position:
         files = _listing(options)
         if position is not None:
             return position
         if options.start_from == "latest":
             return {path: (size, END) for path, size in files.items()}
-        try:
-            for file in sorted(files.items())[:1]:
-                check_columns(sources_in(*file, options), options)
-        except DataError:
-            pass  # A damaged file goes to the rejects.
+        with suppress(DataError):  # A damaged file goes to the rejects.
+            check_columns(existing_sources(options), options)
         return {}
 
     def poll(self) -> list[Chunk]:
@@ -107,7 +108,7 @@ class WatchConnector(Connector):
         return dict(self._files)
 
 
-def _chunks(path: str, size: int, options: Options) -> Iterator[tuple[int, Chunk]]:
+def _chunks(path: str, size: int, options: ReadOptions) -> Iterator[tuple[int, Chunk]]:
     """Each with its last row's position, counted on through the members of an archive."""
     reached = 0
     for source in sources_in(path, size, options):
@@ -119,18 +120,18 @@ def _chunks(path: str, size: int, options: Options) -> Iterator[tuple[int, Chunk
             yield reached, chunk
 
 
-def source_chunks(source: Source, options: InputOptions) -> Iterator[Chunk]:
-    spelling = infer_format(source, options)
+def source_chunks(source: Source, options: ReadOptions) -> Iterator[Chunk]:
+    inferred = infer_format(source, options)
     for raw in source.read(0, END, 0, options.columns, options.keeps_rows):
         if len(raw.positions):
             raw.notes.update(source.notes)
-            yield _chunk(source.name, raw, spelling)
+            yield _chunk(source.name, raw, inferred)
 
 
-def _chunk(path: str, raw: RawBatch, spelling: InferredFormat) -> Chunk:
+def _chunk(path: str, raw: RawBatch, inferred: InferredFormat) -> Chunk:
     return Chunk(
         raw,
         np.zeros_like(raw.positions),
         lambda row: {"file": path, "position": int(raw.positions[row])},
-        spelling,
+        inferred,
     )

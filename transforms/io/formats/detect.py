@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ....pipelines.cli.options import InputOptions
 from ..errors import DataError
+from ..options import ReadOptions
 from .access_log import LOG_LINE, AccessLogSource
 from .avro import AvroSource
 from .compression import HEAD_SIZE, Compression, contents, name_of
@@ -31,7 +31,7 @@ _UNREADABLE = {
 }
 
 
-def sources_in(path: str, size: int, options: InputOptions) -> list[Source]:
+def sources_in(path: str, size: int, options: ReadOptions) -> list[Source]:
     """One, unless the file is an archive. Its members' sizes are then even shares of its own."""
     found = list(contents(path))
     tables = [x for x in found if _suffix(name_of(path, x[0])) in _SUFFIXES] or found
@@ -55,7 +55,7 @@ def _fingerprinted(source: Source, head: bytes) -> Source:
 
 
 def _source(
-    path: str, size: int, compression: Compression, head: bytes, options: InputOptions
+    path: str, size: int, compression: Compression, head: bytes, options: ReadOptions
 ) -> Source:
     name = name_of(path, compression)
     for magic, what in _UNREADABLE.items():

@@ -2,22 +2,23 @@
 
 import glob
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 
-from ....pipelines.cli.options import InputOptions
 from ..errors import UsageError
 from ..file_systems import beam_errors, beam_files, is_local
+from ..options import ReadOptions
 from .detect import sources_in
 from .names import matching_names, require_columns
 from .source import Source
 
 
-def find_sources(options: InputOptions) -> list[Source]:
+def find_sources(options: ReadOptions) -> list[Source]:
     files = find_files(options.input)
     return [source for file in files.items() for source in sources_in(*file, options)]
 
 
-def find_files(patterns: list[str]) -> dict[str, int]:
+def find_files(patterns: Iterable[str]) -> dict[str, int]:
     """Each file's size, in order of path."""
     sizes: dict[str, int] = {}
     for pattern in patterns:
@@ -27,10 +28,10 @@ def find_files(patterns: list[str]) -> dict[str, int]:
     return dict(sorted(sizes.items()))
 
 
-def check_columns(sources: list[Source], options: InputOptions) -> None:
+def check_columns(sources: list[Source], options: ReadOptions) -> None:
     """A file with a header or schema needs every column. A JSON field may be in just some files."""
     seen: dict[str, None] = {}
-    wanted = options.named_columns  # A JSON feed need not have had a deletion yet.
+    wanted = options.parsing.named_columns  # A JSON feed need not have had a deletion yet.
     for source in sources:
         if source.has_schema:
             if (names := source.columns(options.columns)) is not None:

@@ -1,11 +1,11 @@
-"""Finds the columns that the flags name, whatever their letter case and the spaces around them."""
+"""Finds the columns that a job names, whatever their letter case and the spaces around them."""
 
 import difflib
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import UsageError
+from ..errors import UnknownColumnError, UsageError
 
 
 def matching_names(name: str, names: Sequence[str]) -> list[str]:
@@ -30,7 +30,8 @@ def require_columns(wanted: list[str], names: Sequence[str], place: str, hint: s
             listed = ", ".join(f"{known!r:.60}" for known in names[:200])
             if not hint and (close := difflib.get_close_matches(name, names, 1)):
                 hint = f"; did you mean {close[0]!r}?"
-            raise UsageError(f"{place} has no column {name!r}. Its columns are {listed}{hint}")
+            message = f"{place} has no column {name!r}. Its columns are {listed}{hint}"
+            raise UnknownColumnError(message, name)
 
 
 def leaves(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:

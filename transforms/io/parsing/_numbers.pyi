@@ -13,3 +13,6 @@ class Status(IntEnum):
 def parse_numbers(
     offsets: NDArray[np.int32], data: NDArray[np.uint8], mark: int
 ) -> tuple[NDArray[np.uint8], NDArray[np.float64], NDArray[np.int64]]: ...
+def parse_decimals(
+    offsets: NDArray[np.int32], data: NDArray[np.uint8], mark: int, is_number: NDArray[np.uint8]
+) -> tuple[bytes, int] | None: ...

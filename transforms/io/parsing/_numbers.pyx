@@ -5,8 +5,10 @@ Arrow's own casts refuse a whole column for one bad row.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport strcmp
+from libcpp.vector cimport vector
 
-from ._text cimport Text, take, take_digits, trimmed
+from ....core.exact._decimal cimport MAX_DIGITS, int128, rescale
+from ._text cimport Text, at_digit, take, take_digits, trimmed
 
 import numpy as np
 
@@ -83,3 +85,57 @@ def parse_numbers(const int32_t[::1] offsets, const uint8_t[::1] data, uint8_t m
             if statuses[row] == BAD and is_missing(text):
                 statuses[row] = MISSING
     return result
+
+
+cdef inline bint parse_decimal(Text text, uint8_t mark, int128* digits, int* scale) noexcept nogil:
+    """Takes a well-formed number. False if it needs more digits than a decimal has."""
+    cdef bint negative = take(&text, b"-"), is_fraction = False
+    cdef Py_ssize_t zeros = 0, places = 0  # Zeros wait for a digit, so that last ones cost nothing.
+    cdef uint64_t exponent = 0
+    take(&text, b"+")
+    digits[0] = 0
+    while True:
+        is_fraction |= take(&text, mark)
+        if not at_digit(&text):
+            break
+        zeros, places = zeros + 1, places + is_fraction
+        if text.at[0] != 48:
+            if not rescale(digits, zeros):
+                return False
+            digits[0] += text.at[0] - 48
+            zeros = 0
+        text.at += 1
+    places -= zeros
+    if take(&text, b"e") or take(&text, b"E"):
+        is_fraction = take(&text, b"-")
+        take(&text, b"+")
+        if take_digits(&text, &exponent) > 9:
+            return False
+        places += <Py_ssize_t>exponent if is_fraction else -<Py_ssize_t>exponent
+    if digits[0] == 0:
+        places = 0
+    if negative:
+        digits[0] = -digits[0]
+    scale[0] = max(places, 0)
+    return places <= MAX_DIGITS and rescale(digits, max(-places, 0))
+
+
+def parse_decimals(
+    const int32_t[::1] offsets, const uint8_t[::1] data, uint8_t mark, const uint8_t[::1] is_number
+):
+    """The buffer and scale of Arrow's decimal128, or None if no one scale holds every number."""
+    cdef Py_ssize_t row, rows = offsets.shape[0] - 1
+    cdef vector[int128] digits = vector[int128](rows)
+    cdef vector[int] scales = vector[int](rows)
+    cdef int scale = 0
+    cdef bint fits = True
+    cdef Text text
+    with nogil:
+        for row in range(rows):
+            if fits and is_number[row]:
+                text = trimmed(&data[0], offsets[row], offsets[row + 1])
+                fits = parse_decimal(text, mark, &digits[row], &scales[row])
+                scale = max(scale, scales[row])
+        for row in range(rows):
+            fits = fits and rescale(&digits[row], scale - scales[row])
+    return ((<char*>digits.data())[:16 * rows], scale) if fits else None

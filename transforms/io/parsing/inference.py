@@ -1,4 +1,4 @@
-"""Works out from the start of a file how it spells numbers and times, or refuses to guess."""
+"""Works out from the start of a file how it writes numbers and times, or refuses to guess."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -8,16 +8,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....pipelines.cli.options import InputOptions
+from ....core.schema import Kind
 from ..errors import DataError
 from ..formats.compression import HEAD_SIZE
 from ..formats.csv import CsvSource
 from ..formats.source import Source
+from ..options import ParseOptions, ReadOptions
 from ._times import Order
 from .numbers import COMMA, EITHER, POINT, as_numbers, readings
 from .text import as_text
 from .times import ORDERS, UNITS, from_dates, is_modern, unit_of
 
+_NUMERIC = (Kind.NUMBER, Kind.EXACT, Kind.WEIGHT, Kind.ORDERED)
 _SEARCHED = 2**24  # Bytes, if the first ones leave a doubt.
 _ORDER_NAMES = {"dmy": "day before month", "mdy": "month before day", "ymd": "year first"}
 _UNIT_NAMES = ("seconds", "milliseconds", "microseconds", "nanoseconds")
@@ -33,8 +35,8 @@ class InferredFormat:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def given(cls, options: InputOptions, is_table: bool = False) -> "InferredFormat":
-        """Only in delimited text is `1.234` not a number in the format's own spelling."""
+    def given(cls, options: ParseOptions, is_table: bool = False) -> "InferredFormat":
+        """Only in delimited text is `1.234` not a number in the format's own notation."""
         decimal = EITHER if options.decimal == COMMA and not is_table else options.decimal
         return cls(options.time_format, decimal=decimal)
 
@@ -73,40 +75,40 @@ class _Sample:
         )
 
 
-def infer_format(source: Source, options: InputOptions) -> InferredFormat:
+def infer_format(source: Source, options: ReadOptions) -> InferredFormat:
     """Every split of a file gets the same answer, since each looks at the file's start."""
     try:
-        return _judged(source, options, HEAD_SIZE)
+        return _inferred_from(source, options, HEAD_SIZE)
     except AmbiguousFormatError:
         try:
-            return _judged(source, options, _SEARCHED)
+            return _inferred_from(source, options, _SEARCHED)
         except AmbiguousFormatError as doubt:
             raise DataError(str(doubt)) from None
 
 
-def _judged(source: Source, options: InputOptions, size: int) -> InferredFormat:
-    spelling = InferredFormat.given(options, isinstance(source, CsvSource))
-    time = None if options.time_format else options.time_column
-    numbers = [
-        x for x in (options.value_column, options.weight_column) if x and not options.decimal
-    ]
+def _inferred_from(source: Source, options: ReadOptions, size: int) -> InferredFormat:
+    parsing = options.parsing
+    inferred = InferredFormat.given(parsing, isinstance(source, CsvSource))
+    times = [x for x in (parsing.time_column, *parsing.names_of(Kind.TIME)) if x]
+    time = times[0] if times and not parsing.time_format else None
+    numbers = [] if parsing.decimal else parsing.names_of(*_NUMERIC)
     if not (time or numbers) or not (sample := _Sample.of(source, options.columns, size)):
-        return spelling
+        return inferred
     if numbers:
-        spelling = _with_decimal(spelling, sample, numbers)
+        inferred = _with_decimal(inferred, sample, numbers)
     if time:
-        spelling = _with_unit(_with_order(spelling, sample, time), sample, time)
-    return spelling
+        inferred = _with_unit(_with_order(inferred, sample, time), sample, time)
+    return inferred
 
 
-def _with_decimal(spelling: InferredFormat, sample: _Sample, names: list[str]) -> InferredFormat:
+def _with_decimal(inferred: InferredFormat, sample: _Sample, names: list[str]) -> InferredFormat:
     source = sample.source
     is_table = isinstance(source, CsvSource)
-    # Semicolons part the fields where the comma is the decimal mark, so a point is in doubt too.
+    # Semicolons are the delimiter where the comma is the decimal mark, so a point is in doubt too.
     has_semicolons = isinstance(source, CsvSource) and source.layout.delimiter == ";"
     odd = r"[.,]" if has_semicolons else r",|\..*\."
     if not any(pc.any(pc.match_substring_regex(sample.columns[x], odd)).as_py() for x in names):
-        return replace(spelling, decimal=POINT if _has_points(sample, names) else None)
+        return replace(inferred, decimal=POINT if _has_points(sample, names) else None)
     sure: set[str] = set()
     doubt = None
     for name in names:
@@ -119,9 +121,9 @@ def _with_decimal(spelling: InferredFormat, sample: _Sample, names: list[str]) -
     if len(sure) != 1 and doubt:
         raise doubt
     if sure != {COMMA}:
-        return replace(spelling, decimal=POINT if sure == {POINT} else None)
-    notes = (*spelling.notes, "numbers were read with a decimal comma")
-    return replace(spelling, decimal=COMMA if is_table else EITHER, notes=notes)
+        return replace(inferred, decimal=POINT if sure == {POINT} else None)
+    notes = (*inferred.notes, "numbers were read with a decimal comma")
+    return replace(inferred, decimal=COMMA if is_table else EITHER, notes=notes)
 
 
 def _has_points(sample: _Sample, names: list[str]) -> bool:
@@ -129,13 +131,13 @@ def _has_points(sample: _Sample, names: list[str]) -> bool:
     return any(pc.any(pc.match_substring_regex(sample.columns[x], pattern)).as_py() for x in names)
 
 
-def _with_order(spelling: InferredFormat, sample: _Sample, name: str) -> InferredFormat:
+def _with_order(inferred: InferredFormat, sample: _Sample, name: str) -> InferredFormat:
     column = sample.columns[name]
     rows = np.flatnonzero(from_dates(column, Order.UNKNOWN).unordered)
     tried = {word: from_dates(column.take(rows), order) for word, order in ORDERS.items()}
     readable = np.any([~times.bad for times in tried.values()], axis=0)
     if not readable.any():
-        return spelling
+        return inferred
     fitting = [word for word, times in tried.items() if (~times.bad == readable).all()]
     if len(fitting) != 1:
         what = "where day and month " + (
@@ -144,14 +146,14 @@ def _with_order(spelling: InferredFormat, sample: _Sample, name: str) -> Inferre
         words = " or ".join(fitting or ORDERS)
         raise sample.doubt(name, rows[readable][0], f"{what}; add --time_format {words}")
     note = f"{name} was read with the {_ORDER_NAMES[fitting[0]]}, as no other order fits"
-    return replace(spelling, time_format=fitting[0], notes=(*spelling.notes, note))
+    return replace(inferred, time_format=fitting[0], notes=(*inferred.notes, note))
 
 
-def _with_unit(spelling: InferredFormat, sample: _Sample, name: str) -> InferredFormat:
+def _with_unit(inferred: InferredFormat, sample: _Sample, name: str) -> InferredFormat:
     values, missing, bad = as_numbers(sample.columns[name])
     rows = np.flatnonzero(~missing & ~bad)
-    if spelling.time_format or 2 * len(rows) <= len(bad) - missing.sum():
-        return spelling
+    if inferred.time_format or 2 * len(rows) <= len(bad) - missing.sum():
+        return inferred
     middle = rows[np.abs(values[rows].astype(float)).argsort()[len(rows) // 2]]
     usual, text = float(values[middle]), sample.columns[name].take(rows)
     unit = int(unit_of(abs(usual)))
@@ -163,6 +165,6 @@ def _with_unit(spelling: InferredFormat, sample: _Sample, name: str) -> Inferred
         what = "which may be a spreadsheet's date; add --time_format excel, or s for seconds"
         raise sample.doubt(name, middle, what)
     if is_modern(usual):
-        return replace(spelling, usual_unit=unit)
+        return replace(inferred, usual_unit=unit)
     note = f"{name} was read as {_UNIT_NAMES[unit]} since 1970; --time_format sets another unit"
-    return replace(spelling, time_format=UNITS[unit], notes=(*spelling.notes, note))
+    return replace(inferred, time_format=UNITS[unit], notes=(*inferred.notes, note))

@@ -34,18 +34,5 @@ def keys_as_read(labels: list[str], exact: bool) -> list[str]:
     return list(normalize_keys(text, exact)[0].to_pylist())
 
 
-def as_edges(first: pa.Array, second: pa.Array) -> pa.Array:
-    """One key for both ends. It starts with the length of the first, so any text may be in them."""
-    # The lengths are in bytes, since a row that is not UTF-8 is still here.
-    return pc.binary_join_element_wise(
-        pc.binary_length(first).cast(pa.string()), first, second, ":"
-    )
-
-
-def ends_of(key: str) -> tuple[str, str]:
-    length, _, rest = key.encode().partition(b":")
-    return rest[: int(length)].decode(), rest[int(length) + 1 :].decode()
-
-
 def _plain(text: str) -> str:
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ._numbers import Status, parse_numbers
-from .text import as_text, distinct_texts, string_buffers
+from ._numbers import Status, parse_decimals, parse_numbers
+from .text import as_text, distinct_texts, string_buffers, with_nulls
 
 POINT, COMMA = "point", "comma"
 EITHER = "either"  # Decimal commas in text, in a format whose own numbers have points.
@@ -66,6 +66,25 @@ def as_formatted_numbers(
     values[rows], numbers.bad[rows] = again.values[codes], again.bad[codes]
     unsure[rows] = np.array([bool(x) and not _chosen(x, decimal) for x in found])[codes]
     return Numbers(values, numbers.missing, numbers.bad), unsure
+
+
+def as_decimals(
+    column: pa.Array, is_number: NDArray[np.bool_], decimal: str | None
+) -> pa.Array | None:
+    """The rows that `as_formatted_numbers` has read, with no rounding. None past 38 digits."""
+    text, mark = as_text(column)[0], "," if decimal == COMMA else "."
+    if (formatted := as_numbers(text, mark).bad & is_number).any():
+        texts, codes = distinct_texts(text.filter(formatted))
+        plain = [str(_chosen(readings(x), decimal)).replace(".", mark) for x in texts]
+        text = pc.replace_with_mask(text, pa.array(formatted), pa.array(plain).take(codes))
+    found = parse_decimals(*string_buffers(text), ord(mark), is_number.view(np.uint8))
+    if found is None:
+        return None
+    digits, scale = found
+    buffers = [None, pa.py_buffer(digits)]
+    return with_nulls(
+        pa.Array.from_buffers(pa.decimal128(38, scale), len(text), buffers), ~is_number
+    )
 
 
 def readings(text: str) -> dict[str, str]:

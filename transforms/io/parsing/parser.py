@@ -1,160 +1,204 @@
-"""Makes one typed Arrow batch of the usable rows, and gives every other row a reason."""
+"""Sorts a batch's rows into events, rows that the filter leaves out, and rejects."""
 
-import shlex
-from typing import Any
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....core.windows import Windows
-from ....pipelines.cli.options import InputOptions
+from ....core.aggregation.partials import concat_columns
+from ....core.schema import IS_EVENT, SIGN, TIME, Column, Kind
 from ..formats.source import RawBatch
+from ..options import ParseOptions
 from .change_feed import read_operations
+from .columns import ColumnParser, Mask, ParsedColumn, without_words
 from .inference import InferredFormat
-from .keys import as_edges, normalize_keys
-from .numbers import Numbers, as_formatted_numbers
-from .text import as_text, empty_as_null
-from .times import as_times, in_zone
-
-TIME, KEY, WEIGHT, VALUE, GROUP, ROW = "time", "key", "weight", "value", "group", "row"
-SIGN = (
-    "sign"  # With deletions: 1 for a row that puts its value in, and -1 for one that takes it out.
-)
-IS_EVENT = "is_event"  # False for the second row that an update becomes.
-_REPLACES, _BEFORE = "replaces", "before "
-MAX_WEIGHT = 1e21  # A billion of these still fit in a summary.
 
 
-def clean(raw: RawBatch, options: InputOptions, spelling: InferredFormat) -> pa.RecordBatch:
-    """The reasons go in `raw.reasons`."""
-    columns: dict[str, pa.Array] = {}
-    raw.notes.update(spelling.notes)
+@dataclass(frozen=True)
+class ParsedBatch:
+    """Each row of the raw batch is one event, or is filtered, or has a reason in `raw.reasons`.
+
+    Args:
+        events: A column for each label. An update also has a row that deletes what it replaced.
+        rows: Which raw row each of those came from.
+        filtered: How many rows did not match the filter.
+        skipped: How many bad values were made missing, by column.
+        times: The time of each raw row, filtered ones too. Null for a reject.
+    """
+
+    events: pa.RecordBatch
+    rows: NDArray[np.int64]
+    filtered: int
+    skipped: Counter[str]
+    times: pa.Array | None
+
+
+def parse_batch(raw: RawBatch, options: ParseOptions, inferred: InferredFormat) -> ParsedBatch:
+    """A row is filtered before its other columns are judged, so their faults do not matter."""
+    raw.notes.update(inferred.notes)
     if options.missing:
-        raw.columns = {name: _blanked(x, options.missing) for name, x in raw.columns.items()}
-    signs, replaces, before = None, None, None
-    if options.operations:
-        signs, replaces, before = read_operations(raw, options.operations, options.images)
-    if options.time_column and (windows := options.windows):
-        columns[TIME] = _times(raw, options.time_column, options.timezone, windows, spelling)
-    columns |= _measures(raw, options, spelling, signs)
-    if before is not None and replaces is not None:
-        earlier = _measures(before, options, spelling, np.full(len(replaces), -1))
-        columns |= {_BEFORE + name: column for name, column in earlier.items()}
-        columns[_REPLACES] = pa.array(replaces)
-    if raw.whole_rows is not None:
-        columns[ROW] = raw.whole_rows
-    batch = pa.RecordBatch.from_pydict(columns)
-    if not raw.reasons:
-        return batch
-    usable = np.ones(len(batch), bool)
+        raw.columns = {name: without_words(x, options.missing) for name, x in raw.columns.items()}
+    images = _images(raw, options, inferred)
+    for image in images:
+        image.apply_filter()
+    matches = np.logical_or.reduce([image.kept for image in images])
+    times = images[0].event_times(matches) if options.time_column else None
+    for image in images:
+        image.parse_columns()
+    usable = _usable(raw)
+    skipped = Counter[str]()
+    for image in images:
+        image.kept = image.kept & usable
+        for name, bad in image.skipped.items():
+            skipped[name] += int((bad & usable).sum())
+    events, rows = _unfolded(images, times)
+    if times is not None and raw.reasons:
+        times = times.take(pa.array(np.arange(len(usable)), mask=~usable))
+    return ParsedBatch(events, rows, int((usable & ~matches).sum()), +skipped, times)
+
+
+class _Image:
+    """The rows as they are, or as they were before an update.
+
+    `kept` says which of them count, and shrinks as they are filtered and rejected.
+    """
+
+    def __init__(
+        self,
+        raw: RawBatch,
+        options: ParseOptions,
+        inferred: InferredFormat,
+        kept: Mask,
+        signs: NDArray[np.int64] | None,
+    ) -> None:
+        self._raw, self._options, self._signs = raw, options, signs
+        self._parser = ColumnParser(raw.columns, options, inferred, raw.notes)
+        self._parsed: dict[Column, ParsedColumn] = {}
+        self.kept = kept
+        self.skipped: dict[str, Mask] = {}
+
+    def apply_filter(self) -> None:
+        if (where := self._options.where) is None:
+            return
+        columns = {column.label: self._checked(column) for column in where.columns}
+        self.kept = self.kept & _usable(self._raw)
+        # Only usable rows are looked at, since the others may have text that is not UTF-8.
+        batch = _batch_of(columns, len(self.kept))
+        self.kept[self.kept] = where.evaluate(batch if self.kept.all() else batch.filter(self.kept))
+
+    def event_times(self, matches: Mask) -> pa.Array:
+        """A row with no usable time is rejected, even where bad values are skipped."""
+        name = str(self._options.time_column)
+        parsed = self._column(Column(name, Kind.TIME))
+        for rows, reason in parsed.problems:
+            self._raw.reject(rows & matches, reason)
+        if parsed.values.null_count:
+            self._raw.reject(_is_missing(parsed.values) & matches, f"{name} is missing")
+        return parsed.values
+
+    def parse_columns(self) -> None:
+        for column in sorted(self._options.all_columns, key=lambda x: x.kind is Kind.WEIGHT):
+            if column.kind is not Kind.ROW:
+                self._checked(column)
+        for columns, reason in self._options.required:
+            values = [self._column(column).values for column in columns]
+            if all(column.null_count for column in values):
+                missing = np.logical_and.reduce(list(map(_is_missing, values)))
+                self._raw.reject(missing & self.kept, reason)
+
+    def batch(self, times: pa.Array | None) -> pa.RecordBatch:
+        """The rows that are kept."""
+        options, size = self._options, len(self.kept)
+        columns = {} if times is None else {TIME: times}
+        for column in options.columns:
+            is_row = column.kind is Kind.ROW
+            columns[column.label] = self._raw.whole_rows if is_row else self._column(column).values
+        if self._signs is not None:
+            columns[SIGN] = pa.array(self._signs)
+        elif options.signed_weight:
+            signed = Column(options.signed_weight, Kind.WEIGHT)
+            weights = self._column(signed).values.fill_null(0).to_numpy()
+            columns[SIGN] = pa.array(np.where(weights < 0, -1, 1))
+            columns[signed.label] = pa.array(abs(weights))
+        batch = _batch_of(columns, size)
+        return batch if self.kept.all() else batch.filter(self.kept)
+
+    def _column(self, column: Column) -> ParsedColumn:
+        if column not in self._parsed:
+            self._parsed[column] = self._parser.parse(column)
+        return self._parsed[column]
+
+    def _checked(self, column: Column) -> pa.Array:
+        parsed = self._column(column)
+        for rows, reason in parsed.problems:
+            if self._options.skips_bad_values:
+                self.skipped[column.name] = self.skipped.get(column.name, False) | (
+                    rows & self.kept
+                )
+            else:
+                self._raw.reject(rows & self.kept, reason)
+        return parsed.values
+
+
+def _images(raw: RawBatch, options: ParseOptions, inferred: InferredFormat) -> list[_Image]:
+    every_row = np.ones(len(raw.positions), bool)
+    if not options.operation_column:
+        return [_Image(raw, options, inferred, every_row, None)]
+    signs, replaces, before = read_operations(raw, options.operation_column, options.images)
+    images = [_Image(raw, options, inferred, every_row, signs)]
+    if before is not None:
+        if raw.whole_rows is not None:  # A sample takes an update once.
+            nothing = pa.nulls(len(replaces), pa.int64())
+            before = replace(before, whole_rows=raw.whole_rows.take(nothing))
+        images.append(_Image(before, options, inferred, replaces, np.full(len(replaces), -1)))
+    return images
+
+
+def _unfolded(
+    images: list[_Image], times: pa.Array | None
+) -> tuple[pa.RecordBatch, NDArray[np.int64]]:
+    """The rows of all the images. Of an update's two, the first that is kept is the event."""
+    batches = [image.batch(times) for image in images]
+    rows = np.concatenate([np.flatnonzero(image.kept) for image in images])
+    if len(images) == 1:
+        return batches[0], rows
+    after, before = images
+    is_event = np.concatenate([after.kept[after.kept], ~after.kept[before.kept]])
+    columns = {name: _joined([x.column(name) for x in batches]) for name in batches[0].column_names}
+    return pa.record_batch(columns | {IS_EVENT: is_event}), rows
+
+
+def _joined(parts: list[pa.Array]) -> pa.Array:
+    """One image's numbers may all be whole where the other's are not."""
+    kinds = {part.type for part in parts}
+    if len(kinds) > 1 and not any(map(pa.types.is_floating, kinds)):
+        scale = max(getattr(kind, "scale", 0) for kind in kinds)
+        try:
+            return pa.concat_arrays([_as_decimal(part, scale) for part in parts])
+        except pa.ArrowException:
+            pass  # Together they need over 38 digits.
+    if len(kinds) > 1:
+        parts = [part.cast(pa.float64(), safe=False) for part in parts]
+    return concat_columns(parts)
+
+
+def _as_decimal(column: pa.Array, scale: int) -> pa.Array:
+    exact = column.cast(pa.decimal128(38, 0)) if pa.types.is_integer(column.type) else column
+    return exact.cast(pa.decimal128(38, scale))
+
+
+def _batch_of(columns: dict[str, pa.Array], size: int) -> pa.RecordBatch:
+    """A batch with no column would forget its length."""
+    return pa.record_batch(columns or {"": pa.nulls(size)})
+
+
+def _usable(raw: RawBatch) -> Mask:
+    usable = np.ones(len(raw.positions), bool)
     usable[list(raw.reasons)] = False
-    return batch.filter(usable)
+    return usable
 
 
-def unfolded(events: pa.RecordBatch) -> pa.RecordBatch:
-    """Adds, for each update, a row that deletes what it replaced."""
-    if _REPLACES not in events.column_names:
-        return events
-    updates = events.filter(events.column(_REPLACES))
-    places = np.arange(len(events) + len(updates))
-    columns = {IS_EVENT: pa.array(places < len(events))}
-    for name in events.column_names:
-        if name == ROW:
-            columns[name] = events.column(name).take(pa.array(places, mask=places >= len(events)))
-        elif name != _REPLACES and not name.startswith(_BEFORE):
-            old = updates.column(name if name == TIME else _BEFORE + name)
-            both = [events.column(name), old]
-            if old.type != both[0].type:
-                both = [column.cast(pa.float64(), safe=False) for column in both]
-            columns[name] = pa.concat_arrays(both)
-    return pa.RecordBatch.from_pydict(columns)
-
-
-def _measures(
-    raw: RawBatch, options: InputOptions, spelling: InferredFormat, signs: NDArray[np.int64] | None
-) -> dict[str, pa.Array]:
-    columns: dict[str, pa.Array] = {}
-    nothing = np.ones(len(raw.positions), bool)
-    if options.group_column:
-        columns[GROUP], _ = _labels(raw, options.group_column, options)
-    if options.key_column:
-        columns[KEY], missing = _labels(raw, options.key_column, options)
-        nothing &= missing
-    if options.other_end:
-        ends, missing = _labels(raw, options.other_end, options)
-        raw.reject(missing, f"{options.other_end} is missing")
-        columns[KEY] = as_edges(columns[KEY], ends)
-    if options.value_column:
-        values, missing, _ = _numbers(raw, options.value_column, spelling)
-        columns[VALUE] = pa.array(np.where(missing, np.nan, values))
-        nothing &= missing
-    if options.weight_column:
-        weights = _weights(raw, options.weight_column, spelling, options.takes_deletions)
-        columns[WEIGHT] = pa.array(weights if signs is None else weights * signs)
-        signs = np.where(weights < 0, -1, 1) if signs is None and options.takes_deletions else signs
-    elif signs is not None:
-        columns[WEIGHT] = pa.array(signs)
-    if signs is not None:
-        columns[SIGN] = pa.array(signs)
-    if options.key_column and options.value_column:
-        raw.reject(nothing, f"both {options.key_column} and {options.value_column} are missing")
-    else:
-        raw.reject(nothing, f"{options.key_column or options.value_column} is missing")
-    return columns
-
-
-def _blanked(column: pa.Array, words: str) -> pa.Array:
-    text = pc.ascii_trim_whitespace(as_text(column)[0])
-    is_missing = pc.is_in(text, pa.array([word.strip() for word in words.split(",")]))
-    if pa.types.is_string(column.type):
-        return pc.if_else(is_missing, "", column)
-    return column.take(pa.array(np.arange(len(column)), mask=np.asarray(is_missing)))
-
-
-def _labels(raw: RawBatch, name: str, options: InputOptions) -> tuple[pa.Array, NDArray[np.bool_]]:
-    text, bad = as_text(raw.columns[name])
-    raw.reject(bad, f"{name} is not UTF-8 text")
-    text, null_words = normalize_keys(text, options.exact_keys)
-    if options.missing is None:
-        raw.notes.update(
-            f"{name} is at times {word}, which counts as text; if that means missing, "
-            f"add --missing {shlex.quote(word)}"
-            for word in null_words
-        )
-    return empty_as_null(text)
-
-
-def _numbers(raw: RawBatch, name: str, spelling: InferredFormat) -> Numbers:
-    numbers, unsure = as_formatted_numbers(raw.columns[name], spelling.decimal)
-    raw.reject(unsure, f"{name} has a comma or point that is out of place; --decimal sets the mark")
-    raw.reject(numbers.bad, f"{name} is not a finite number")
-    return numbers
-
-
-def _weights(raw: RawBatch, name: str, spelling: InferredFormat, signed: bool) -> NDArray[Any]:
-    weights, missing, _ = _numbers(raw, name, spelling)
-    raw.reject(missing, f"{name} is missing, and a row needs its weight")
-    if not signed:
-        raw.reject(weights < 0, f"{name} is negative, which takes summarize --deletions")
-    raw.reject(abs(weights) > MAX_WEIGHT, f"{name} is over the largest weight, {MAX_WEIGHT:g}")
-    return np.where(np.isfinite(weights), weights, 0) if signed else weights
-
-
-def _times(
-    raw: RawBatch, name: str, zone: str, windows: Windows, spelling: InferredFormat
-) -> pa.Array:
-    found = as_times(raw.columns[name], spelling.time_format, spelling.usual_unit)
-    times, missing, bad, local, unordered = found
-    raw.reject(missing, f"{name} is missing")
-    raw.reject(unordered, f"{name} may have day or month first; add --time_format dmy or mdy")
-    how = f"as {spelling.time_format}" if spelling.time_format else "in a known spelling"
-    raw.reject(bad, f"{name} is not a time {how}; --time_format sets the spelling")
-    if zone != "UTC" and local.any():
-        times, unsure = times.copy(), np.zeros(len(times), bool)
-        local = local & ~windows.out_of_range(times)
-        times[local], unsure[local] = in_zone(times[local], zone)
-        raw.reject(unsure, f"{name} was skipped or repeated when the clocks changed in {zone}")
-    raw.reject(windows.out_of_range(times), f"{name} has a window outside the years 1 to 9999")
-    return pa.array(times, pa.timestamp("us", "UTC"))
+def _is_missing(column: pa.Array) -> Mask:
+    return np.asarray(column.is_null().to_numpy(zero_copy_only=False))

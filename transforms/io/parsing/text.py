@@ -52,8 +52,13 @@ def empty_as_null(text: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
     return text, ~present
 
 
+def with_nulls(column: pa.Array, nulls: NDArray[np.bool_]) -> pa.Array:
+    """The column with these rows null too."""
+    return pc.if_else(nulls, pa.scalar(None, column.type), column) if nulls.any() else column
+
+
 def distinct_texts(text: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
-    """Each different text, and each row's place among them. A row that is not UTF-8 is marred."""
+    """Each different text, and each row's place among them. A row that is not UTF-8 is garbled."""
     encoded = text.view(pa.binary()).dictionary_encode()
     texts = [value.decode(errors="replace") for value in encoded.dictionary.to_pylist()]
     return texts, encoded.indices.to_numpy()

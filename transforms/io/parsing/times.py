@@ -1,7 +1,7 @@
 """Reads any column as instants."""
 
 from contextlib import suppress
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,7 +109,7 @@ def _by_pattern(text: pa.Array, pattern: str) -> Times:
         with suppress(ValueError, OverflowError):
             time = datetime.strptime(spelled.strip(), pattern)
             found.microseconds[number] = as_microseconds(
-                time if time.tzinfo else time.replace(tzinfo=timezone.utc)
+                time if time.tzinfo else time.replace(tzinfo=UTC)
             )
             found.bad[number], found.local[number] = False, not time.tzinfo
     found.missing[:], found.unordered[:] = as_numbers(distinct).missing, False

@@ -1,0 +1,62 @@
+"""Reads one split: events go down the pipeline, and rejects go straight to a file."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from ...core.schema import IS_EVENT, TIME
+from ...core.windows import Windows, epoch_microseconds
+from ...transforms.io.formats.source import RawBatch
+from ...transforms.io.formats.splits import Split
+from ...transforms.io.options import ReadOptions
+from ...transforms.io.parsing.inference import infer_format
+from ...transforms.io.parsing.parser import parse_batch
+from ..folder import OutputFolder
+from .progress import ProgressMeter
+from .tally import Tally, reject_lines, rejects_of, stage_tally
+
+
+def read_split(
+    split: Split, options: ReadOptions, folder: OutputFolder, redacts: bool, metered: bool
+) -> Iterator[Any]:
+    """Leaves a tally in the folder, against which the output is checked before it is published."""
+    meter = ProgressMeter(folder, split) if metered else None
+    source = replace(split.source, on_read=meter)
+    inferred, notes = infer_format(source, options), set(source.notes)
+    tally, placements = Tally(), 0
+    batches = source.read(
+        split.start, split.stop, split.skipped, options.columns, options.keeps_rows
+    )
+    with ExitStack() as stack:
+        rejects = None
+        for raw in batches:
+            parsed = parse_batch(raw, options.parsing, inferred)
+            notes |= raw.notes
+            reasons = Counter(raw.reasons.values())
+            tally.add(Tally(len(raw.positions), parsed.filtered, reasons, parsed.skipped))
+            placements += _placements(parsed.events, options.parsing.windows)
+            if reasons:
+                rejects = rejects or stack.enter_context(folder.stage("rejects", split.name))
+                rejects.write(b"".join(reject_lines(_rejects(raw, source.name), redacts)))
+            yield parsed.events
+    if meter:
+        meter.finish()
+    stage_tally(folder, split.name, tally, placements, source.name, notes)
+
+
+def _rejects(raw: RawBatch, file: str) -> list[dict[str, Any]]:
+    return rejects_of(raw, lambda row: {"file": file, "position": int(raw.positions[row])})
+
+
+def _placements(events: pa.RecordBatch, windows: Windows | None) -> int:
+    """What these rows should add to `events`, summed over all windows."""
+    if IS_EVENT in events.column_names:
+        events = events.filter(events.column(IS_EVENT))
+    if windows is None or windows.overlap == 1 or not len(events):
+        return len(events)
+    first, last = windows.around(epoch_microseconds(events.column(TIME)))
+    return int((last - first + 1).sum())

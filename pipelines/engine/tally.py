@@ -1,0 +1,92 @@
+"""The account of every row that was read: it is an event, is filtered, or is rejected."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...transforms.io.errors import DataError
+from ...transforms.io.formats.source import RawBatch
+from ...transforms.io.json_text import json_line
+from ..folder import OutputFolder, read_json
+
+
+@dataclass
+class Tally:
+    """Plain values, so that it can be stored as they are.
+
+    Args:
+        rows_read: All the rows.
+        filtered: Those that did not match the filter.
+        reasons: How many were rejected, by reason.
+        skipped: How many bad values were made missing, by column.
+    """
+
+    rows_read: int = 0
+    filtered: int = 0
+    reasons: dict[str, int] = field(default_factory=dict)
+    skipped: dict[str, int] = field(default_factory=dict)
+
+    def add(self, other: "Tally") -> None:
+        self.rows_read += other.rows_read
+        self.filtered += other.filtered
+        for ours, theirs in [(self.reasons, other.reasons), (self.skipped, other.skipped)]:
+            for name, count in theirs.items():
+                ours[name] = ours.get(name, 0) + count
+
+    def manifest_fields(self) -> dict[str, Any]:
+        rejects = sum(self.reasons.values())
+        return {
+            "rows_read": self.rows_read,
+            "events": self.rows_read - self.filtered - rejects,
+            "filtered": self.filtered,
+            "rejects": rejects,
+            "rejects_by_reason": dict(Counter(self.reasons).most_common()),
+            "skipped_values": dict(Counter(self.skipped).most_common()),
+        }
+
+
+def rejects_of(raw: RawBatch, place: Callable[[int], dict[str, Any]]) -> list[dict[str, Any]]:
+    """`place` gives the fields that say where a row was."""
+    return [
+        {**place(row), "reason": reason, "raw": raw.raw_text(row)}
+        for row, reason in sorted(raw.reasons.items())
+    ]
+
+
+def reject_lines(rejects: list[dict[str, Any]], redacted: bool = False) -> list[bytes]:
+    return [json_line(reject | {"raw": None} if redacted else reject) for reject in rejects]
+
+
+def stage_tally(
+    folder: OutputFolder, part: str, tally: Tally, placements: int, file: str, notes: set[str]
+) -> None:
+    """`placements` is what the events should add up to, over all the windows that they are in."""
+    record = {"tally": vars(tally), "placements": placements, "file": file, "notes": sorted(notes)}
+    with folder.stage("tally", part) as staged:
+        staged.write(json_line(record))
+
+
+def account(folder: OutputFolder, events: int) -> dict[str, Any]:
+    """What the readers tallied, once it is checked against the events that reached the end."""
+    records = [read_json(path) for path in folder.staged("tally")]
+    if events != (expected := sum(record["placements"] for record in records)):
+        raise DataError(
+            f"the summaries hold {events:,} events, but the readers recorded {expected:,}; "
+            "either the runner lost or repeated data, or the workers do not all see --output"
+        )
+    total = Tally()
+    for record in records:
+        total.add(Tally(**record["tally"]))
+    return total.manifest_fields() | {"notes": _notes(records)}
+
+
+def _notes(records: list[Any]) -> list[str]:
+    files: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    for record in records:
+        for note in record["notes"]:
+            files[note][record["file"]] = None
+    return [
+        f"In {first.rpartition('/')[2]}{f' and {len(rest):,} more' if rest else ''}, {note}"
+        for note, (first, *rest) in files.items()
+    ]

@@ -1,0 +1,71 @@
+"""Reads the rows of an output folder back, in any format, as flat dicts of JSON's types."""
+
+import csv
+import io
+import json
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from typing import IO, Any
+
+import orjson
+
+from ...transforms.io.errors import DataError
+from ...transforms.io.formats.compression import open_bytes
+from ...transforms.io.formula_escaping import unescape_formula
+from ...transforms.io.json_text import to_jsonable
+from ..shorthand.row import flattened
+from .layout import Layout
+
+Row = dict[str, Any]
+
+
+def read_rows(path: str, layout: Layout) -> Iterator[Row]:
+    readers = {"jsonl": _json_rows, "parquet": _parquet_rows, "csv": _csv_rows}
+    with open_bytes(path) as file:
+        try:
+            yield from readers[layout.format](file, layout)
+        except (csv.Error, KeyError, TypeError, ValueError) as error:
+            raise DataError(f"{path} is not a whole file of summaries: {error}") from error
+
+
+def json_row(line: bytes, layout: Layout) -> Row:
+    try:
+        row: Row = orjson.loads(line)
+    except ValueError:  # It takes no half of a surrogate pair.
+        row = json.loads(line)
+    return flattened(row) if layout.is_nested else row
+
+
+def _json_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
+    return (json_row(line, layout) for line in file)
+
+
+def _parquet_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
+    import pyarrow.parquet as pq
+
+    for batch in pq.ParquetFile(file).iter_batches(1024):
+        for row in batch.to_pylist():
+            yield {
+                name: float(x) if type(x) is Decimal else to_jsonable(x) for name, x in row.items()
+            }
+
+
+def _csv_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
+    csv.field_size_limit(2**31 - 1)
+    records = csv.reader(io.TextIOWrapper(file, "utf-8", newline=""), strict=True)
+    names = list(map(unescape_formula, next(records, [])))
+    parsers = [_parser(layout.fields[name]) for name in names]
+    for cells in records:
+        triples = zip(names, parsers, cells, strict=True)
+        yield {name: parse(cell) if cell else None for name, parse, cell in triples}
+
+
+def _parser(kind: str) -> Callable[[str], Any]:
+    return unescape_formula if kind == "string" else _json_or_text
+
+
+def _json_or_text(cell: str) -> Any:
+    try:
+        return json.loads(cell)
+    except ValueError:
+        return cell  # A time.

@@ -1,0 +1,73 @@
+"""What every sink provides.
+
+To add a format, subclass FileSink in a file of its own, and name it in `choose.SINKS` and in
+`spec.OUTPUT_FORMATS`.
+"""
+
+from abc import ABC, abstractmethod
+from contextlib import ExitStack
+from types import TracebackType
+from typing import ClassVar, Self
+
+from ...core.aggregation.finalize import Columns
+from ..folder import OutputFolder
+from ..spec import JobSpec
+
+
+class Sink(ABC):
+    """Takes the rows of one shard or one micro-batch. As a context manager, it commits or aborts.
+
+    A runner may repeat any step, so committing the same part again must replace it.
+    """
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []  # What the user should know of how the rows were written.
+
+    @abstractmethod
+    def write(self, rows: Columns) -> None:
+        """Nobody sees the rows before `commit`."""
+
+    @abstractmethod
+    def commit(self) -> None:
+        """Makes all the rows durable, ready to be published with the rest of the output."""
+
+    @abstractmethod
+    def abort(self) -> None:
+        """Drops the rows."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if error is None:
+            self.commit()
+        else:
+            self.abort()
+
+
+class FileSink(Sink):
+    """Stages one file in the output folder.
+
+    Args:
+        job: The job whose rows these are.
+        folder: Its output folder.
+        part: The name of the shard or the micro-batch.
+    """
+
+    kind: ClassVar[str] = "summaries"
+
+    def __init__(self, job: JobSpec, folder: OutputFolder, part: str) -> None:
+        super().__init__()
+        self._stack = ExitStack()
+        self._file = self._stack.enter_context(folder.stage(self.kind, part))
+
+    def commit(self) -> None:
+        self._stack.close()
+
+    def abort(self) -> None:
+        self._stack.__exit__(InterruptedError, InterruptedError(), None)

@@ -1,1 +1,0 @@
-"""The fast path: from Arrow batches to summaries, with no Python object for each row."""

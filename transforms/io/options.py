@@ -1,0 +1,135 @@
+"""What to read and how to parse it, as plain data."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from ...core.conditions import Condition
+from ...core.schema import Column, Kind
+from ...core.windows import Windows
+from .connectors.address import is_kafka, is_pubsub
+
+DEFAULT_SPLIT_SIZE = 2**26
+
+
+class Requirement(NamedTuple):
+    """A row is rejected, for this reason, if all of these columns are missing."""
+
+    columns: tuple[Column, ...]
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParseOptions:
+    """How rows become events.
+
+    Args:
+        columns: The columns that events have.
+        types: What is known of their types, by label.
+        where: Rows that do not match it are filtered out.
+        required: What a row must have to be an event.
+        time_column: The column of event times.
+        windows: A time whose window could not be written is rejected.
+        time_format: How times are written, where they leave a doubt.
+        timezone: The zone of times that name none.
+        decimal: The decimal mark, "point" or "comma", where numbers leave a doubt.
+        missing: Words, separated by commas, that mean a missing value in any column.
+        keys_as_text: Whether keys are read as text, or keep their types.
+        exact_keys: Whether keys that are text keep their spaces and their Unicode form.
+        operation_column: The column that says whether a row inserts, updates or deletes.
+        signed_weight: The column whose negative weights delete.
+        skips_bad_values: Whether an unreadable value is missing, or has its row rejected.
+    """
+
+    columns: tuple[Column, ...] = ()
+    types: Mapping[str, pa.DataType] = field(default_factory=dict)
+    where: Condition | None = None
+    required: tuple[Requirement, ...] = ()
+    time_column: str | None = None
+    windows: Windows | None = None
+    time_format: str | None = None
+    timezone: str = "UTC"
+    decimal: str | None = None
+    missing: str | None = None
+    keys_as_text: bool = True
+    exact_keys: bool = False
+    operation_column: str | None = None
+    signed_weight: str | None = None
+    skips_bad_values: bool = False
+
+    @cached_property
+    def all_columns(self) -> tuple[Column, ...]:
+        """With those that only the filter or the signs need."""
+        signs = [Column(self.signed_weight, Kind.WEIGHT)] if self.signed_weight else []
+        return tuple(
+            dict.fromkeys([*self.columns, *signs, *(self.where.columns if self.where else ())])
+        )
+
+    @property
+    def named_columns(self) -> list[str]:
+        """The names that the input must have."""
+        names = [self.time_column, *(x.name for x in self.all_columns), self.operation_column]
+        return list(dict.fromkeys(name for name in names if name))
+
+    @cached_property
+    def images(self) -> dict[str, str]:
+        """In a change-data feed's envelope, `after.X` has its earlier value in `before.X`."""
+        names = self.named_columns if self.operation_column else []
+        earlier = {name: re.sub(r"(^|\.)after\.", r"\1before.", name, count=1) for name in names}
+        return {name: other for name, other in earlier.items() if other != name}
+
+    def names_of(self, *kinds: Kind) -> list[str]:
+        """The columns that must be readable as one of these kinds."""
+        return list(dict.fromkeys(x.name for x in self.all_columns if x.kind in kinds and x.strict))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Where rows come from.
+
+    Args:
+        input: Files or globs, or the address of one topic or subscription.
+        parsing: How they become events.
+        input_format: The format, where a file's name and first bytes mislead.
+        encoding: The code page of text with no byte-order mark.
+        delimiter: The field delimiter.
+        header_line: The line of the header.
+        watch: Whether to keep reading new files.
+        ignored: A regular expression for the paths that a watched glob passes over.
+        start_from: "earliest" or "latest".
+        readers: How many readers share a Kafka topic's partitions.
+        kafka_config: A file of settings for the Kafka client.
+        avro_schema: A file with the schema of messages that are single Avro records.
+        avro_header_size: The bytes to skip before each such record.
+    """
+
+    input: tuple[str, ...]
+    parsing: ParseOptions = field(default_factory=ParseOptions)
+    input_format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header_line: int | None = None
+    watch: bool = False
+    ignored: str | None = None
+    start_from: str = "earliest"
+    readers: int = 1
+    kafka_config: str | None = None
+    avro_schema: str | None = None
+    avro_header_size: int = 0
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns to read, each once."""
+        return list(dict.fromkeys([*self.parsing.named_columns, *self.parsing.images.values()]))
+
+    @property
+    def keeps_rows(self) -> bool:
+        return any(column.kind is Kind.ROW for column in self.parsing.columns)
+
+    @property
+    def is_live(self) -> bool:
+        return self.watch or any(is_kafka(x) or is_pubsub(x) for x in self.input)

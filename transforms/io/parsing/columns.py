@@ -1,0 +1,194 @@
+"""Reads one column of the input as one kind of value."""
+
+import shlex
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ....core.schema import Column, Kind
+from ....core.windows import Windows
+from ..options import ParseOptions
+from ._times import Order
+from .inference import InferredFormat
+from .keys import normalize_keys
+from .numbers import Numbers, as_decimals, as_formatted_numbers, as_numbers
+from .text import as_text, distinct_texts, empty_as_null, with_nulls
+from .times import as_times, from_dates, in_zone
+
+MAX_WEIGHT = 1e21  # A billion of these still fit in a sketch.
+
+Mask = NDArray[np.bool_]
+
+_BOOLEANS = dict.fromkeys(["true", "t", "yes", "y", "1"], 1) | dict.fromkeys(
+    ["false", "f", "no", "n", "0"], 0
+)
+_MISSING, _BAD = -1, -2
+_ANY_WINDOWS = Windows.of("1ms")
+
+
+@dataclass
+class ParsedColumn:
+    values: pa.Array  # Null where a value is missing or bad.
+    problems: list[tuple[Mask, str]] = field(default_factory=list)  # Bad rows, and why.
+
+
+class ColumnParser:
+    """Parses the columns of one batch. A column that is read in several ways is scanned once."""
+
+    def __init__(
+        self,
+        columns: dict[str, pa.Array],
+        options: ParseOptions,
+        inferred: InferredFormat,
+        notes: set[str],
+    ) -> None:
+        self._columns, self._options, self._format, self._notes = columns, options, inferred, notes
+        self._numbers: dict[str, tuple[Numbers, Mask]] = {}
+
+    def parse(self, column: Column) -> ParsedColumn:
+        parsers = {
+            Kind.KEY: self._key,
+            Kind.TEXT: self._text,
+            Kind.NUMBER: self._number,
+            Kind.EXACT: self._exact,
+            Kind.WEIGHT: self._weight,
+            Kind.ORDERED: self._ordered,
+            Kind.TIME: self._time,
+            Kind.BOOLEAN: self._boolean,
+            Kind.ANY: self._any,
+        }
+        parsed = parsers[column.kind](column.name)
+        problems = [(rows, reason) for rows, reason in parsed.problems if rows.any()]
+        return ParsedColumn(parsed.values, problems if column.strict else [])
+
+    def _key(self, name: str) -> ParsedColumn:
+        return self._text(name) if self._options.keys_as_text else ParsedColumn(self._columns[name])
+
+    def _text(self, name: str) -> ParsedColumn:
+        column, options = self._columns[name], self._options
+        text, bad = as_text(column)
+        problems = [(bad, f"{name} is not UTF-8 text")]
+        if not options.keys_as_text:
+            return ParsedColumn(with_nulls(text, bad | _is_null(column)), problems)
+        text, null_words = normalize_keys(text, options.exact_keys)
+        if options.missing is None:
+            self._notes.update(
+                f"{name} is at times {word}, which counts as text; if that means missing, "
+                f"add --missing {shlex.quote(word)}"
+                for word in null_words
+            )
+        return ParsedColumn(empty_as_null(text)[0], problems)
+
+    def _number(self, name: str) -> ParsedColumn:
+        if name not in self._numbers:
+            self._numbers[name] = as_formatted_numbers(self._columns[name], self._format.decimal)
+        (values, missing, bad), unsure = self._numbers[name]
+        problems = [
+            (unsure, f"{name} has a comma or point that is out of place; --decimal sets the mark"),
+            (bad, f"{name} is not a finite number"),
+        ]
+        return ParsedColumn(with_nulls(pa.array(values), missing | bad), problems)
+
+    def _exact(self, name: str) -> ParsedColumn:
+        column = self._columns[name]
+        if pa.types.is_decimal128(column.type) and column.type.scale >= 0:
+            return ParsedColumn(column)
+        parsed = self._number(name)
+        if pa.types.is_floating(parsed.values.type) and not pa.types.is_floating(column.type):
+            decimals = as_decimals(column, ~_is_null(parsed.values), self._format.decimal)
+            parsed.values = parsed.values if decimals is None else decimals
+        return parsed
+
+    def _weight(self, name: str) -> ParsedColumn:
+        parsed, options = self._number(name), self._options
+        weights = parsed.values.fill_null(0).to_numpy()
+        negative = (weights < 0) & (name != options.signed_weight)
+        huge = abs(weights) > MAX_WEIGHT
+        problems = [
+            (negative, f"{name} is negative, which takes summarize --deletions"),
+            (huge, f"{name} is over the largest weight, {MAX_WEIGHT:g}"),
+        ]
+        return ParsedColumn(with_nulls(parsed.values, negative | huge), parsed.problems + problems)
+
+    def _ordered(self, name: str) -> ParsedColumn:
+        known = self._options.types.get(Column(name, Kind.ORDERED).label)
+        is_time = has_times(self._columns[name]) if known is None else pa.types.is_timestamp(known)
+        return (
+            self._time(name) if is_time or name == self._options.time_column else self._exact(name)
+        )
+
+    def _time(self, name: str) -> ParsedColumn:
+        options, time_format = self._options, self._format.time_format
+        windows = (name == options.time_column and options.windows) or _ANY_WINDOWS
+        found = as_times(self._columns[name], time_format, self._format.usual_unit)
+        times, missing, bad, local, unordered = found
+        how = f"as {time_format}" if time_format else "in a known format"
+        problems = [
+            (unordered, f"{name} may have day or month first; add --time_format dmy or mdy"),
+            (bad, f"{name} is not a time {how}; --time_format sets the format"),
+        ]
+        if (zone := options.timezone) != "UTC" and local.any():
+            times, unsure = times.copy(), np.zeros(len(times), bool)
+            local = local & ~windows.out_of_range(times)
+            times[local], unsure[local] = in_zone(times[local], zone)
+            reason = f"{name} was skipped or repeated when the clocks changed in {zone}"
+            problems.append((unsure, reason))
+        outside = windows.out_of_range(times) & ~missing
+        problems.append((outside, f"{name} has a window outside the years 1 to 9999"))
+        unusable = np.logical_or.reduce([missing, *(rows for rows, _ in problems)])
+        return ParsedColumn(
+            with_nulls(pa.array(times, pa.timestamp("us", "UTC")), unusable), problems
+        )
+
+    def _boolean(self, name: str) -> ParsedColumn:
+        if pa.types.is_boolean((column := self._columns[name]).type):
+            return ParsedColumn(column)
+        words, codes = distinct_texts(as_text(column)[0])
+        is_missing = as_numbers(pa.array(words, pa.string())).missing
+        meanings = [_BOOLEANS.get(word.strip().lower(), _BAD) for word in words]
+        found = np.where(is_missing, _MISSING, meanings)[codes]
+        problems = [(found == _BAD, f"{name} is neither true nor false")]
+        return ParsedColumn(pa.array(found == 1, mask=found < 0), problems)
+
+    def _any(self, name: str) -> ParsedColumn:
+        """In a column of numbers, a word such as NA is missing here too."""
+        column, options = self._columns[name], self._options
+        missing = _is_null(column)
+        if options.keys_as_text and pa.types.is_string(column.type):
+            numeric = options.names_of(
+                Kind.NUMBER, Kind.EXACT, Kind.WEIGHT, Kind.ORDERED, Kind.TIME
+            )
+            if name in numeric or Column(name, Kind.ANY).label in options.types:
+                missing = as_numbers(column).missing
+            else:
+                missing = _is_null(self._text(name).values)
+        return ParsedColumn(pa.array(~missing, mask=missing))
+
+
+def has_times(column: pa.Array) -> bool:
+    """Whether a column has times, or text that is more often a date than a number."""
+    if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+        return bool(pa.types.is_timestamp(column.type) or pa.types.is_date(column.type))
+    text = as_text(column)[0]
+    numbers = as_numbers(text)
+    if not numbers.bad.any():
+        return False
+    dates = from_dates(text.filter(numbers.bad), Order.UNKNOWN)
+    return bool((~dates.bad | dates.unordered).sum() > (~numbers.bad & ~numbers.missing).sum())
+
+
+def without_words(column: pa.Array, words: str) -> pa.Array:
+    """The column with each of these words, which are separated by commas, made missing."""
+    text = pc.ascii_trim_whitespace(as_text(column)[0])
+    is_missing = pc.is_in(text, pa.array([word.strip() for word in words.split(",")]))
+    if pa.types.is_string(column.type):
+        return pc.if_else(is_missing, "", column)
+    return column.take(pa.array(np.arange(len(column)), mask=np.asarray(is_missing)))
+
+
+def _is_null(column: Any) -> Mask:
+    return np.asarray(column.is_null(nan_is_null=True).to_numpy(zero_copy_only=False))

@@ -1,0 +1,1 @@
+"""GROUP BY over Arrow batches, with no Python object for each row."""
