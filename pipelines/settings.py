@@ -96,7 +96,7 @@ def types_of(settings: Settings) -> dict[str, pa.DataType]:
 
 def setting(settings: Settings, name: str) -> Any:
     """The value that was in effect, also where it was left to a default."""
-    settings = DEFAULTS | _ADDED_DEFAULTS | settings
+    settings = DEFAULTS | _ADDED_DEFAULTS | {"exact_keys": False} | settings
     value = settings.get(name)
     if name == "frequency_size":
         return frequency_size(settings)

@@ -122,7 +122,7 @@ def test_a_query_answers_for_a_range(summarize, command, flights):
         ("--start 01/02/2024", "must be such as"),
         ("--group z", "no group is named 'z'"),
         ("--quantiles 0.5", "needs sketches from a run with --value_column"),
-        ("--window often", "or give one of month"),
+        ("--window often", "or one of day, week, month"),
     ],
 )
 def test_a_query_that_cannot_be_answered_says_why(summarize, command, flags, message):

@@ -39,6 +39,7 @@ def _for_orjson(value: Any) -> Any:
 
 
 _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=to_jsonable)
+_COMPACT = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"))
 _LINE = orjson.OPT_APPEND_NEWLINE | orjson.OPT_PASSTHROUGH_DATETIME
 
 
@@ -53,4 +54,4 @@ def json_line(value: Any) -> bytes:
     try:
         return orjson.dumps(value, _for_orjson, _LINE)
     except TypeError:  # It takes no integer of over 64 bits, and no half of a surrogate pair.
-        return to_json(value).encode(errors="backslashreplace") + b"\n"
+        return _COMPACT.encode(to_jsonable(value)).encode(errors="backslashreplace") + b"\n"

@@ -69,7 +69,7 @@ def check_zone(name: str) -> None:
 def check_output_name(path: str, output_format: str | None) -> None:
     extension = path.rpartition(".")[2].lower()
     is_mistaken = "." in path and extension in ("parquet", "csv") and output_format is None
-    if is_mistaken and not os.path.isdir(os.path.expanduser(path)):
+    if is_mistaken and not os.path.exists(os.path.expanduser(path)):
         raise UsageError(
             f"--output is a folder, and {path} would hold JSON Lines; "
             f"add --output_format {extension}"
