@@ -3,13 +3,23 @@
 const HEIGHT = 170;
 const MARGIN = { left: 46, right: 8, top: 8, bottom: 20 };
 
+// Where an estimate is drawn. A missing bound is drawn at the value.
+function pointOf([value, lower, upper]) {
+  if (value === null) return null;
+  return { value: Number(value), lower: Number(lower ?? value), upper: Number(upper ?? value) };
+}
+
+// Whether a line is over another in every window, as a higher quantile is.
+const isOver = (points, others) =>
+  points.every((x, at) => (x && others[at] ? x.value >= others[at].value : x === others[at]));
+
 function extent(series) {
   let [least, most] = [0, -Infinity];
   for (const { points } of series) {
     for (const point of points) {
       if (!point) continue;
-      least = Math.min(least, point[1] ?? point[0]);
-      most = Math.max(most, point[2] ?? point[0]);
+      least = Math.min(least, point.lower);
+      most = Math.max(most, point.upper);
     }
   }
   return [least, most > least ? most : least + 1];
@@ -29,7 +39,7 @@ function stretches(points, starts, x, step) {
   let last = null;
   points.forEach((point, at) => {
     if (!point) return;
-    const [value, lower = value, upper = value] = point;
+    const { value, lower, upper } = point;
     const pixel = Math.round(x(starts[at]));
     if (!last || (starts[at] - last.start > 1.5 * step && pixel - last.x > 2)) found.push([]);
     if (last?.x !== pixel) {
@@ -72,10 +82,10 @@ function nearest(starts, time) {
   return time - starts[low] < starts[high] - time ? low : high;
 }
 
-// Draws into `card`, and returns a function that moves the cursor to a window.
-function plot(card, series, group, select) {
+// Draws into `box`, and returns a function that moves the cursor to a window.
+function plot(box, title, series, group, select) {
   const { starts, step, grain } = group;
-  const width = card.clientWidth - 28;
+  const width = box.clientWidth;
   const [left, right] = [MARGIN.left, width - MARGIN.right];
   const [first, length] = [starts[0], starts.at(-1) - starts[0]];
   const [least, most] = extent(series);
@@ -84,12 +94,13 @@ function plot(card, series, group, select) {
   const share = (value) => (value / 2 - least / 2) / (most / 2 - least / 2);
   const y = (value) => (floor - share(value) * (floor - MARGIN.top)).toFixed(1);
   const drawn = series.map(({ points }) => stretches(points, starts, x, step));
+  const under = (n) => (n && isOver(series[n].points, series[n - 1].points) ? drawn[n - 1] : []);
   const cursor = svg("line", { class: "cursor", y1: MARGIN.top, y2: floor });
   const label = (time, at, anchor) =>
     svg("text", { x: at, y: HEIGHT - 4, "text-anchor": anchor }, timeText(time, grain));
   const drawing = svg(
     "svg",
-    { height: HEIGHT, role: "img", "aria-label": `${card.firstChild.textContent} over time` },
+    { height: HEIGHT, role: "img", "aria-label": `${title} over time` },
     ticks(least, most).flatMap((tick) => [
       svg("line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) }),
       svg("text", { x: left - 5, y: y(tick), dy: 4, "text-anchor": "end" }, number(tick, SHORT)),
@@ -97,36 +108,30 @@ function plot(card, series, group, select) {
     label(first, left, "start"),
     label(starts.at(-1), right, "end"),
     series.map(({ color }, n) =>
-      svg("g", { style: `color: ${color}` }, traces(drawn[n], drawn[n - 1] ?? [], y)),
+      svg("g", { style: `color: ${color}` }, traces(drawn[n], under(n), y)),
     ),
     cursor,
   );
   const pick = (at) => select(nearest(starts, first + ((at - left) / (right - left)) * length));
-  card.append(pickable(drawing, pick));
+  box.append(pickable(drawing, pick));
   return (at) => ["x1", "x2"].forEach((end) => cursor.setAttribute(end, x(starts[at])));
 }
 
-// Returns a function that shows a window's figures on every chart.
-function drawCharts(charts, group, select) {
-  const cards = charts.map(({ title }) => html("section", {}, html("h2", {}, title)));
-  show("charts", cards);
-  const updates = charts.map(({ series }, n) => {
-    series.forEach((one, at) => (one.color = `var(--s${at % 6})`));
-    const move = group.starts.length > 1 ? plot(cards[n], series, group, select) : () => {};
-    const reading = cards[n].appendChild(html("div", { class: "reading" }));
-    return (at) => {
-      move(at);
-      reading.replaceChildren(
-        ...series.map(({ name, points, color }) =>
-          html(
-            "span",
-            {},
-            name && html("b", { style: `color: ${color}` }, `${name} `),
-            points[at] ? bounded(points[at]) : "none",
-          ),
-        ),
-      );
-    };
+// Returns a function that shows a window's figures. Each line is a label and a column of numbers.
+function drawChart(box, title, lines, group, select) {
+  const series = lines.map(({ label, numbers }, n) => {
+    const estimates = numbers.map((x) => (Array.isArray(x) ? x : [x]));
+    return { label, estimates, points: estimates.map(pointOf), color: `var(--s${n % 6})` };
   });
-  return (at) => updates.forEach((update) => update(at));
+  const isOne = group.starts.length === 1;
+  const move = isOne ? () => {} : plot(box, title, series, group, select);
+  const reading = add(box, "div", { class: isOne ? "reading large" : "reading" });
+  return (at) => {
+    move(at);
+    const name = (label, color) => label && html("b", { style: `color: ${color}` }, `${label} `);
+    fill(
+      reading,
+      series.map((x) => html("span", {}, name(x.label, x.color), bounded(x.estimates[at]))),
+    );
+  };
 }

@@ -1,6 +1,13 @@
-// The plain top list beside the stable one.
+// Rankings and stable lists, with the keys that hold their places over time.
 
 const LANE = 17;
+
+// A key has one color in every list of the page.
+const hues = new Map();
+function hueOf(key) {
+  if (!hues.has(key)) hues.set(key, (hues.size * 137.5) % 360);
+  return hues.get(key);
+}
 
 // Gives each member a lane that it keeps while it stays, so that only a real change shows.
 function laned(lists) {
@@ -31,9 +38,9 @@ function strip(windows, keys, at, width, select) {
       while (end < count && shown[end][lane] === key) end++;
       if (key === undefined) continue;
       const box = { x: start * cell, y: lane * LANE, width: (end - start) * cell - 1 };
-      const fill = `hsl(${(key * 137.5) % 360} 60% var(--tone))`;
+      const style = `fill: hsl(${hueOf(keys[key])} 60% var(--tone))`;
       const name = svg("title", {}, keys[key]);
-      bars.push(svg("rect", { ...box, height: LANE - 1, rx: 2, style: `fill: ${fill}` }, name));
+      bars.push(svg("rect", { ...box, height: LANE - 1, rx: 2, style }, name));
       const room = Math.floor((box.width - 6) / 7.2);
       const letters = [...keys[key]];
       if (room < Math.min(letters.length, 5)) continue;
@@ -52,43 +59,30 @@ function strip(windows, keys, at, width, select) {
   return pickable(drawing, (x) => select(first + Math.min(count - 1, Math.floor(x / cell))));
 }
 
-// Returns a function that shows both lists at a window.
-function drawLists(group, settings, listed, select) {
-  const { top, stable = [], fit = [] } = group.columns;
-  if (!top) return () => {};
-  const sides = [
-    ["Plain", top.map((list) => list.map(([key]) => key))],
-    ["Stable", top.map((_, at) => stable[at])],
-  ].map(([name, lists]) => ({ name, lists, ...laned(lists) }));
-  const pair = (part) =>
-    html("div", { class: "pair" }, sides.map(({ name }) => html("div", { id: `${name}-${part}` })));
-  const isOne = top.length === 1;
-  const [kept, best] = [0, 1].map((n) => fit.reduce((sum, pair) => sum + (pair?.[n] ?? 0), 0));
-  const share = best ? Math.floor((1e4 * kept) / best) / 100 : 100;
-  const by = settings.weight_column ?? "events";
-  show(
-    "top",
-    html("h2", {}, `Top ${settings.top} ${settings.key_column} by ${by}`),
-    settings.top > listed && quiet(`Only the first ${listed} of each list are shown and compared.`),
-    !isOne && quiet(`Each bar is a key's stay. The stable list keeps ${share}% of the best weight.`),
-    !isOne && pair("stays"),
-    pair("list"),
-  );
-  return (at) => {
-    const weights = new Map(top[at].map(([key, ...bounds]) => [key, bounded(bounds)]));
-    for (const { name, lists, windows, changes } of sides) {
-      const isNew = (key) => lists[at - 1] && !lists[at - 1].includes(key);
-      const rows = (lists[at] ?? []).map((key) => [
-        [group.keys[key], isNew(key) && html("span", { class: "new" }, "new")],
-        weights.get(key) ?? "under the top",
-      ]);
-      show(`${name}-list`, table("figures", [`${name} list`, by], rows));
-      if (isOne) continue;
-      show(
-        `${name}-stays`,
-        html("h3", {}, `${name}: ${counted(changes, "replacement")}`),
-        strip(windows, group.keys, at, byId(`${name}-stays`).clientWidth, select),
-      );
+// Returns a function that shows the list at a window.
+function drawList(box, caption, data, group, select) {
+  const members = data.lists.map((list) => list?.map(([key]) => key));
+  const { windows, changes } = laned(members);
+  const isOne = members.length === 1;
+  if (!isOne) {
+    const facts = [counted(changes, "replacement")];
+    if (caption.kind === "stable_list") {
+      const share = data.best_fit ? Math.floor((1e4 * data.fit) / data.best_fit) / 100 : 100;
+      facts.push(`keeps ${share}% of the best weight`);
+    } else {
+      facts.push("each bar is a key's stay");
     }
+    box.append(html("p", { class: "quiet stays" }, facts.join(" · ")));
+  }
+  const [stays, list] = [add(box), add(box)];
+  if (data.cut) box.append(quiet(`Only the first ${about.listed} keys are shown and compared.`));
+  return (at) => {
+    if (!isOne) fill(stays, strip(windows, data.keys, at, box.clientWidth, select));
+    const isNew = (key) => members[at - 1] && !members[at - 1].includes(key);
+    const rows = (data.lists[at] ?? []).map(([key, ...estimate]) => ({
+      label: [data.keys[key], isNew(key) && html("span", { class: "new" }, "new")],
+      estimate,
+    }));
+    fill(list, rows.length ? barTable([caption.key, caption.unit], rows) : quiet(NOTHING));
   };
 }

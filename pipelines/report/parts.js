@@ -2,6 +2,8 @@
 
 const byId = (id) => document.getElementById(id);
 const dataOf = (id) => JSON.parse(byId(id).textContent);
+const about = dataOf("about");
+const NOTHING = "Nothing in this window.";
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -14,10 +16,12 @@ const svg = (tag, attributes, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const quiet = (text) => html("p", { class: "quiet" }, text);
 
-function show(id, ...children) {
-  byId(id).replaceChildren();
-  filled(byId(id), {}, children).hidden = false;
+function fill(node, ...children) {
+  node.replaceChildren();
+  filled(node, {}, children).hidden = false;
 }
+const show = (id, ...children) => fill(byId(id), ...children);
+const add = (parent, tag = "div", attributes = {}) => parent.appendChild(html(tag, attributes));
 
 function table(kind, header, rows) {
   const row = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
@@ -28,20 +32,42 @@ function table(kind, header, rows) {
 const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const PRECISE = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
 const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
+const FULL = new Intl.NumberFormat("en", { maximumSignificantDigits: 15 });
 
+// A number comes as text if a float would round it.
 function number(x, format = Math.abs(x) >= 1e4 ? WHOLE : PRECISE) {
-  if (x === null) return "infinite";
+  if (x === null) return "none";
+  if (typeof x === "string") {
+    return x.replace(/^-?\d+(?=\.|$)/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
+  }
   const size = Math.abs(x);
   return size >= 1e15 || (size && size < 1e-4) ? x.toExponential(2) : format.format(x);
 }
-const bounded = ([value, lower, upper]) =>
-  lower === undefined ? number(value) : `${number(value)} (${number(lower)} to ${number(upper)})`;
+
+// Keeps the cents of a sum, and still rounds a number whose digits do not end, such as a mean.
+const unrounded = (x) =>
+  typeof x === "number" && Number(x.toPrecision(15)) === x && Number(x.toFixed(9)) === x
+    ? number(x, FULL)
+    : number(x);
+
+function bounded([value, lower = null, upper = null]) {
+  if (lower === null && upper === null) return unrounded(value);
+  if (upper === null) return `${number(value)} (at least ${number(lower)})`;
+  if (lower === null) return `${number(value)} (at most ${number(upper)})`;
+  return `${number(value)} (${number(lower)} to ${number(upper)})`;
+}
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-// The time in UTC, down to the smallest part that steps of this length change.
-function timeText(time, step) {
-  const end = step % 864e5 === 0 ? 10 : step % 6e4 === 0 ? 16 : step % 1e3 === 0 ? 19 : 23;
-  return new Date(time).toISOString().slice(0, end).replace("T", " ");
+// A table of labels and their estimates, with a bar behind each label.
+function barTable(header, rows) {
+  const sizes = rows.map(({ estimate }) => Math.abs(Number(estimate[0] ?? 0)));
+  const most = Math.max(...sizes) || 1;
+  const text = (estimate) => (estimate.length ? bounded(estimate) : "under the top");
+  const found = table("figures bars", header, rows.map((x) => [x.label, text(x.estimate)]));
+  found.querySelectorAll("td:first-child").forEach((cell, n) => {
+    cell.style.setProperty("--share", `${(100 * (sizes[n] / most)).toFixed(1)}%`);
+  });
+  return found;
 }
 
 // Calls `pick` with the place of a press, or of a drag, across a drawing.

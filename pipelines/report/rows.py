@@ -29,11 +29,27 @@ def read_rows(path: str, layout: Layout) -> Iterator[Row]:
 
 
 def json_row(line: bytes, layout: Layout) -> Row:
+    # The writer has spaces where orjson would not do, as for an integer of over 64 bits.
+    parse: Callable[[bytes], Row] = (
+        json.loads if line.startswith(b'{"window_start": ') else orjson.loads
+    )
     try:
-        row: Row = orjson.loads(line)
-    except ValueError:  # It takes no half of a surrogate pair.
+        row = parse(line)
+    except ValueError:  # orjson takes no half of a surrogate pair.
         row = json.loads(line)
     return flattened(row) if layout.is_nested else row
+
+
+def csv_records(file: IO[bytes]) -> tuple[list[str], Iterator[list[str]]]:
+    """The names of the fields, and each row's cells."""
+    csv.field_size_limit(2**31 - 1)
+    records = csv.reader(io.TextIOWrapper(file, "utf-8", newline=""), strict=True)
+    return list(map(unescape_formula, next(records, []))), records
+
+
+def cell_parser(kind: str) -> Callable[[str], Any]:
+    """Reads a CSV cell that is not empty. `kind` is the field's type, as in `Layout.fields`."""
+    return unescape_formula if kind == "string" else _json_or_text
 
 
 def _json_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
@@ -51,17 +67,11 @@ def _parquet_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
 
 
 def _csv_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
-    csv.field_size_limit(2**31 - 1)
-    records = csv.reader(io.TextIOWrapper(file, "utf-8", newline=""), strict=True)
-    names = list(map(unescape_formula, next(records, [])))
-    parsers = [_parser(layout.fields[name]) for name in names]
+    names, records = csv_records(file)
+    parsers = [cell_parser(layout.fields[name]) for name in names]
     for cells in records:
         triples = zip(names, parsers, cells, strict=True)
         yield {name: parse(cell) if cell else None for name, parse, cell in triples}
-
-
-def _parser(kind: str) -> Callable[[str], Any]:
-    return unescape_formula if kind == "string" else _json_or_text
 
 
 def _json_or_text(cell: str) -> Any:

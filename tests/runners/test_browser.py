@@ -3,13 +3,18 @@
 import csv
 import json
 import os
+import shlex
 import shutil
+from dataclasses import dataclass
 
+import pyarrow as pa
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.action_chains import ActionChains
 from selenium.webdriver.support.select import Select
 
+from beamsketch import measures as m
+from beamsketch.core.measures.registry import FACTORIES
 from beamsketch.pipelines import cli
 from tests.support import FLIGHTS
 
@@ -43,11 +48,12 @@ def report(browser, tmp_path):
             source = tmp_path / "events.csv"
         folder = tmp_path / "out"
         arguments = ["summarize", "--input", str(source), "--output", str(folder)]
-        assert cli.main([*arguments, *flags.split()]) == 0
+        assert cli.main([*arguments, *shlex.split(flags)]) == 0
         screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": width < 500}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
         browser.get((folder / "report.html").as_uri())
-        return [json.loads(x) for path in folder.glob("summaries*") for x in path.open("rb")]
+        files = folder.glob("summaries*.jsonl")
+        return [json.loads(x) for path in files for x in path.read_bytes().splitlines()]
 
     yield opened
     assert browser.get_log("browser") == []
@@ -59,20 +65,21 @@ def texts(browser, selector):
     return browser.execute_script(script, selector)
 
 
-def first_cells(browser, name):
+def first_cells(browser, selector):
     script = "return [...document.querySelectorAll(arguments[0])].map((x) => x.firstChild.data)"
-    return browser.execute_script(script, f"#{name} td:first-child")
+    return browser.execute_script(script, f"{selector} td:first-child")
 
 
 def test_the_movers_are_those_of_the_chosen_window(browser, report):
     events = [[0, "<b>", 5], [0, "y", 2], [3600, "<b>", -5], [3600, "z", 9], [7200, "z", 1]]
     flags = "--time_column t --key_column k --weight_column w --deletions --cumulative --changes 3"
     report([["t", "k", "w"], *events], flags)
-    assert texts(browser, "#changes td") == ["z", "1"]
+    assert texts(browser, ".changes td") == ["z", "1"]
     browser.find_element("id", "earlier").click()
-    assert texts(browser, "#changes td") == ["z", "9", "<b>", "-5"]
+    assert texts(browser, ".changes td") == ["z", "9", "<b>", "-5"]
     browser.find_element("id", "earlier").click()
-    assert not browser.find_element("id", "changes").is_displayed()
+    assert texts(browser, ".changes td") == []
+    assert "no earlier window" in texts(browser, ".changes")[0]
     assert "totals since the start" in texts(browser, "#facts")[0]
 
 
@@ -88,12 +95,12 @@ def test_the_controls_lead_to_the_figures_of_each_window_and_group(browser, repo
     assert events == f"{row['events']:,}"
     assert distinct == "{value:,} ({lower:,} to {upper:,})".format(**row["distinct"])
     assert median.startswith(f"p50 {row['quantiles']['0.5']['value']}")
-    assert first_cells(browser, "Plain-list") == [top["key"] for top in row["top"]]
-    assert first_cells(browser, "Stable-list") == row["stable_top"]["members"]
-    assert first_cells(browser, "sample") == [item["time_hour"] for item in row["sample"]]
+    assert first_cells(browser, ".ranking") == [top["key"] for top in row["top"]]
+    assert first_cells(browser, ".stable_list") == row["stable_top"]["members"]
+    assert first_cells(browser, ".table") == [item["time_hour"] for item in row["sample"]]
     left = sum(len(row["stable_top"]["left"]) for row in rows)
-    assert texts(browser, "#Stable-stays h3") == [f"Stable: {left} replacements"]
-    chart = browser.find_element("css selector", "#charts svg")
+    assert texts(browser, ".stable_list .stays")[0].startswith(f"{left} replacements · keeps")
+    chart = browser.find_element("css selector", ".series svg")
     ActionChains(browser).move_to_element_with_offset(
         chart, 5 - chart.size["width"] // 2, 0
     ).click().perform()
@@ -106,11 +113,11 @@ def test_markup_stays_text_and_nothing_overflows_a_phone(browser, report):
     rows = [[3600 * (n % 3), key, keys[1], key] for n, key in enumerate(keys * 3)]
     flags = "--time_column t --key_column <b>k --group_column g --stable_sample 5 --exact_keys"
     report([["t", "<b>k", "g", "__proto__"], *rows, ["soon", "a", "b", "c"]], flags, width=360)
-    assert sorted(first_cells(browser, "Plain-list")) == sorted(keys)
-    assert sorted(first_cells(browser, "stable-sample")) == sorted(keys)
+    assert sorted(first_cells(browser, ".ranking")) == sorted(keys)
+    assert sorted(first_cells(browser, ".stable_sample")) == sorted(keys)
     assert texts(browser, "option") == [keys[1]] and browser.title.startswith("<b>k by g")
-    assert texts(browser, "img, main script") == [] and "__proto__" in texts(browser, "#sample th")
-    assert first_cells(browser, "rejects")[0].startswith("t is not a time")
+    assert texts(browser, "img, main script") == [] and "__proto__" in texts(browser, ".table th")
+    assert first_cells(browser, "#read")[0].startswith("t is not a time")
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
 
 
@@ -132,4 +139,104 @@ def test_ten_thousand_windows_make_a_page_of_few_elements(browser, report):
 )
 def test_a_run_with_no_times_or_no_events(browser, report, rows, shown):
     report([["v"], *rows], "--value_column v")
-    assert shown in texts(browser, "#charts")[0]
+    assert shown in texts(browser, "#views")[0]
+
+
+def test_a_released_run_has_its_plain_list_beside_its_stable_one(browser, report):
+    events = [[0, "a", 1, 5], [0, "b", 2, 4], [3600, "a", 3, 4], [3600, "b", 4, 5]]
+    flags = "--time_column t --key_column k --value_column v --weight_column w --top 1 --price 9"
+    report([["t", "k", "v", "w"], *events], f"{flags} --quantiles 0.999 0.5")
+    charts = ["Events", "Total w", "Distinct k", "Quantiles of v"]
+    lists = ["Top 1 k by w", "Stable top 1 k by w", "Sampled rows"]
+    assert texts(browser, "#views h2") == charts + lists
+    assert texts(browser, ".reading span")[3:] == ["p50 3", "p99.9 4"]
+    assert texts(browser, ".ranking td") == ["bnew", "5"]
+    assert texts(browser, ".stable_list td") == ["a", "under the top"]
+    plain, stable = (browser.find_element("class name", x) for x in ("ranking", "stable_list"))
+    assert plain.location["y"] == stable.location["y"]
+
+
+@pytest.mark.parametrize("format", ["jsonl", "parquet", "csv"])
+def test_measures_are_drawn_in_their_order_for_the_chosen_group(browser, report, format):
+    events = [
+        [0, "north", "", "tea", "1000000.01"],
+        [1, "north", "", "tea", "0.50"],
+        [2, "north", "", "jam", "12345.67"],
+        [3, "south", "2", "jam", ""],
+        [3600, "north", "", "jam", "12345.67"],
+    ]
+    events = [[*event, f"2024-01-0{n}"] for n, event in enumerate(events, 1)]
+    measures = "items=top(item); paid=sum(price); last=max(day); prices=histogram(price, [1])"
+    flags = f"--time_column t --window 1h --group_by shop,till --output_format {format}"
+    header = ["t", "shop", "till", "item", "price", "day"]
+    report([header, *events], f"{flags} --measure '{measures}'")
+    assert texts(browser, "#views h2") == ["Events", "items", "paid", "last", "prices"]
+    assert texts(browser, ".heading code")[:2] == ["top('item')", "sum('price')"]
+    assert texts(browser, "#group-name, option") == ["shop, till", "north, (none)", "south, 2"]
+    assert texts(browser, ".reading span") == ["1", "12,345.67"]
+    browser.find_element("id", "earlier").click()
+    assert texts(browser, ".reading span") == ["3", "1,012,346.18"]
+    assert texts(browser, ".ranking td") == ["tea", "2", "jam", "1"]
+    assert texts(browser, ".value .body") == ["2024-01-03T00:00:00Z"]
+    assert texts(browser, ".histogram td") == ["up to 1", "1", "over 1", "2"]
+    Select(browser.find_element("id", "group")).select_by_visible_text("south, 2")
+    assert texts(browser, ".reading span") == ["1", "none"]
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Asia/Kolkata", "Pacific/Kiritimati"])
+def test_days_are_those_of_the_windows_zone(browser, report, zone):
+    flags = f"--time_column t --window day --timezone {zone} --measure n=count()"
+    report([["t"], ["2024-02-29 23:30"], ["2024-03-10 00:30"]], flags)
+    assert texts(browser, "#when") == [f"2024-03-10 to 2024-03-11 {zone}"]
+    browser.find_element("id", "earlier").click()
+    assert texts(browser, "#when") == [f"2024-02-29 to 2024-03-01 {zone}"]
+
+
+def test_a_sum_is_shown_with_all_its_digits(browser, report):
+    report([["p"], ["12345678901234567.25"], ["0.50"]], "--measure paid=sum(p)")
+    assert texts(browser, ".reading span") == ["2", "12,345,678,901,234,567.75"]
+
+
+def test_the_filter_and_the_measures_stay_text_beside_what_was_read(browser, report):
+    where, own = "k <> '<img src=x>'", "k <> '</script><b>'"
+    events = [["k", "v"], ["<img src=x>", 1], ["a", "soon"], ["a", 2], ["b", 3]]
+    measure = shlex.quote(f'constructor=sum(v, where="{own}")')
+    report(events, f'--where "{where}" --bad_values skip --measure {measure}', width=360)
+    assert texts(browser, "#filter code") == [where]
+    assert texts(browser, "#measures td") == ["constructor", f"sum('v', where=\"{own}\")"]
+    assert texts(browser, "#read p")[0] == "4 rows: 3 events, 1 filtered, 0 rejects."
+    assert texts(browser, "#read td") == ["v", "1"]
+    assert texts(browser, "img, main script, b") == []
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+
+
+@dataclass(frozen=True)
+class Guess(m.Measure):
+    """Has a line with no upper bound, and one with a gap."""
+
+    def fields(self, types):
+        return dict.fromkeys(["_low", "_low_lower", "_low_upper", "_odd"], pa.int64())
+
+    def finalize(self, state):
+        counts = m.count().finalize(state)[""]
+        return {
+            "_low": [10 * n for n in counts],
+            "_low_lower": counts,
+            "_low_upper": [None] * len(counts),
+            "_odd": [n if n % 2 else None for n in counts],
+        }
+
+    def views(self, name, types):
+        return [m.View("series", "<i>A guess", {"<low>": f"{name}_low", "odd": f"{name}_odd"})]
+
+
+def test_a_users_own_measure_is_drawn_from_its_views(browser, report, monkeypatch):
+    def guess():
+        return Guess(m.count().aggregator)
+
+    monkeypatch.setitem(FACTORIES, "guess", guess)  # So that the test's end removes it.
+    m.register(guess)
+    times = [[0], [3600], [3600], [7200], [10800], [10800]]
+    report([["t"], *times], "--time_column t --window 1h --measure mine=guess()")
+    assert texts(browser, "#views .heading > *") == ["Events", "<i>A guess", "guess()"]
+    assert texts(browser, ".reading span")[1:] == ["<low> 20 (at least 2)", "odd none"]
