@@ -7,6 +7,9 @@ from enum import Enum
 TIME = "$time"  # Each row's event time.
 SIGN = "$sign"  # With deletions: 1 for a row that is put in, and -1 for one that is taken out.
 IS_EVENT = "$is_event"  # False for the second of the two rows that an update becomes.
+START, END = "$start", "$end"  # In place of a time: the row's window, in microseconds.
+EVENTS = "$events"  # For a row of earlier answers: how many events it stands for.
+STATE = "$state:"  # Before a state's name: its bytes in such a row.
 
 
 class Kind(Enum):

@@ -86,7 +86,10 @@ class OutputFolder:
             if durable and is_local(draft):
                 file.flush()
                 os.fsync(file.fileno())
-        beam_files().rename([draft], [beam_files().join(self._staging, f"{kind}-{part}")])
+        beam_files().rename([draft], [self.staged_path(kind, part)])
+
+    def staged_path(self, kind: str, part: str) -> str:
+        return str(beam_files().join(self._staging, f"{kind}-{part}"))
 
     def publish(self, overwrite: bool, output_format: str) -> None:
         """The manifest leaves first and arrives last, so it marks a whole output.
@@ -109,7 +112,7 @@ class OutputFolder:
         """Publishes one whole file."""
         with self.stage("file", name) as file:
             file.write(content)
-        self.move(beam_files().join(self._staging, f"file-{name}"), name)
+        self.move(self.staged_path("file", name), name)
 
     def move(self, staged: str, name: str) -> None:
         beam_files().rename([staged], [beam_files().join(self.path, name)])

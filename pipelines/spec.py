@@ -7,11 +7,11 @@ from typing import Any
 import pyarrow as pa
 
 from ..core.aggregation.aggregation import Aggregation
+from ..core.aggregation.finalize import PANE
 from ..transforms.io.options import ReadOptions
 from .settings import Settings, has_released_row, types_as_text
 
 OUTPUT_FORMATS = ("jsonl", "parquet", "csv")
-PANE = "pane"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +37,12 @@ class OutputSpec:
 
 @dataclass(frozen=True, kw_only=True)
 class LiveSpec:
-    """When a live job closes and writes windows. All are in microseconds, and 0 for never."""
+    """Where a live job keeps its state, and when it closes and writes windows.
 
+    `state` is "folder" or "runner". The rest are in microseconds, and 0 for never.
+    """
+
+    state: str = "folder"
     max_delay: int
     allowed_lateness: int = 0
     idle_partition: int = 0

@@ -8,6 +8,8 @@ from .answers.numbers import Histogram, MedianOfMeans, Quantiles
 from .answers.samples import ApproximateCount, BernoulliSample, Sample, WeightedSample
 from .coders import SummaryCoder
 from .combine import SketchCombineFn
+from .io.read_events import ReadEvents
+from .io.rejects import Reject
 from .sketch import MergeSketches, Sketch
 from .sketch_batches import SketchBatches, WindowSummary
 from .stateful.changes import Changes
@@ -24,7 +26,9 @@ from .stateful.running import Running
 from .stateful.stable_sample import StableSample
 from .stateful.stable_solution import StableSolution
 from .stateful.stable_top import StableTop
+from .summarize.combine_fn import MeasureCombineFn
 from .summarize.pre_aggregate import PreAggregate
+from .summarize.summarize import Summarize
 from .two_passes import ExactHeavyHitters
 
 __all__ = [
@@ -42,10 +46,13 @@ __all__ = [
     "KthLargest",
     "LateEvent",
     "LatePane",
+    "MeasureCombineFn",
     "MedianOfMeans",
     "MergeSketches",
     "PreAggregate",
     "Quantiles",
+    "ReadEvents",
+    "Reject",
     "Running",
     "Sample",
     "Sketch",
@@ -56,6 +63,7 @@ __all__ = [
     "StableSolution",
     "StableTop",
     "StableTopPerEvent",
+    "Summarize",
     "SummaryCoder",
     "WeightedSample",
     "WindowChange",

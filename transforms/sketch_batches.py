@@ -13,17 +13,21 @@ from apache_beam.transforms.window import GlobalWindows
 from ..core import Summary
 from ..core._identity import canonical
 from ..core.aggregation.aggregation import Aggregation
-from ..core.aggregation.finalize import window_bound
+from ..core.aggregation.finalize import Panes, window_bound
+from ..core.aggregation.partials import PartialAggregates
 from ..core.columns import weights_of
 from ..core.measures import Aggregator, SketchState, count
 from ..core.measures.stored_only import StoredOnly
 from ..core.parameters import whole_number
 from ..core.quantiles.distribution import QuantileSummary
-from ..core.schema import TIME, Column, Kind
+from ..core.schema import END, START, TIME, Column, Kind
 from ..core.summary import WeightedSummary
 from ..core.windows import Duration, DurationWindows, Windows, epoch_microseconds
 from . import coders
+from .io.reject_output import is_on_dask
+from .summarize.parse import window_span
 from .summarize.pre_aggregate import PreAggregate
+from .summarize.windowed import WindowedPanes
 
 _SHARDS = 64
 _TOTAL_WEIGHT = "$total_weight"
@@ -51,7 +55,7 @@ class _Entry(NamedTuple):
 
 
 class SketchBatches(beam.PTransform[beam.PCollection[Any], beam.PCollection[WindowSummary]]):
-    """From bounded Arrow batches or tables to one WindowSummary for each window and group.
+    """From Arrow batches or tables to one WindowSummary for each window and group.
 
     It gives the sketches themselves. For rows of answers, use Summarize.
 
@@ -59,7 +63,8 @@ class SketchBatches(beam.PTransform[beam.PCollection[Any], beam.PCollection[Wind
         sketches: Maps a name to `(prototype, column)`. A column of None stands for the whole row,
             which suits a Reservoir. A third element names the sketch's own column of weights, or
             is None for none.
-        time_column: A column of timestamps or dates. The output is then in the global window.
+        time_column: A column of timestamps or dates, for bounded input. The output is then in the
+            global window. Without it, each batch counts whole in its own Beam windows.
         window: The length of a window.
         slide: Start a window this often, so that windows overlap.
         group_column: Summarize each value of this column apart.
@@ -94,12 +99,26 @@ class SketchBatches(beam.PTransform[beam.PCollection[Any], beam.PCollection[Wind
         )
 
     def expand(self, batches: beam.PCollection[Any]) -> beam.PCollection[WindowSummary]:
+        aggregation, windowing = self._aggregation, batches.windowing
+        summaries: beam.PCollection[WindowSummary]
+        if self._time_column is None and windowing.windowfn != GlobalWindows():
+            if is_on_dask(batches):
+                raise ValueError("Beam's DaskRunner merges windows; give time_column and window")
+            summaries = (
+                batches
+                | "Label" >> beam.FlatMap(_labelled_in_window, aggregation)
+                | WindowedPanes(aggregation, windowing)
+                | "Decode" >> beam.FlatMap(_of_panes, aggregation)
+            )
+            return summaries
         if not batches.is_bounded:
-            raise ValueError("SketchBatches needs bounded input; on a stream, use Summarize")
-        if not batches.windowing.is_default():
+            raise ValueError(
+                "SketchBatches needs bounded input, or else Beam's windows and no time_column; "
+                "on a stream, use Summarize"
+            )
+        if not windowing.is_default():
             batches |= "LeaveWindows" >> beam.WindowInto(GlobalWindows())
-        aggregation = self._aggregation
-        summaries: beam.PCollection[WindowSummary] = (
+        summaries = (
             batches
             | "Label" >> beam.FlatMap(_labelled, aggregation, self._time_column)
             | PreAggregate(aggregation, _SHARDS, _SHARDS, self._max_summaries)
@@ -176,6 +195,15 @@ def _labelled(element: Any, aggregation: Aggregation, time_column: str | None) -
         yield pa.record_batch(columns)
 
 
+def _labelled_in_window(
+    element: Any, aggregation: Aggregation, window: Any = beam.DoFn.WindowParam
+) -> Iterator[pa.RecordBatch]:
+    for batch in _labelled(element, aggregation, None):
+        for name, time in zip((START, END), window_span(window), strict=True):
+            batch = batch.append_column(name, pa.repeat(time, len(batch)))
+        yield batch
+
+
 def _column(batch: pa.RecordBatch, name: str) -> pa.Array:
     if name not in batch.column_names:
         raise ValueError(f"a batch has no column {name!r}; its columns are {batch.column_names}")
@@ -200,8 +228,15 @@ def window_summaries(
     element: tuple[int, Iterable[bytes]], aggregation: Aggregation
 ) -> Iterator[WindowSummary]:
     """From one key of PreAggregate, for an aggregation whose states are all sketches."""
-    if (partials := PreAggregate.merge(aggregation, element[1])) is None:
-        return
+    partials = PreAggregate.merge(aggregation, element[1])
+    return iter(()) if partials is None else _decoded(partials, aggregation)
+
+
+def _of_panes(panes: Panes, aggregation: Aggregation) -> Iterator[WindowSummary]:
+    return _decoded(panes.partials, aggregation)
+
+
+def _decoded(partials: PartialAggregates, aggregation: Aggregation) -> Iterator[WindowSummary]:
     for row, key in enumerate(partials.group_keys()):
         sketches = {
             name: coders.decode(partials.states[state][row])

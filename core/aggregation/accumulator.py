@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..conditions import Condition
 from ..measures import Aggregator, GroupedRows
-from ..schema import IS_EVENT, SIGN, TIME
+from ..schema import END, EVENTS, IS_EVENT, SIGN, START, STATE, TIME
 from ..windows import ALL_TIME, Times, epoch_microseconds
 from ._groups import GroupIndex, hash_rows, sort_rows
 from .aggregation import Aggregation
@@ -35,6 +35,9 @@ class Accumulator:
         self.events = np.concatenate(
             [self.events, np.zeros(len(self) - len(self.events), np.int64)]
         )
+        if EVENTS in batch.column_names:
+            self._merge(groups, batch)
+            return rows.present
         events = rows.only(_as_mask(batch[IS_EVENT])) if IS_EVENT in batch.column_names else rows
         self.events[events.present] += np.diff(events.offsets)
         for name, own in _rows_by_state(rows, self._aggregation.aggregators):
@@ -47,6 +50,12 @@ class Accumulator:
         """There has been a batch."""
         states = {name: np.array(x.serialize(), object) for name, x in self._states.items()}
         return replace(PartialAggregates.concat(self._keys), events=self.events, states=states)
+
+    def _merge(self, groups: NDArray[np.int64], batch: pa.RecordBatch) -> None:
+        np.add.at(self.events, groups, batch.column(EVENTS).to_numpy())
+        for name, state in self._states.items():
+            state.resize(len(self))
+            state.merge(groups, batch.column(STATE + name).to_pylist())
 
     def _assign(self, batch: pa.RecordBatch) -> NDArray[np.int64]:
         starts, ends = spans_of(batch, self._aggregation)
@@ -62,6 +71,8 @@ class Accumulator:
 
 
 def spans_of(batch: pa.RecordBatch, aggregation: Aggregation) -> tuple[Times, Times]:
+    if START in batch.column_names:
+        return batch.column(START).to_numpy(), batch.column(END).to_numpy()
     if aggregation.windows is None:
         return np.full(len(batch), ALL_TIME[0]), np.full(len(batch), ALL_TIME[1])
     return aggregation.windows.spans(epoch_microseconds(batch.column(TIME)))

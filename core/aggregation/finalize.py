@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,18 @@ from .steps import MeasureSteps, StepResult
 
 Columns: TypeAlias = dict[str, Sequence[Any]]
 """Output rows, by field. The values are plain Python ones, so an exact sum is an int or Decimal."""
+
+
+EARLY, ON_TIME, LATE = "early", "on_time", "late"
+PANE = "pane"
+
+
+class Panes(NamedTuple):
+    """Rows to write: their states, their steps' results and the names of their panes."""
+
+    partials: PartialAggregates
+    results: list[StepResult]
+    panes: list[str]
 
 
 def records(columns: Columns) -> Iterator[dict[str, Any]]:

@@ -14,6 +14,7 @@ from apache_beam.options.pipeline_options import (
 )
 from apache_beam.runners import create_runner
 
+from ...transforms.io.connectors.choose import CANNOT_STREAM
 from ...transforms.io.errors import UsageError
 from ..runners import prism
 from ..runners.names import DASK, IN_PROCESS
@@ -21,11 +22,6 @@ from .first_checks import unknown_flag
 
 _HAVE_OWN_FLAGS = ("FlinkRunner", "PortableRunner", "SparkRunner")
 _TEN_YEARS = 3650 * 86_400
-_NOT_LIVE = {
-    "FnApiRunner": "Beam's in-process engine gives no result until its input ends",
-    "BundleBasedDirectRunner": "it cannot run a source that never ends",
-    "DaskRunner": "Dask takes only bounded input",
-}
 
 
 class _BeamFlags(argparse.ArgumentParser):
@@ -86,8 +82,8 @@ def _runner(flags: list[str], live: bool) -> tuple[str, str]:
     except (AttributeError, ImportError, ValueError) as error:
         cause = "install beamsketch[dask]" if name == DASK else error
         raise UsageError(f"cannot use --runner {name}: {cause}") from error
-    if live and kind in _NOT_LIVE:
-        raise UsageError(f"live input cannot run on {kind}: {_NOT_LIVE[kind]}; leave out --runner")
+    if live and kind in CANNOT_STREAM:
+        raise UsageError(f"live input cannot run on {kind}: {CANNOT_STREAM[kind]}; leave out --runner")
     return name, kind
 
 

@@ -20,11 +20,11 @@ def check(options: InputOptions, other_flags: list[str]) -> None:
     if options.is_live or not all(map(is_local, options.input)):
         return
     from ...transforms.io.formats.detect import sources_in
-    from ...transforms.io.formats.find import check_columns, find_files
+    from ...transforms.io.formats.find import check_columns, input_files
     from ..folder import OutputFolder, folder_path
 
     try:
-        sources = sources_in(*min((files := find_files(options.input)).items()), source)
+        sources = sources_in(*min((files := input_files(source)).items()), source)
         # A JSON field may be in just some files.
         check_columns([x for x in sources if x.has_schema or len(files) == 1], source)
     except DataError as error:

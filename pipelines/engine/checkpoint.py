@@ -10,6 +10,7 @@ from typing import Any
 
 from ...core import FormatError
 from ...core.serializable import Serializable
+from ...transforms.io.connectors.connector import Cursor
 from ...transforms.io.connectors.watermark import MIN_TIMESTAMP
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.compression import open_bytes
@@ -21,17 +22,6 @@ from ..spec import JobSpec
 from .tally import Tally
 
 VERSION = 2
-
-
-@dataclass
-class Cursor(Serializable):
-    """Where reading stands after a micro-batch. Its fields' names are part of the format."""
-
-    round: int = 0  # The number of the micro-batch.
-    position: dict[Any, Any] = field(default_factory=dict)
-    latest: dict[int, int] = field(default_factory=dict)
-    watermark: int = MIN_TIMESTAMP
-    job_id: str = ""  # A runner may restore the state of an earlier job, which no longer counts.
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,17 @@ def run_pipeline(
     options: PipelineOptions,
     on_failure: Callable[[], None] | None = None,
     tasks: int = 1,
+    on_success: Callable[[Any], None] | None = None,
 ) -> None:
-    """`tasks` is how many parts of the input can be read at once."""
+    """Runs a job, and waits for it unless the options say not to.
+
+    Args:
+        build: Adds the job's steps to a pipeline.
+        options: Beam's options.
+        on_failure: Is called if it fails.
+        tasks: How many parts of the input can be read at once.
+        on_success: Is given the result of a job that has ended, while its runner is still there.
+    """
     pipeline = None
     try:
         pipeline = beam.Pipeline(options=options)
@@ -38,7 +47,9 @@ def run_pipeline(
         if type(pipeline.runner).__name__ == "DaskRunner":
             _run_on_dask(pipeline, tasks)
         elif waits(options):
-            pipeline.run().wait_until_finish()
+            (result := pipeline.run()).wait_until_finish()
+            if on_success:
+                on_success(result)
         else:
             pipeline.run()
     except BaseException as error:

@@ -10,7 +10,7 @@ from apache_beam.transforms.display import DisplayData
 
 from beamsketch import core, transforms
 from beamsketch.core.aggregation import pre_aggregator
-from tests.transforms.beam_support import batch_pipeline, run, stream_pipeline
+from tests.transforms.beam_support import batch_pipeline, create_timed, run, stream_pipeline
 
 SKETCHES = {
     "users": (core.HyperLogLog(), "user"),
@@ -141,3 +141,21 @@ def test_its_settings_are_displayed():
     shown = {item.key: item.value for item in DisplayData.create_from(transform).items}
     assert shown["sketch users"] == "HyperLogLog(precision=14) of user"
     assert shown["window_seconds"] == 3600
+
+
+def test_beams_windows_are_honoured():
+    batches = [
+        (5, pa.table({"user": [1, 2]})),
+        (50, pa.table({"user": [2]})),
+        (70, pa.table({"user": [3]})),
+    ]
+    transform = transforms.SketchBatches({"users": SKETCHES["users"]})
+    found = run(
+        lambda p: (
+            p | create_timed(batches) | beam.WindowInto(beam.window.FixedWindows(60)) | transform
+        )
+    )
+    assert [
+        (window, x.window_start.timestamp(), x.events, x.sketches["users"].estimate().value)
+        for window, x in found.by_window
+    ] == [((0, 60), 0, 3, 2), ((60, 120), 60, 1, 1)]

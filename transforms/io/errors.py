@@ -23,3 +23,12 @@ class UnknownColumnError(UsageError):
 
 class DataError(Exception):
     """The data cannot be read or accounted for. The exit status is 1 if the job had started."""
+
+
+def as_arguments(message: str) -> str:
+    """A message that names the command's flags, for one who passes arguments of the same names.
+
+    >>> as_arguments("add --time_format dmy or mdy")
+    'add time_format= dmy or mdy'
+    """
+    return re.sub(r"(?<![\w'-])--([a-z_]+)", r"\1=", message)

@@ -14,6 +14,8 @@ from ...core.windows import Windows
 from .connectors.address import is_kafka, is_pubsub
 
 DEFAULT_SPLIT_SIZE = 2**26
+INPUT_FORMATS = ("csv", "tsv", "jsonl", "access_log", "avro", "parquet")
+TIME_FORMATS = ("dmy", "mdy", "ymd", "s", "ms", "us", "ns", "excel")
 
 
 class Requirement(NamedTuple):
@@ -125,6 +127,29 @@ class ReadOptions:
     def columns(self) -> list[str]:
         """The columns to read, each once."""
         return list(dict.fromkeys([*self.parsing.named_columns, *self.parsing.images.values()]))
+
+    def check(self) -> None:
+        """Raises ValueError for settings that cannot be right, where no flag has checked them."""
+        topics = [address for address in self.input if is_kafka(address) or is_pubsub(address)]
+        if not self.input or (topics and (self.watch or len(self.input) > 1)):
+            raise ValueError("input must be some files, or else one topic, which is not watched")
+        for name, value, choices in [
+            ("input_format", self.input_format, INPUT_FORMATS),
+            ("decimal", self.parsing.decimal, ("point", "comma")),
+            ("start_from", self.start_from, ("earliest", "latest")),
+        ]:
+            if value is not None and value not in choices:
+                raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        if self.delimiter is not None and not (
+            len(self.delimiter) == 1 and self.delimiter.isascii()
+        ):
+            raise ValueError(f"delimiter must be one ASCII character, not {self.delimiter!r}")
+        time_format = self.parsing.time_format
+        if time_format and time_format not in TIME_FORMATS and "%" not in time_format:
+            raise ValueError(
+                f"time_format must be one of {', '.join(TIME_FORMATS)} or a strptime pattern, "
+                f"not {time_format!r}"
+            )
 
     @property
     def keeps_rows(self) -> bool:

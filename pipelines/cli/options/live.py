@@ -26,6 +26,12 @@ class Options(BatchOptions):
     _closes_windows: ClassVar[bool] = True
 
     watch: bool = flag("Keep reading new files that match --input", False, action="store_true")
+    state: str = flag(
+        "Where open windows are kept: in a checkpoint in the output folder, through one writer, or "
+        "in the runner's own state, with no limit on groups",
+        "folder",
+        choices=["folder", "runner"],
+    )
     max_delay: str = flag(
         "How far out of order events come; the watermark trails the slowest active partition "
         "by this",
@@ -114,6 +120,11 @@ class Options(BatchOptions):
             KafkaTopic.of(address)
         elif self.readers > 1:
             raise UsageError("--readers is for Kafka")
+        if self.readers > 1 and self.state == "runner":
+            raise UsageError(
+                "--state runner has one reader, as a runner may let the fastest of several move "
+                "the watermark and drop the others' events; leave out --readers"
+            )
         if is_pubsub(address) and self.start_from == "latest":
             raise UsageError("Pub/Sub has no --start_from; seek the subscription instead")
         if is_topic and self.input_format not in (None, "jsonl", "avro"):
@@ -146,7 +157,7 @@ class Options(BatchOptions):
     def job(self) -> JobSpec:
         job = super().job()
         if self.is_live:
-            live = LiveSpec(**{name: self.span(name) for name in _SPANS})
+            live = LiveSpec(state=self.state, **{name: self.span(name) for name in _SPANS})
             job = replace(job, live=live, output=replace(job.output, topic=self.output_topic))
         try:
             if not job.has_released_row:

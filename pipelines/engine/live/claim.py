@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from ....transforms.io.connectors.choose import connector_for
+from ....transforms.io.connectors.connector import Cursor
 from ....transforms.io.connectors.watch import existing_sources
 from ....transforms.io.errors import DataError, UsageError
 from ....transforms.io.file_systems import is_local
@@ -16,7 +17,7 @@ from ...folder import OutputFolder, delete, folder_path
 from ...settings import difference, types_of
 from ...sinks.topic import TopicSink
 from ...spec import JobSpec
-from ..checkpoint import VERSION, Checkpoint, Checkpoints, Cursor
+from ..checkpoint import VERSION, Checkpoint, Checkpoints
 
 
 @contextmanager
@@ -52,7 +53,7 @@ def claim(job: JobSpec) -> tuple[JobSpec, Checkpoints]:
         raise UsageError(str(error)) from error
     if last is None:
         checkpoints.folder.check_free(output.overwrite, [])
-        job = _with_first_types(job)
+        job = with_first_types(job)
     else:
         job = job.with_types(types_of(last.settings))
         if differs := difference(last.settings, job.settings, job.settings | last.settings):
@@ -86,7 +87,7 @@ def claim(job: JobSpec) -> tuple[JobSpec, Checkpoints]:
     return job, checkpoints
 
 
-def _with_first_types(job: JobSpec) -> JobSpec:
+def with_first_types(job: JobSpec) -> JobSpec:
     """Only a watched folder can be looked at before the job starts."""
     if job.source.watch and not job.has_released_row:
         with suppress(DataError, UsageError):  # A file that cannot be read goes to the rejects.

@@ -11,6 +11,7 @@ from typing import Any
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
+from ....transforms.io.connectors.connector import Cursor
 from ....transforms.io.errors import DataError
 from ...folder import file_name
 from ...report.console import last_window, what_was_read
@@ -20,8 +21,8 @@ from ...report.rows import read_rows
 from ...report.text import printable
 from ...runners.launch import run_pipeline, waits
 from ...spec import JobSpec
-from ..checkpoint import Checkpoint, Checkpoints, Cursor, part_name
-from . import graph
+from ..checkpoint import Checkpoint, Checkpoints, part_name
+from . import graph, on_runner
 from .claim import claim, exclusive
 
 _ROWS_LOOKED_AT = 100_000
@@ -29,8 +30,36 @@ _ROWS_LOOKED_AT = 100_000
 
 def run_live(job: JobSpec, beam_options: PipelineOptions) -> str:
     assert job.live is not None
-    path, idle_seconds = job.output.path, job.live.stop_when_idle / 1e6
     beam_options.view_as(StandardOptions).streaming = True
+    run = _run_on_runner if job.live.state == "runner" else _run_in_folder
+    if (manifest := run(job, beam_options)) is None:
+        return f"The job was submitted. Its results will be in {job.output.path}."
+    closing = f"Stopped, as no message came for {job.live.stop_when_idle / 1e6:g}s."
+    wrote = f"{job.output.path} has {manifest['summaries']:,} rows"
+    wrote += "; the same command goes on from there." if job.live.state == "folder" else "."
+    return "\n".join(map(printable, [closing, *what_was_read(manifest), wrote]))
+
+
+def _run_on_runner(job: JobSpec, beam_options: PipelineOptions) -> Any:
+    """Returns the manifest, or None if the job was only submitted."""
+    on_runner.check_runner(job, beam_options)
+    with exclusive(job.output.path):
+        job, folder = on_runner.start(job)
+        lines = [*(f"{note}." for note in job.notes), f"Reading {' '.join(job.source.input)}."]
+        print("\n".join(map(printable, lines)), file=sys.stderr, flush=True)
+        build = partial(on_runner.build, job=job, folder=folder)
+        finish = partial(on_runner.write_manifest, job, folder)
+        run_pipeline(build, beam_options, folder.discard_staging, on_success=finish)
+        if not waits(beam_options):
+            return None
+        rebuild(folder)
+        folder.discard_staging()
+    return folder.manifest()
+
+
+def _run_in_folder(job: JobSpec, beam_options: PipelineOptions) -> Any:
+    """Returns the manifest, or None if the job was only submitted."""
+    path = job.output.path
     with ExitStack() as stack:
         is_new = not os.path.isdir(os.path.expanduser(path))
         stack.enter_context(exclusive(path))
@@ -41,7 +70,7 @@ def run_live(job: JobSpec, beam_options: PipelineOptions) -> str:
         build = partial(graph.build, job=job, checkpoints=checkpoints)
         if not waits(beam_options):
             run_pipeline(build, beam_options)
-            return f"The job was submitted. Its results will be in {path}."
+            return None
         ended = threading.Event()
         follower = threading.Thread(target=_follow, args=(job, checkpoints, ended), daemon=True)
         follower.start()
@@ -54,10 +83,7 @@ def run_live(job: JobSpec, beam_options: PipelineOptions) -> str:
             raise DataError("the runner ended the job; start the same command to go on")
         rebuild(checkpoints.folder)
         checkpoints.folder.discard_staging()
-    manifest = checkpoints.manifest()
-    closing = f"Stopped, as no message came for {idle_seconds:g}s."
-    wrote = f"{path} has {manifest['summaries']:,} rows; the same command goes on from there."
-    return "\n".join(map(printable, [closing, *what_was_read(manifest), wrote]))
+    return checkpoints.manifest()
 
 
 def _announce(job: JobSpec, checkpoint: Checkpoint) -> None:

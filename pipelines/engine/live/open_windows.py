@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ....core.aggregation.aggregation import Aggregation
+from ....core.aggregation.finalize import EARLY, LATE, ON_TIME, Panes
 from ....core.aggregation.partials import GroupKey, PartialAggregates
 from ....core.aggregation.sliding import copy_to_windows
 from ....core.aggregation.steps import CarriedState, MeasureSteps, StepResult
@@ -16,16 +17,6 @@ from ....core.steps.sequencer import Window, WindowSequencer, default_idle_timeo
 from ....core.windows import Times
 from ....transforms.io.connectors.watermark import MIN_TIMESTAMP
 from ...shorthand import migration
-
-EARLY, ON_TIME, LATE = "early", "on_time", "late"
-
-
-class Panes(NamedTuple):
-    """Rows to write: their states, their steps' results and the names of their panes."""
-
-    partials: PartialAggregates
-    results: list[StepResult]
-    panes: list[str]
 
 
 @dataclass

@@ -6,22 +6,21 @@ from collections import Counter
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from ....core.aggregation.pre_aggregator import PreAggregator
-from ....core.windows import Times, epoch_microseconds
+from ....core.windows import epoch_microseconds
 from ....transforms.io.connectors.choose import connector_for
-from ....transforms.io.connectors.connector import Chunk
+from ....transforms.io.connectors.connector import Chunk, Cursor
+from ....transforms.io.connectors.stream import LATE_REASON, StreamMonitor, ahead_reason
 from ....transforms.io.connectors.watermark import Watermark
 from ....transforms.io.file_systems import is_local
 from ....transforms.io.parsing.inference import InferredFormat
 from ....transforms.io.parsing.parser import parse_batch
 from ...spec import JobSpec
-from ..checkpoint import Checkpoints, Cursor, Progress
+from ..checkpoint import Checkpoints, Progress
 from ..tally import Tally, reject_lines, rejects_of
 from .micro_batch import ReaderBatch
 
-_AHEAD = 86_400 * 10**6  # Microseconds by which an event may be ahead of the clock.
 _IN_FLIGHT = 2  # Micro-batches that may wait for the writer.
 _MAX_SECONDS = 5  # That one micro-batch reads for.
 _MAX_BYTES = 2**24  # Of rejects and flushed states, which end a micro-batch early.
@@ -46,7 +45,10 @@ class Reader:
             job.live.max_delay, job.live.idle_partition / 1e6, cursor.watermark, cursor.latest
         )
         self._batch_number, self._reported = cursor.round, cursor.watermark
-        self._last_message, self._reachable = time.monotonic(), True
+        address, stop_after = job.source.input[0], job.live.stop_when_idle / 1e6
+        self._monitor = StreamMonitor(
+            self._connector, self._watermark, address, stop_after, time.monotonic()
+        )
         self._noted: set[str] = set()
         self.is_finished = False
 
@@ -59,7 +61,7 @@ class Reader:
             time.sleep(0.1)
             return None
         batch = self._read(progress)
-        batch.would_stop = self._check_idleness()
+        batch.would_stop = self._monitor.check_idleness(time.monotonic())
         if not self._connector.holding:
             self._watermark.advance(progress.lead)
         is_due = progress.early_at is not None and time.time() >= progress.early_at
@@ -95,7 +97,6 @@ class Reader:
             tally.rows_read += len(rejects)
             flushed = []
             for chunk in chunks:
-                self._last_message = time.monotonic()
                 flushed += [x.to_bytes() for x in aggregator.add(self._events(chunk, tally))]
                 rejects += rejects_of(chunk.raw, chunk.place)
             tally.add(Tally(reasons=Counter(reject["reason"] for reject in rejects)))
@@ -121,49 +122,16 @@ class Reader:
         assert parsed.times is not None
         rows = np.flatnonzero(parsed.times.is_valid().to_numpy(zero_copy_only=False))
         times = epoch_microseconds(parsed.times.drop_null())
-        ahead, late = self._observe(times, chunk.partitions[rows], chunk.partitions)
+        # A row counts in all its sliding windows or in none, so the first of them decides.
+        deadlines = self._windows.ends(self._windows.around(times)[0]) + self._live.allowed_lateness
+        ahead, watermarks = self._monitor.observe(
+            chunk.partitions, rows, times, deadlines, time.monotonic(), time.time()
+        )
+        late = ~ahead & (deadlines <= watermarks)
         if not (ahead.any() or late.any()):
             return parsed.events
-        for mask, reason in [
-            (ahead, f"{options.time_column} is over a day ahead of the clock"),
-            (late, "the row came too late: its window had closed"),
-        ]:
+        for mask, reason in [(ahead, ahead_reason(options.time_column)), (late, LATE_REASON)]:
             raw.reasons.update(
                 dict.fromkeys(np.intersect1d(rows[mask], parsed.rows).tolist(), reason)
             )
         return parsed.events.filter(~np.isin(parsed.rows, rows[ahead | late]))
-
-    def _observe(
-        self, times: Times, partitions: NDArray[np.int64], all_partitions: NDArray[np.int64]
-    ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Shows the watermark these times. Says which are too far ahead, and which are late."""
-        now = time.monotonic()
-        # A row counts in all its sliding windows or in none, so the first of them decides.
-        deadlines = self._windows.ends(self._windows.around(times)[0]) + self._live.allowed_lateness
-        ahead = times > time.time() * 1e6 + _AHEAD
-        usable = ~ahead & (deadlines > self._watermark.value)
-        heard = partitions[usable]
-        found = self._watermark.observe(heard, times[usable], now)
-        if not self._connector.holding:
-            usable[usable] = deadlines[usable] > found
-        if len(heard) < len(all_partitions):
-            self._watermark.record_rejects(np.setdiff1d(all_partitions, heard).tolist(), now)
-        return ahead, ~usable & ~ahead
-
-    def _check_idleness(self) -> bool:
-        """Marks the partitions that have gone idle, and says whether it is time to stop."""
-        now, limit = time.monotonic(), self._live.stop_when_idle / 1e6
-        is_over = bool(limit) and now - self._last_message >= limit
-        quiet = self._connector.partitions() if is_over else self._watermark.quiet(now)
-        if self._connector.holding or (self._reachable and not (quiet or is_over)):
-            return False
-        done = self._connector.caught_up(quiet if self._reachable else self._connector.partitions())
-        if done is None or not self._reachable:
-            # The wait starts again when the source is back, since its producers were cut off too.
-            if self._reachable:
-                _LOG.warning("Cannot reach %s; waiting for it.", self._job.source.input[0])
-            self._reachable, self._last_message = done is not None, now
-            self._watermark.reset_idle_timers(now)
-            return False
-        self._watermark.mark_idle(done)
-        return is_over and done == quiet

@@ -2,20 +2,18 @@
 
 import time
 from collections import defaultdict
-from contextlib import ExitStack
 
+from ....core.aggregation.finalize import Panes
 from ....core.aggregation.partials import PartialAggregates
+from ....transforms.io.connectors.connector import Cursor
 from ....transforms.io.formats.source import fingerprint_of
-from ...sinks.choose import file_sink
-from ...sinks.sink import FileSink
-from ...sinks.topic import TopicSink
-from ...spec import PANE, JobSpec
-from ...store.sketch_file import Origin, SketchFile
-from ..checkpoint import VERSION, Checkpoint, Checkpoints, Cursor, part_name
-from ..rows import output_rows
+from ...spec import JobSpec
+from ...store.sketch_file import Origin
+from ..checkpoint import VERSION, Checkpoint, Checkpoints, part_name
 from ..tally import Tally
 from .micro_batch import ReaderBatch
-from .open_windows import OpenWindows, Panes, WindowState
+from .open_windows import OpenWindows, WindowState
+from .stage import stage_rejects, stage_rows
 
 
 class Writer:
@@ -56,7 +54,8 @@ class Writer:
         cursor = self._advance(batches)
         due = [x for x in (self._windows.close(cursor.watermark), self._early()) if x and x.panes]
         part, rejects = part_name(cursor.round), [x for batch in batches for x in batch.rejects]
-        checkpoint.files = self._stage_rejects(part, rejects) + self._stage_rows(part, due)
+        checkpoint.files = stage_rejects(self._folder, part, rejects)
+        checkpoint.files += stage_rows(self._job, self._folder, self._origin, part, due)
         checkpoint.summaries += sum(len(panes.panes) for panes in due)
         checkpoint.cursor, checkpoint.windows = cursor.to_bytes(), self._windows.state().to_bytes()
         checkpoint.version = VERSION
@@ -85,33 +84,6 @@ class Writer:
         if checkpoint.early_at is None and self._live.early_every and self._windows.has_changes:
             checkpoint.early_at = now + self._live.early_every / 1e6
         return None
-
-    def _stage_rejects(self, part: str, rejects: list[bytes]) -> list[str]:
-        if not rejects:
-            return []
-        with self._folder.stage("rejects", part) as file:
-            file.write(b"".join(rejects))
-        return ["rejects"]
-
-    def _stage_rows(self, part: str, due: list[Panes]) -> list[str]:
-        """Returns the kinds of file, in the order in which to publish them."""
-        if not due:
-            return []
-        job, folder = self._job, self._folder
-        with ExitStack() as stack:
-            sinks: list[FileSink] = []
-            if job.output.topic:
-                sinks.append(stack.enter_context(TopicSink(job, folder, part)))
-            sinks.append(stack.enter_context(file_sink(job, folder, part)))
-            file = stack.enter_context(folder.stage("sketches", part))
-            sketches = SketchFile(file, self._origin, job.aggregation)
-            for partials, results, panes in due:
-                rows = output_rows(job, partials, results) | {PANE: panes}
-                for sink in sinks:
-                    sink.write(rows)
-                sketches.write(partials, results, panes)
-            sketches.flush()
-        return ["sketches", *(sink.kind for sink in sinks)]
 
 
 def _window_state(checkpoint: Checkpoint, job: JobSpec) -> WindowState:

@@ -7,6 +7,13 @@ from .kafka import KafkaConnector
 from .pubsub import PubSubConnector
 from .watch import WatchConnector
 
+# Why some runners cannot read a stream, by the names of their classes.
+CANNOT_STREAM = {
+    "FnApiRunner": "Beam's in-process engine gives no result until its input ends",
+    "BundleBasedDirectRunner": "it cannot run a source that never ends",
+    "DaskRunner": "Dask takes only bounded input",
+}
+
 
 def connector_for(options: ReadOptions) -> type[Connector]:
     if options.watch:

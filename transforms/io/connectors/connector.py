@@ -2,18 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..formats.source import RawBatch
+from ....core.serializable import Serializable
+from ..formats.source import RawBatch, Source
 from ..options import ReadOptions
 from ..parsing.inference import InferredFormat
+from .watermark import MIN_TIMESTAMP
 
 Position = dict[Any, Any]
 """How far a connector has read, in plain values. Several readers' positions share no key."""
+
+
+@dataclass
+class Cursor(Serializable):
+    """Where reading stands after a micro-batch. Its fields' names are part of the format."""
+
+    round: int = 0  # The number of the micro-batch.
+    position: dict[Any, Any] = field(default_factory=dict)
+    latest: dict[int, int] = field(default_factory=dict)
+    watermark: int = MIN_TIMESTAMP
+    job_id: str = ""  # A runner may restore the state of an earlier job, which no longer counts.
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,8 @@ class Chunk:
     partitions: NDArray[np.int64]
     place: Callable[[int], dict[str, Any]]  # The fields of a reject that say where a row was.
     inferred: InferredFormat | None = None  # Of its file. Messages follow the options.
+    source: Source | None = None  # Its file.
+    offsets: NDArray[np.int64] | None = None  # In a Kafka topic.
 
 
 class Connector(ABC):

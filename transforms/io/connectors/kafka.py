@@ -171,7 +171,7 @@ class KafkaConnector(Connector):
         self._next.update(zip(partitions[ends].tolist(), (offsets[ends] + 1).tolist(), strict=True))
         for raw, rows in self._decoder.decode(list(map(message.value, messages))):
             place = partial(_place, self._options.input[0], partitions[rows], offsets[rows])
-            yield Chunk(raw, partitions[rows], place)
+            yield Chunk(raw, partitions[rows], place, offsets=offsets[rows])
 
     def _notice(self, notice: Any) -> None:
         error, partition, codes = notice.error(), notice.partition(), kafka().KafkaError

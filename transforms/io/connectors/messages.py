@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..errors import DataError, UsageError
-from ..formats.avro import field_types, records_batch, schema_columns
+from ..formats.avro import field_types, records_batch, scalar_fields, schema_columns
 from ..formats.compression import open_bytes
 from ..formats.json_lines import json_batch
 from ..formats.names import match_columns, require_columns
@@ -83,6 +83,11 @@ class Decoder:
 
 def _text(message: bytes) -> str:
     return message.decode(errors="backslashreplace")
+
+
+def schema_fields(path: str) -> list[str]:
+    """The fields of an Avro schema that hold one value."""
+    return scalar_fields(field_types(_read_schema(path, [])[0]))
 
 
 def _read_schema(path: str, wanted: list[str]) -> tuple[Any, list[str]]:

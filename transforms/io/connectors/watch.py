@@ -125,13 +125,14 @@ def source_chunks(source: Source, options: ReadOptions) -> Iterator[Chunk]:
     for raw in source.read(0, END, 0, options.columns, options.keeps_rows):
         if len(raw.positions):
             raw.notes.update(source.notes)
-            yield _chunk(source.name, raw, inferred)
+            yield _chunk(source, raw, inferred)
 
 
-def _chunk(path: str, raw: RawBatch, inferred: InferredFormat) -> Chunk:
+def _chunk(source: Source, raw: RawBatch, inferred: InferredFormat) -> Chunk:
     return Chunk(
         raw,
         np.zeros_like(raw.positions),
-        lambda row: {"file": path, "position": int(raw.positions[row])},
+        lambda row: {"file": source.name, "position": int(raw.positions[row])},
         inferred,
+        source,
     )

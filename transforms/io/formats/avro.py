@@ -35,6 +35,9 @@ class AvroSource(Source):
     def columns(self, wanted: list[str]) -> list[str] | None:
         return schema_columns(self._types(), wanted)
 
+    def scalar_columns(self) -> list[str]:
+        return scalar_fields(self._types())
+
     def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
         with self.open() as file:
             if not exact:
@@ -103,6 +106,10 @@ def field_types(schema: Any) -> dict[str, str]:
 
     visit(fastavro.parse_schema(schema), "", ())
     return found
+
+
+def scalar_fields(types: dict[str, str]) -> list[str]:
+    return [name for name, kind in types.items() if kind not in ("array", "map")]
 
 
 def schema_columns(types: dict[str, str], wanted: list[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -14,8 +15,18 @@ from .source import Source
 
 
 def find_sources(options: ReadOptions) -> list[Source]:
-    files = find_files(options.input)
+    files = input_files(options)
     return [source for file in files.items() for source in sources_in(*file, options)]
+
+
+def input_files(options: ReadOptions) -> dict[str, int]:
+    """A folder may hold the job's own output too, which is not read unless it is named."""
+    files = find_files(options.input)
+    folders = [x for x in options.input if x.endswith("/") or os.path.isdir(os.path.expanduser(x))]
+    ignored = options.ignored if folders and options.ignored else ""
+    if not (files := {path: x for path, x in files.items() if not re.fullmatch(ignored, path)}):
+        raise UsageError(f"no file matches --input {options.input[0]}")
+    return files
 
 
 def find_files(patterns: Iterable[str]) -> dict[str, int]:
@@ -46,7 +57,7 @@ def matching_files(pattern: str) -> dict[str, int]:
     if is_local(pattern):
         pattern = os.path.abspath(os.path.expanduser(pattern))
         if os.path.isdir(pattern):
-            raise UsageError(f"{pattern} is a folder; name its files, as in '{pattern}/*.csv'")
+            return _data_files(pattern, matching_files(f"{glob.escape(pattern)}/**"))
         if os.path.isfile(pattern):
             return {pattern: os.path.getsize(pattern)}
         # Beam would walk every folder under the pattern's fixed part, whatever the pattern.
@@ -56,8 +67,28 @@ def matching_files(pattern: str) -> dict[str, int]:
             with suppress(FileNotFoundError):  # In a watched folder, files come and go.
                 sizes[path] = os.path.getsize(path)
         return sizes
+    if pattern.endswith("/"):
+        return _data_files(pattern.rstrip("/"), matching_files(f"{pattern}**"))
     try:
         found = beam_files().match([pattern])[0].metadata_list
     except beam_errors() as error:
         raise UsageError(f"cannot list --input {pattern}: {error}") from error
     return {file.path: file.size_in_bytes for file in found}
+
+
+def _data_files(folder: str, files: dict[str, int]) -> dict[str, int]:
+    """As in Spark, a name that starts with a dot or an underscore is not that of data."""
+    inside = {path: path.removeprefix(folder) for path in files}
+    if any(
+        re.search(r"/(_delta_log|\.hoodie)/|/metadata/.*\.metadata\.json$", x)
+        for x in inside.values()
+    ):
+        raise UsageError(
+            f"{folder} holds a table whose log says which files count, and that is not read; "
+            "export it to Parquet"
+        )
+    return {
+        path: size
+        for path, size in files.items()
+        if not re.search(r"/[._][^/=]*(/|$)", inside[path])
+    }

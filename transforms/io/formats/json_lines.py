@@ -42,6 +42,23 @@ class JsonLinesSource(TextSource):
             raise DataError(f"{self.name} has no JSON object with a field in it")
         return list(names) or None
 
+    def scalar_columns(self) -> list[str]:
+        """Those in the file's first part."""
+        is_scalar: dict[str, bool] = {}
+        with self.open() as file:
+            for block in self._blocks(file, 0, 16 * HEAD_SIZE, size=HEAD_SIZE):
+                for row in range(len(block.lines)):
+                    with suppress(ValueError, RecursionError, AttributeError):
+                        for name, value in leaves(json.loads(block.record(row).decode())).items():
+                            is_scalar[name] = is_scalar.get(name, True) and not isinstance(
+                                value, (list, dict)
+                            )
+        # A field that is null in one row may be a record in another.
+        records = {
+            name[:at] for name in is_scalar for at, letter in enumerate(name) if letter == "."
+        }
+        return [name for name, is_one in is_scalar.items() if is_one and name not in records]
+
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:

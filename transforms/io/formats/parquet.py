@@ -2,9 +2,10 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import islice
 from typing import ClassVar
 
@@ -38,6 +39,11 @@ class ParquetSource(Source):
                 )
         return list(schema.names)
 
+    def scalar_columns(self) -> list[str]:
+        with self._table() as table:
+            schema = _flat(table.schema_arrow.empty_table()).schema
+        return [field.name for field in schema if not pa.types.is_nested(field.type)]
+
     def preview(self, wanted: list[str], size: int) -> Iterator[RawBatch]:
         with self._table() as table:
             names = match_columns(wanted, _flat(table.schema_arrow.empty_table()).schema.names)
@@ -54,11 +60,16 @@ class ParquetSource(Source):
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
         with self._table() as table:
+            names = None if whole_rows else _top_level_names(table.schema_arrow, wanted)
             for number, group in self._row_groups(table, start, stop).items():
                 rows = _BATCH_BYTES * group.num_rows // max(group.total_byte_size, 1)
-                # Every column is read, since a reject shows its whole row.
-                for batch in self._batches(table, [number], min(max(rows, 1), _BATCH_ROWS)):
-                    yield _raw_batch(batch, skipped, wanted, whole_rows)
+                read = partial(self._batches, table, [number], min(max(rows, 1), _BATCH_ROWS))
+                whole, first = _WholeRows(read), skipped
+                for batch in read(names):
+                    raw = _raw_batch(batch, skipped, wanted, whole_rows)
+                    if names is not None:
+                        raw.raw_text = partial(whole.text, skipped - first)
+                    yield raw
                     skipped += len(batch)
 
     def _batches(
@@ -95,10 +106,39 @@ class ParquetSource(Source):
                 yield pq.ParquetFile(copy, buffer_size=2**20, pre_buffer=False)
 
 
+class _WholeRows:
+    """All the columns of a row group, which are read only as far as a reject needs its row."""
+
+    def __init__(self, read: Callable[[], Iterator[pa.RecordBatch]]) -> None:
+        self._read, self._batches = read, read()
+        self._rows, self._start = pa.nulls(0), 0
+
+    def text(self, batch_start: int, row: int) -> str:
+        if (row := batch_start + row) < self._start:
+            self._batches, self._rows, self._start = self._read(), pa.nulls(0), 0
+        while row >= self._start + len(self._rows):
+            self._start += len(self._rows)
+            self._rows = _as_records(next(self._batches))
+        return to_json(self._rows[row - self._start].as_py())
+
+
+def _top_level_names(schema: pa.Schema, wanted: list[str]) -> list[str] | None:
+    """The columns that hold the wanted ones. None, for all, if a name is there twice."""
+    if len(set(schema.names)) < len(schema.names):
+        return None
+    found = match_columns(wanted, _flat(schema.empty_table()).schema.names)
+    names = [x for x in schema.names if any(own == x or own.startswith(f"{x}.") for own in found)]
+    return names or schema.names[:1]
+
+
+def _as_records(batch: pa.RecordBatch) -> pa.StructArray:
+    return pa.StructArray.from_arrays(list(map(_for_python, batch.columns)), batch.schema.names)
+
+
 def _raw_batch(
     batch: pa.RecordBatch, skipped: int, wanted: list[str], whole_rows: bool
 ) -> RawBatch:
-    rows = pa.StructArray.from_arrays(list(map(_for_python, batch.columns)), batch.schema.names)
+    records = cache(partial(_as_records, batch))
     table = _flat(pa.table(batch))
     columns = (
         table.column(name).combine_chunks() for name in match_columns(wanted, table.schema.names)
@@ -106,8 +146,8 @@ def _raw_batch(
     return RawBatch(
         dict(zip(wanted, columns, strict=True)),
         np.arange(len(batch)) + skipped + 1,
-        lambda row: to_json(rows[row].as_py()),
-        rows if whole_rows else None,
+        lambda row: to_json(records()[row].as_py()),
+        records() if whole_rows else None,
     )
 
 

@@ -87,6 +87,10 @@ class Source(ABC):
     def columns(self, wanted: list[str]) -> list[str] | None:
         """The names of the columns, or None if the file has nothing in it."""
 
+    def scalar_columns(self) -> list[str]:
+        """The names of all the columns that hold one value."""
+        return self.columns([]) or []
+
     @abstractmethod
     def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
         """`exact` says that `start` is 0 or the exit of the range before."""

@@ -158,13 +158,13 @@ class ColumnParser:
         """In a column of numbers, a word such as NA is missing here too."""
         column, options = self._columns[name], self._options
         missing = _is_null(column)
-        if options.keys_as_text and pa.types.is_string(column.type):
+        if pa.types.is_string(column.type):
             numeric = options.names_of(
                 Kind.NUMBER, Kind.EXACT, Kind.WEIGHT, Kind.ORDERED, Kind.TIME
             )
             if name in numeric or Column(name, Kind.ANY).label in options.types:
                 missing = as_numbers(column).missing
-            else:
+            elif options.keys_as_text:
                 missing = _is_null(self._text(name).values)
         return ParsedColumn(pa.array(~missing, mask=missing))
 

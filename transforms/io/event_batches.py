@@ -1,0 +1,66 @@
+"""From a format's raw batch to the Arrow batch that ReadEvents gives."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...core.measures.sample import WHOLE_ROW
+from ...core.schema import Column, Kind
+from .formats.source import RawBatch
+from .options import ReadOptions
+from .parsing.columns import ColumnParser, without_words
+from .parsing.inference import InferredFormat
+from .parsing.text import as_text
+from .rejects import Reject
+
+
+def event_columns(
+    raw: RawBatch, options: ReadOptions, inferred: InferredFormat
+) -> dict[str, pa.Array]:
+    """The columns of every row. Those that cannot be used get a reason in `raw.reasons`.
+
+    Text is trimmed, with null where it is empty, and the time column is parsed. Other columns keep
+    their types.
+    """
+    parsing, columns = options.parsing, dict(raw.columns)
+    if parsing.missing:
+        columns = {name: without_words(x, parsing.missing) for name, x in columns.items()}
+    if earlier := parsing.images.get(parsing.time_column or ""):
+        # In a change-data feed, a deletion has only the time that its row had before.
+        after, before = (as_text(columns[x])[0] for x in (str(parsing.time_column), earlier))
+        columns[str(parsing.time_column)] = pc.if_else(pc.equal(after, ""), before, after)
+    parser = ColumnParser(dict(columns), parsing, inferred, raw.notes)
+    for name, values in columns.items():
+        if name == parsing.time_column or pa.types.is_string(values.type):
+            is_time = name == parsing.time_column
+            parsed = parser.parse(Column(name, Kind.TIME if is_time else Kind.TEXT))
+            for rows, reason in parsed.problems:
+                raw.reject(rows, reason)
+            if is_time and parsed.values.null_count:
+                raw.reject(
+                    parsed.values.is_null().to_numpy(zero_copy_only=False), f"{name} is missing"
+                )
+            columns[name] = parsed.values
+    if raw.whole_rows is not None:
+        columns[WHOLE_ROW.label] = raw.whole_rows
+    return columns
+
+
+def usable_rows(raw: RawBatch) -> NDArray[np.int64]:
+    return np.delete(np.arange(len(raw.positions)), list(raw.reasons))
+
+
+def usable_batch(columns: dict[str, pa.Array], raw: RawBatch) -> pa.RecordBatch:
+    batch = pa.record_batch(columns or {"": pa.nulls(len(raw.positions))})
+    return batch.take(usable_rows(raw)) if raw.reasons else batch
+
+
+def rejects_of(raw: RawBatch, place: Callable[[int], dict[str, Any]]) -> list[Reject]:
+    return [
+        Reject.of({**place(row), "reason": reason, "raw": raw.raw_text(row)})
+        for row, reason in sorted(raw.reasons.items())
+    ]

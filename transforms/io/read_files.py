@@ -1,0 +1,41 @@
+"""The DoFn of ReadEvents for bounded input."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import apache_beam as beam
+
+from .. import counters
+from .event_batches import event_columns, rejects_of, usable_batch, usable_rows
+from .formats.source import RawBatch
+from .formats.splits import Split
+from .options import ReadOptions
+from .parsing.inference import infer_format
+from .provenance import Provenance
+from .reject_output import RejectOutput
+
+
+class ReadFilesFn(beam.DoFn):
+    def __init__(self, options: ReadOptions, rejects: RejectOutput) -> None:
+        self._options, self._rejects = options, rejects
+
+    def process(self, split: Split) -> Iterator[Any]:
+        source, options = split.source, self._options
+        inferred = infer_format(source, options)
+        provenance = Provenance.start(source.name, source.path, source.size, options)
+        batches = source.read(
+            split.start, split.stop, split.skipped, options.columns, options.keeps_rows
+        )
+        for raw in batches:
+            counters.rows_read.inc(len(raw.positions))
+            batch = usable_batch(event_columns(raw, options, inferred), raw)
+            if len(batch):
+                positions = raw.positions[usable_rows(raw)].astype("int64").tobytes()
+                yield replace(provenance, positions=positions).attached(batch)
+            yield from self._rejects.tagged(rejects_of(raw, partial(_place, source.name, raw)))
+
+
+def _place(name: str, raw: RawBatch, row: int) -> dict[str, Any]:
+    return {"file": name, "position": int(raw.positions[row])}
