@@ -14,7 +14,7 @@ from ..folder import OutputFolder
 from ..report.content import Content
 from ..report.layout import layout_fields
 from ..report.page import page
-from ..sinks.choose import file_sink
+from ..sinks.choose import SINKS, file_sink
 from ..spec import JobSpec
 from ..store.sketch_file import Origin, SketchFile
 from ..store.state_file import state_writer
@@ -81,6 +81,7 @@ class BatchWriter:
         notes = [*self.job.notes, *read["notes"], *written.notes, *self._late_notes(written)]
         if not folder.staged("summaries"):
             self.write_shard(0, None, {})
+        SINKS[self.job.output.format].reconcile(folder)
         if not read["rejects"]:
             with folder.stage("rejects", "0"):
                 pass

@@ -66,6 +66,10 @@ class FileSink(Sink):
         self._stack = ExitStack()
         self._file = self._stack.enter_context(folder.stage(self.kind, part))
 
+    @classmethod
+    def reconcile(cls, folder: OutputFolder) -> None:
+        """Once all of a batch job's shards are staged, it may rewrite them so that they agree."""
+
     def commit(self) -> None:
         self._stack.close()
 
