@@ -25,19 +25,20 @@ def closing_text(folder: OutputFolder, name: str) -> str:
         return f"The job was submitted. Its results will be in {name}."
     lines, layout = what_was_read(run), Layout.of(run)
     if rows := [row for path in folder.published("summaries") for row in _last_rows(path, layout)]:
-        lines += ["", *last_window(rows, layout)]
+        lines += ["", *last_window(rows, layout, is_live=False)]
     summaries = "1 summary" if run["summaries"] == 1 else f"{run['summaries']:,} summaries"
     lines += ["", f"Wrote {summaries} to {name}"]
     return "\n".join(map(printable, lines))
 
 
-def last_window(rows: list[Row], layout: Layout) -> list[str]:
+def last_window(rows: list[Row], layout: Layout, is_live: bool = True) -> list[str]:
     """The busiest groups of the latest window among these rows."""
     start, end = max(map(_window_of, rows))
     rows = [row for row in rows if _window_of(row)[0] == start]
     busiest = heapq.nlargest(_GROUPS_SHOWN, rows, key=lambda row: row["events"])
     span = f"{start} to {end}{', with all before it' if layout.cumulative else ''}"
-    lines = [f"{_PANES[busiest[0].get('pane')]}, {span}" if start else "All rows"]
+    pane = busiest[0]["pane"] if is_live else None  # In a batch row, that name is free to use.
+    lines = [f"{_PANES[pane]}, {span}" if start else "All rows"]
     for row in busiest:
         group = f"{group_text(layout.group_of(row))}: " if layout.group_by else ""
         facts, *more = row_lines(row, layout.views)
