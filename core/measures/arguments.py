@@ -39,6 +39,18 @@ def signed(measure: _Measure) -> _Measure:
     return replace(measure, aggregator=measure.aggregator.with_deletions())
 
 
+def reads_signed_weight(measure: Measure, weight: Column | None) -> bool:
+    """Whether its values come from the column whose negative numbers delete."""
+    names = [column.name.casefold() for column in measure.aggregator.columns]
+    return weight is not None and weight.name.casefold() in names
+
+
+def refuse_signed_values(measure: Measure, weight: Column | None) -> None:
+    """A row of -5 would take out the value -5, and leave the 5 that it was meant to take back."""
+    if reads_signed_weight(measure, weight):
+        raise ValueError("its column is the signed weight, of which only a sum has a meaning")
+
+
 def net_weights(aggregator: Aggregator, size: int, weight: Column | None) -> Aggregator:
     """Keeps each key's net weight in a linear sketch. `weight` stands in if it has none."""
     weighted = replace(aggregator, weight=aggregator.weight or weight)

@@ -12,7 +12,7 @@ from ..estimate import Estimate
 from ..exact.aggregates import BinCounts
 from ..quantiles.distribution import edges_of
 from ..schema import Column, Kind
-from .arguments import column_of, signed, weight_of
+from .arguments import column_of, refuse_signed_values, signed, weight_of
 from .fields import bounded_list, bounded_record, weight_type
 from .measure import Aggregator, Fields, Measure, Types, Values
 from .quantiles import QuantileSketch
@@ -35,6 +35,7 @@ class Histogram(Measure):
         return {"": list(map(self._bins, state.sketches()))}
 
     def with_deletions(self, weight: Column | None) -> Measure:
+        refuse_signed_values(self, weight)
         if self.sketch is None:
             return signed(self)
         return replace(self, aggregator=self.sketch.with_deletions(self.aggregator))

@@ -17,7 +17,7 @@ from ..quantiles.kll import KLL
 from ..ranks import target_rank
 from ..schema import Column, Kind
 from ..sizes import sized
-from .arguments import choice_of, column_of, refuse_unused, weight_of
+from .arguments import choice_of, column_of, refuse_signed_values, refuse_unused, weight_of
 from .fields import BOUNDS, by_field, with_bounds
 from .measure import Aggregator, Fields, Measure, Types, Values
 from .registry import register
@@ -82,6 +82,7 @@ class Quantiles(Measure):
         return by_field(self._suffixes(), list(map(self._quantiles, state.sketches())))
 
     def with_deletions(self, weight: Column | None) -> Measure:
+        refuse_signed_values(self, weight)
         return replace(self, aggregator=self.sketch.with_deletions(self.aggregator))
 
     def _suffixes(self) -> list[str]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 from ..exact._kernels import PowerSums
 from ..exact.aggregates import Deviation
 from ..schema import Column, Kind
-from .arguments import column_of, signed
+from .arguments import column_of, refuse_signed_values, signed
 from .measure import Aggregator, Fields, Measure, Types, Values
 from .registry import register
 from .state import SketchState
@@ -22,6 +22,7 @@ class Stddev(Measure):
         return {"": list(map(PowerSums.stddev, state.kernels()))}
 
     def with_deletions(self, weight: Column | None) -> Measure:
+        refuse_signed_values(self, weight)
         return signed(self)
 
 

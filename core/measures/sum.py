@@ -7,7 +7,7 @@ import pyarrow as pa
 from ..exact._kernels import Adder
 from ..exact.aggregates import Total
 from ..schema import Column, Kind
-from .arguments import column_of, signed
+from .arguments import column_of, reads_signed_weight, refuse_signed_values, signed
 from .measure import Aggregator, Fields, Measure, Types, Values
 from .registry import register
 from .state import ExactState
@@ -23,7 +23,7 @@ class Sum(Measure):
         return {"": list(map(Adder.total, state.kernels()))}
 
     def with_deletions(self, weight: Column | None) -> Measure:
-        return signed(self)
+        return self if reads_signed_weight(self, weight) else signed(self)  # Signs apply once.
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class Mean(Sum):
 
     def finalize(self, state: ExactState) -> Values:
         return {"": list(map(Adder.mean, state.kernels()))}
+
+    def with_deletions(self, weight: Column | None) -> Measure:
+        refuse_signed_values(self, weight)
+        return signed(self)
 
 
 def _total(column: str, where: str | None) -> Aggregator:
