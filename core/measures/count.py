@@ -37,11 +37,11 @@ def count(
     """Counts rows exactly, like SQL's COUNT. With deletions, it counts the rows that remain.
 
     Args:
-        column: Count only the rows where this column is not missing.
+        column: Count only the rows where this column is not missing. "*" is every row.
         weight: A column that says how many times each row counts.
         where: A SQL condition. Only matching rows count for this measure.
     """
-    columns = [] if column is None else [column_of(column, Kind.ANY)]
+    columns = [] if column in (None, "*") else [column_of(column, Kind.ANY)]
     return Count(
         Aggregator.of_sketch(
             BinCounts(), columns, weight=weight_of(weight), where=where, state=CountState

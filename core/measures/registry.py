@@ -28,11 +28,18 @@ def register(factory: Callable[_Arguments, Measure]) -> Callable[_Arguments, Mea
     def make(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Measure:
         given: Any = [_plain(value) for value in arguments]
         named: Any = {keyword: _plain(value) for keyword, value in keywords.items()}
-        written = [*map(repr, given), *(f"{keyword}={x!r}" for keyword, x in named.items())]
+        written = [*map(_text, given), *(f"{keyword}={_text(x)}" for keyword, x in named.items())]
         return replace(factory(*given, **named), text=f"{name}({', '.join(written)})")
 
     FACTORIES[name] = make
     return make
+
+
+def _text(value: Any) -> str:
+    """Its `repr`, but for infinity, whose `inf` would be read back as a column's name."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    return repr(value).replace("inf", "1e999") if isinstance(value, float) else repr(value)
 
 
 def _plain(value: Any) -> Any:

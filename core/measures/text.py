@@ -138,10 +138,10 @@ class _Parser:
             place = places.get(str(error).removeprefix("the ").partition(" ")[0], function)
             raise self._error(place, str(error)) from None
 
-    def expect(self, mark: str, what: str) -> None:
+    def expect(self, mark: str, what: str, hint: str = "") -> None:
         if (token := self._next()).text != mark:
             found = repr(token.text) if token.text else "the end"
-            raise self._error(token, f"expected {what}, not {found:.60}")
+            raise self._error(token, f"expected {what}, not {found:.60}{hint}")
 
     def _arguments(
         self, function: str, signature: inspect.Signature
@@ -163,7 +163,10 @@ class _Parser:
                     places[name] = token
                 arguments.append(self._value(0))
             if self._peek().text != ")":
-                self.expect(",", "',' or ')'; quote a condition, or a name with spaces or signs")
+                hint = "quote a condition, or a name with spaces or signs"
+                if token.text.lower() == "distinct":
+                    hint = "SQL's COUNT(DISTINCT user) is distinct(user)"
+                self.expect(",", "',' or ')'", f"; {hint}")
         return arguments, keywords, places
 
     def _check_keyword(
