@@ -26,7 +26,7 @@ def complete_arguments(arguments: list[str], options: type) -> list[str]:
     if "--config" not in flags or not given.get("--config"):
         return arguments
     path = given["--config"][-1]
-    added = []
+    added: dict[str, list[str]] = {}
     for key, value in _read_config(path).items():
         name = _respelled(f"--{key}", flags)
         if name == "--config":
@@ -35,9 +35,10 @@ def complete_arguments(arguments: list[str], options: type) -> list[str]:
             raise UsageError(
                 f"--config {path} has no setting {key!r}; did you mean {close[0][2:]}?"
             )
-        if name not in given:
-            added += _as_arguments(name, value, flags.get(name), path)
-    return [*added, *arguments]
+        if name in added:
+            raise UsageError(f"--config {path} has {name[2:]} twice, in two spellings")
+        added[name] = [] if name in given else _as_arguments(name, value, flags.get(name), path)
+    return [*(word for words in added.values() for word in words), *arguments]
 
 
 def repeat_warnings(arguments: list[str], options: type) -> list[str]:
