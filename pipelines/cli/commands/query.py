@@ -102,7 +102,7 @@ def _is_on_groups(text: str, store: Store) -> bool:
     """A run with the released flags also takes `status>=500`, as a question to its sample."""
     if not has_released_row(store.settings):
         return True
-    if not _BARE_COMPARISON.fullmatch(text):
+    if not (store.setting("sample") and _BARE_COMPARISON.fullmatch(text)):
         with suppress(ParseError):
             names = [column.name for column in parse_condition(text).columns]
             return all(matching_names(name, store.runs[0].group_by) for name in names)
