@@ -6,9 +6,13 @@ import uuid
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from beamsketch import core
 from beamsketch.core._envelope import FORMAT_VERSION
+from beamsketch.core.aggregation.steps import CarriedState
+from beamsketch.core.columns import numbers_of, weights_of
+from beamsketch.core.exact.aggregates import BinCounts, Deviation, Extremes, Total
 from beamsketch.core.stable.records import Events, Record
 from beamsketch.core.stable.totals import Totals
 
@@ -28,6 +32,8 @@ ITEMS = [
 ]
 SHUFFLED = core.shuffled(range(5000))
 SAMPLE_STEPS = [dict.fromkeys(KEYS, 2), {"a": 9, "é": 1, 7: 4, "new": 3, 0.5: 2}]
+DECIMALS = [decimal.Decimal(text) for text in ("12345678901234567890123.45", "-0.05", "7.00")]
+TIMES = [datetime.datetime(year, 1, 1, 5, tzinfo=datetime.UTC) for year in (2013, 1900)]
 
 
 def fed(summary, *batch):
@@ -49,6 +55,8 @@ def stepped(stepper, *steps):
 def examples():
     many = np.arange(5000) * 7919 % 5000
     skewed = 5000 // (many + 1)
+    bins = BinCounts([9, 99.5])
+    bins._feed(numbers_of([9, 10, 100, 200]), weights_of([2, 0.5, 2**63 + 1, -3]))
     return {
         "hyperloglog-exact": fed(core.HyperLogLog(), KEYS),
         "hyperloglog": fed(core.HyperLogLog(8), many),
@@ -97,6 +105,17 @@ def examples():
         "events": Events((5, "a", 1), (-1, ("b", 2), 0.5)),
         "record": Record({"a": None, (1, 2): (1.0, 2.0)}),
         "totals": fed(Totals(), [*KEYS, "a"], [*WEIGHTS, -4]),
+        "count": fed(BinCounts(), many),
+        "bin-counts": bins,
+        "total": fed(fed(Total(), pa.array(DECIMALS)), pa.array([2**62, 2**62])),
+        "total-floats": fed(Total(), pa.array([1e20, 0.5, -1e20])),
+        "extremes": fed(fed(Extremes(), pa.array(DECIMALS)), pa.array([-0.25])),
+        "extremes-times": fed(Extremes(), pa.array(TIMES)),
+        "deviation": fed(Deviation(), [1e9 + 1, 1e9 + 3, 1e9 + 5]),
+        "carried-state": CarriedState(
+            {"steady": stepped(core.StableTopK(2, 3, 1), {"a": 9, 7: 5})},
+            {"n": fed(BinCounts(), many).to_bytes()},
+        ),
     }
 
 

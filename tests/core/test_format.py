@@ -2,15 +2,19 @@ import zlib
 from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
-from beamsketch import core
+from beamsketch import core, measures
+from beamsketch.core.exact.aggregates import Extremes, Total
 from tests.core.stored_examples import (
+    DECIMALS,
     FIXTURES,
     ITEMS,
     KEYS,
     SAMPLE_STEPS,
     SHUFFLED,
+    TIMES,
     WEIGHTS,
     examples,
 )
@@ -55,7 +59,10 @@ def test_damage_under_a_good_checksum_is_refused_or_leaves_a_working_summary(nam
             refused += 1
             continue
         assert core.from_bytes(loaded.to_bytes()).to_bytes() == loaded.to_bytes()
-        if isinstance(loaded, core.Summary):
+        if isinstance(loaded, (Total, Extremes)):
+            with suppress(OverflowError, ValueError):  # Times cannot be compared with numbers.
+                loaded.update_many(pa.array(range(100)))
+        elif isinstance(loaded, core.Summary):
             with suppress(OverflowError):  # A count may be at its limit.
                 loaded.update_many(range(100))
     assert refused > 0
@@ -144,3 +151,20 @@ def test_a_version_1_sample_keeps_its_random_numbers(method):
     assert stored.members == fresh.members
     assert stored.probabilities == pytest.approx(fresh.probabilities)
     assert stored.step(SAMPLE_STEPS[1]).members == fresh.step(SAMPLE_STEPS[1]).members
+
+
+def test_version_1_exact_aggregates_still_give_their_answers():
+    def answer(name, text):
+        measure = measures.parse(text)
+        return measure.finalize(measure.aggregator.load([load(name).to_bytes()]))[""][0]
+
+    assert answer("count", "count()") == 5000
+    assert load("bin-counts").counts() == [2, 0.5, 2**63 - 2]
+    assert answer("total", "sum(x)") == sum(DECIMALS) + 2**63
+    assert answer("total-floats", "mean(x)") == 0.5 / 3
+    assert (answer("extremes", "min(x)"), answer("extremes", "max(x)")) == (-0.25, DECIMALS[0])
+    assert [answer("extremes-times", text) for text in ("max(x)", "min(x)")] == TIMES
+    assert answer("deviation", "stddev(x)") == 2
+    carried = load("carried-state")
+    assert carried.steps["steady"].step({"a": 9, "c": 4}).left == [7]
+    assert core.from_bytes(carried.totals["n"]).counts() == [5000]
