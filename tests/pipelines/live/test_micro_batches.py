@@ -17,6 +17,7 @@ from beamsketch.pipelines.engine.live.writer import Writer
 from beamsketch.transforms.io.connectors.connector import Chunk, Connector
 from beamsketch.transforms.io.connectors.messages import Decoder
 from beamsketch.transforms.io.errors import DataError, UsageError
+from tests.pipelines.measures.support import Word, by, manifest, random_events, read_rows, rounded
 
 FIXTURE = Path(__file__).parent / "fixtures" / "v1"
 SETTINGS = {
@@ -341,3 +342,87 @@ def test_the_stored_commands_take_the_newest_pane_of_each_window(rig, command, t
     assert "1 stored windows were still open" in rolled.stdout
     assert command("report --input", rig.folder).status == 0
     assert '"events":[2,1,2]' in (rig.folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "name, settings, more",
+    [
+        (
+            "v1-sliding",
+            {"slide": "5s", "value_column": "v", "weight_column": "w", "sample": 1}
+            | {"allowed_lateness": "20s", "early_every": "1s"},
+            [event(76, "k9") | {"v": 1, "w": 1, "op": "c"}],
+        ),
+        ("v1-deletions", {"operation_column": "op", "cumulative": True, "stable_sample": None}, []),
+    ],
+)
+def test_a_folder_left_by_version_0_1_goes_on_to_the_rows_that_it_gave(rig, name, settings, more):
+    """Each fixture is the folder after five micro-batches of these events."""
+    events = enumerate(jumbled_events(200))
+    rig.send([x | {"v": n % 9, "w": 1 + n % 4, "op": "ccd"[n % 3]} for n, x in events] + more)
+    shutil.copytree(FIXTURE.with_name(name), rig.folder)
+    assert 0 < rig.start(changes=2, **settings).writer.checkpoint.rows_read < 200
+    released = map(json.loads, FIXTURE.with_name(f"{name}.jsonl").read_text().splitlines())
+    assert [row | {"sample": len(row.get("sample", []))} for _, row in rig.run().answers()] == [
+        row | {"sample": len(row.get("sample", []))} for row in released
+    ]
+
+
+NO_SHORTHAND = dict.fromkeys(["key_column", "group_column", "stable_sample"]) | {"top": 10}
+MEASURES = (
+    "n=count(size); bytes=sum(size); usual=mean(price); spread=stddev(size); users=distinct(user);"
+    "q=quantiles(size, [0.5]); heavy=top(user, k=2, weight=w); bins=histogram(price, [100]);"
+    "big=count(where='size > 500'); steady=stable_top(user, k=2); moved=changes(user, 2)"
+)
+BY_DAY = {"window": "day", "timezone": "America/New_York"}
+
+
+@pytest.mark.parametrize(
+    "form, settings, more",
+    [
+        ("jsonl", BY_DAY, "; last=max(t); low=min(price); s=stable_sample(user, 2)"),
+        ("parquet", BY_DAY | {"cumulative": True}, "; last=max(t); low=min(price)"),
+        ("csv", {"window": "30h", "slide": "12h"}, ""),
+        ("parquet", {"window": "1d", "operation_column": "op", "cumulative": True}, ""),
+    ],
+)
+def test_measures_give_the_bounded_rows_across_restarts(
+    rig, command, tmp_path, form, settings, more
+):
+    first = 972_604_800  # 2000-10-27, two days before the clocks went back.
+    events = [
+        x | {"t": first + 1800 * n, "op": "cccd"[n % 4], "size": x["size"] if n % 50 else "?"}
+        for n, x in enumerate(random_events(240))
+    ]
+    lists = {"measure": MEASURES + more, "group_by": "region,status", "where": "w <> 3"}
+    own = NO_SHORTHAND | settings | {name: [text] for name, text in lists.items()}
+    for part in (events[:70], events[70:150], events[150:]):
+        rig.send(part)
+        rig.start(**own, output_format=form, early_every="1s").run(2)
+        rig.start(**own, output_format=form).run()
+    flags = [f"--{x}" if y is True else Word(f"--{x}={y}") for x, y in (settings | lists).items()]
+    (path := tmp_path / "all.jsonl").write_text("\n".join(map(json.dumps, events)))
+    batch = command("summarize --time_column t --input", path, "--output", tmp_path / "out", *flags)
+    key = "window_start", "region", "status"
+    rows = read_rows(rig.folder, form, text=["status"])
+    closed = by([row for row in rows if row["pane"] == "on_time"], *key)
+    latest = {tuple(map(row.get, key)): row for row in rows}
+    assert len(closed) > len(latest) / 2
+    assert {row.pop("pane") for row in rows} == {"early", "on_time"}
+    assert rounded(latest) == rounded(by(batch.rows, *key))
+    live, bounded = manifest(rig.folder), manifest(batch.folder)
+    for name in ("rows_read", "events", "filtered", "rejects"):
+        assert live[name] == bounded[name] > 0
+
+
+def test_a_live_job_redacts_rejects_and_refuses_other_measures(rig, command):
+    own = NO_SHORTHAND | {"measure": ["total=sum(v)"], "bad_values": "skip", "redact_rejects": True}
+    rig.send([{"t": t, "v": v, "secret": "hunter"} for t, v in [(1, 2), (2, "?"), (99, 3), (3, 4)]])
+    rig.send(["hunter"])
+    rig.start(**own).run()
+    assert [(row["events"], row["total"]) for row in rig.lines("summaries")] == [(2, 2), (1, 3)]
+    assert (len(rig.lines("rejects")), manifest(rig.folder)["skipped_values"]) == (2, {"v": 1})
+    assert not [x for x in rig.folder.rglob("*") if x.is_file() and b"hunter" in x.read_bytes()]
+    assert json.loads(command("query --format json --input", rig.folder).stdout)["total"] == 5
+    with pytest.raises(UsageError, match=r"holds a run with --measure .*sum"):
+        rig.start(**own | {"measure": ["total=mean(v)"]})
