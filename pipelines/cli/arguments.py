@@ -10,6 +10,7 @@ from .flags import flags_of
 
 MAX_CONFIG_SIZE = 2**20
 _MAX_CONFIG_NESTING = 2
+_MAX_CONFIG_ENTRIES = 3000  # Keys and values. The time that argparse takes grows as their square.
 
 _INSTEAD_OF_REPEATS = {
     "--group_column": "to group by several columns, give --group_by a,b",
@@ -94,16 +95,20 @@ def _check_shape(events: Any) -> None:
     import yaml
 
     levels: list[list[str] | None] = []  # A mapping's keys and values so far, or None for a list.
+    count = 0
     for event in events:
         line = f"line {event.start_mark.line + 1}"
+        if (count := count + isinstance(event, yaml.NodeEvent)) > _MAX_CONFIG_ENTRIES:
+            raise DataError(
+                f"by {line} it has over {_MAX_CONFIG_ENTRIES:,} keys and values; for many files, "
+                "give a glob"
+            )
         if isinstance(event, yaml.AliasEvent):
             raise DataError(f"{line} has an alias, and those are not taken")
         if isinstance(event, yaml.NodeEvent) and levels and (entries := levels[-1]) is not None:
             text = getattr(event, "value", "")
             if len(entries) % 2 == 0 and text in entries[::2]:
                 raise DataError(f"{line} has {text!r} for the second time")
-            if len(entries) > 10_000:
-                raise DataError(f"by {line} it has too many entries")
             entries.append(text)
         if isinstance(event, yaml.CollectionStartEvent):
             levels.append([] if isinstance(event, yaml.MappingStartEvent) else None)

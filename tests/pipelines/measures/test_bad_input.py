@@ -150,6 +150,7 @@ def test_a_flag_on_the_command_line_takes_the_place_of_the_config(shell, tmp_pat
         ("a: &a [x, x]\nb: [*a, *a]", "line 2 has an alias"),
         ("where: " + "[" * 100_000, "nested too deep"),
         ("# " + "x" * 2**20, "over the limit of 1 MB"),
+        ("where: [" + "w > 1, " * 100_000 + "]", "over 3,000 keys and values"),
         ("window: [day, week]", "takes one value"),
         ("where: {a: b}", "not a mapping"),
         ("cumulative: maybe", "true or false"),
