@@ -12,12 +12,15 @@ from libc.string cimport memcmp, memcpy
 
 from ._bits cimport load64
 
-import numpy as np
+from . import key_types
+
+cdef object Part = key_types.Part
+cdef object reduce_key = key_types.reduce_key
 
 cdef enum:  # The kinds that are found only inside a COMPOUND key.
     BIG_INTEGER = 5
     BYTES = 6
-    TUPLE = 7
+    TUPLE = 7  # Those that follow are in `key_types.PartKind`.
 
 cdef enum:
     MAX_DEPTH = 32
@@ -47,8 +50,8 @@ cdef int encode(object key, string& out) except -1:
         return encode_real(key, out)
     elif key is None:
         return MISSING
-    elif not isinstance(key, (tuple, bytes)):
-        return encode(from_numpy(key), out)
+    elif not isinstance(key, (tuple, bytes)) and type(key) is not Part:
+        return encode(reduce_key(key), out)
     out.push_back(<char>0xFF)
     encode_part(key, out, 0)
     return COMPOUND
@@ -66,18 +69,6 @@ cdef int encode_real(double value, string& out) except -1:
     whole = <int64_t>value
     out.append(<const char*>&whole, 8)
     return INTEGER
-
-
-cdef object from_numpy(object key):
-    if isinstance(key, np.generic):
-        if key.dtype.kind in "biu":
-            return int(key)
-        if key.dtype.kind == "f":
-            return float(key)
-    raise TypeError(
-        f"a key cannot be of type {type(key).__name__}; "
-        "use text, bytes, a number, or a tuple of these"
-    )
 
 
 cdef int append_part(string& out, int kind, size_t length, const char* data, size_t size) except -1:
@@ -106,8 +97,13 @@ cdef int encode_part(object key, string& out, int depth) except -1:
     if isinstance(key, int) and not -(2**63) <= key < 2**63:
         digits = key.to_bytes(key.bit_length() // 8 + 1, "little", signed=True)
         return append_part(out, BIG_INTEGER, len(digits), digits, len(digits))
+    if type(key) is Part:
+        data = key.data
+        return append_part(out, key.kind, len(data), data, len(data))
+    if key is not None and not isinstance(key, (str, int, float)):
+        return encode_part(reduce_key(key), out, depth)
     kind = encode(key, plain)
-    if kind == COMPOUND:  # A float or NumPy integer beyond 64 bits.
+    if kind == COMPOUND:  # A float beyond 64 bits.
         return encode_part(int(key), out, depth)
     return append_part(out, kind, plain.size(), plain.data(), plain.size())
 
@@ -163,6 +159,8 @@ cdef object decode_part(const uint8_t** at, const uint8_t* end, int depth):
         return (<const char*>data)[:length]
     if kind == BIG_INTEGER:
         return int.from_bytes((<const char*>data)[:length], "little", signed=True)
+    if kind > TUPLE:
+        return key_types.key_of_part(kind, (<const char*>data)[:length])
     return decode(kind, data, length)
 
 
@@ -201,7 +199,9 @@ def key_order(key):
     if type(key) is str:
         return TEXT, key
     cdef int kind = encode(key, data)
-    return kind, <bytes>data if kind == COMPOUND else key
+    if kind == COMPOUND:
+        return kind, <bytes>data
+    return kind, decode(kind, <const uint8_t*>data.data(), data.size())
 
 
 def in_key_order(keys):

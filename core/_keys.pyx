@@ -80,6 +80,20 @@ cdef class Keys:
         return keys
 
     @staticmethod
+    def from_parts(int kind, const uint8_t[:, ::1] rows not None):
+        """Each row is the data of a `key_types.Part` of this kind."""
+        cdef Keys keys = Keys.__new__(Keys)
+        cdef Py_ssize_t i
+        keys.begin_encoding(rows.shape[0])
+        for i in range(rows.shape[0]):
+            keys.own_data.push_back(<char>0xFF)
+            append_member(kind, &rows[i, 0], rows.shape[1], keys.own_data)
+            keys.own_kinds.push_back(COMPOUND)
+            keys.own_offsets.push_back(keys.own_data.size())
+        keys.end_encoding()
+        return keys
+
+    @staticmethod
     def from_columns(list columns not None):
         """Each row's keys as one, the same as the tuple of them."""
         cdef Keys keys = Keys.__new__(Keys), column

@@ -10,13 +10,15 @@ from ._sums cimport check_room, exact_sum, is_whole, number_of, plus, sum_of
 
 import numpy as np
 
+from .key_types import is_missing_marker
+
 cdef tuple NOT_NUMBERS = (str, bytes, np.datetime64, np.timedelta64, np.ndarray, np.complexfloating)
 cdef tuple FLOATS = (float, np.floating)
 cdef object NUMPY_INTEGER = np.integer
 
 
 cpdef double real_of(object value, str role) except? -1:
-    """The value as a float, and NaN for None. Text is never taken for a number."""
+    """The value as a float, and NaN for a missing one. Text is never taken for a number."""
     if value is None:
         return NAN
     if isinstance(value, (float, int)) or not isinstance(value, NOT_NUMBERS):
@@ -24,6 +26,8 @@ cpdef double real_of(object value, str role) except? -1:
             return PyFloat_AsDouble(value)
         except TypeError:
             pass
+    if is_missing_marker(value):
+        return NAN
     raise TypeError(f"{role} must be a number, not the {type(value).__name__} {value!r:.60}")
 
 
@@ -43,8 +47,10 @@ def missing_among(list items not None):
     cdef Py_ssize_t i
     for i in range(out.shape[0]):
         item = items[i] if i < len(items) else None
-        if type(item) is not str and type(item) is not int:
-            out[i] = item is None or (isinstance(item, FLOATS) and item != item)
+        if isinstance(item, FLOATS):
+            out[i] = item != item
+        elif not isinstance(item, (str, int, tuple, dict, list, bytes)):
+            out[i] = item is None or is_missing_marker(item)
     return result
 
 

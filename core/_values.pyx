@@ -12,9 +12,11 @@ import uuid
 
 import numpy as np
 
+from .key_types import NanosecondDatetime, is_missing_marker, key_of_part, reduce_key
+
 cdef enum:
     NONE, FALSE, TRUE, INTEGER, BIG_INTEGER, REAL, TEXT, BYTES, TUPLE, LIST, DICT
-    DATETIME, DATE, TIME, DECIMAL, UUID, DURATION
+    DATETIME, DATE, TIME, DECIMAL, UUID, DURATION, NANOSECONDS
 
 cdef enum:
     MAX_DEPTH = 100
@@ -40,6 +42,16 @@ cdef int write_text(Writer out, int tag, str text) except -1:
         return out.blob(text.encode("utf-8", "surrogatepass"))
     out.varint(size)
     return out.raw(data, size)
+
+
+cdef int write_time(Writer out, object value) except -1:
+    """A time that may be finer than a microsecond is stored as it is in a key."""
+    part = reduce_key(value)
+    if part is None:
+        return out.count(NONE)
+    out.count(NANOSECONDS)
+    out.count(part.kind)
+    return out.blob(part.data)
 
 
 cpdef int write_value(Writer out, object value, int depth=0) except -1:
@@ -76,6 +88,10 @@ cpdef int write_value(Writer out, object value, int depth=0) except -1:
         for name, item in value.items():
             write_value(out, name, depth + 1)
             write_value(out, item, depth + 1)
+    elif isinstance(value, (NanosecondDatetime, np.datetime64, np.timedelta64)):
+        write_time(out, value)
+    elif not isinstance(value, decimal.Decimal) and is_missing_marker(value):
+        out.count(NONE)
     elif isinstance(value, datetime.datetime):
         write_text(out, DATETIME, datetime.datetime.isoformat(value))
     elif isinstance(value, (datetime.date, datetime.time)):
@@ -101,7 +117,7 @@ cpdef object read_value(Reader source, int depth=0):
     if tag == TEXT:
         code = source.count()
         return PyUnicode_DecodeUTF8(<const char*>source.raw(code), code, "surrogatepass")
-    source.require(tag <= DURATION, "a value has an unknown type")
+    source.require(tag <= NANOSECONDS, "a value has an unknown type")
     if tag <= TRUE:
         return None if tag == NONE else tag == TRUE
     if tag == INTEGER:
@@ -124,6 +140,8 @@ cpdef object read_value(Reader source, int depth=0):
         return mapping
     if tag == DURATION:
         return datetime.timedelta(microseconds=read_value(source, depth + 1))
+    if tag == NANOSECONDS:
+        return key_of_part(source.count(), source.blob())
     return PARSERS[tag](source.blob().decode())
 
 

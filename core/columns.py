@@ -13,11 +13,17 @@ from numpy.typing import NDArray
 
 from ._keys import Keys
 from ._numbers import Weights, missing_among, reals_of
+from .key_types import DAY, NANOSECONDS_IN, PartKind, time_parts
 
 Batch: TypeAlias = Iterable[Any]
 """A list or other iterable, a NumPy array, or an Arrow array or chunked array."""
 
 Floats: TypeAlias = NDArray[np.float64]
+
+_NUMPY_TIMES = {
+    "[D]": (PartKind.DATE, DAY),
+    **{f"[{unit}]": (PartKind.NAIVE_DATETIME, tick) for unit, tick in NANOSECONDS_IN.items()},
+}
 
 
 def keys_of(batch: Batch) -> Keys:
@@ -30,6 +36,10 @@ def keys_of(batch: Batch) -> Keys:
         return Keys.from_buffers([None, _packed(source, np.int64)], 0, len(source))
     if source.dtype.kind == "f":
         return Keys.from_reals(_packed(source, np.float64))
+    if source.dtype.kind == "M" and source.dtype.str[3:] in _NUMPY_TIMES:
+        kind, tick = _NUMPY_TIMES[source.dtype.str[3:]]
+        present = ~np.isnat(source)
+        return _time_keys(kind, np.where(present, source.astype(np.int64), 0), tick, present)
     return Keys.from_objects(_numpy_objects(source))
 
 
@@ -105,6 +115,9 @@ def _unwrap(batch: Any) -> Any:
         if batch.ndim != 1:
             raise ValueError(f"expected a flat array, not one of shape {batch.shape}")
         return batch.tolist() if isinstance(batch, np.ma.MaskedArray) else batch
+    if getattr(batch, "dtype", None) is np.dtype(object):
+        # A pandas column of objects. Arrow would turn its tuples into lists and unify its types.
+        return list(batch)
     if hasattr(batch, "__arrow_c_array__") or hasattr(batch, "__arrow_c_stream__"):
         return _one_arrow_array(batch)
     if isinstance(batch, Mapping):
@@ -162,7 +175,41 @@ def _arrow_keys(array: Any) -> Keys:
         except pa.ArrowInvalid:  # Unsigned values of 2^63 and up.
             return Keys.from_objects(array.to_pylist())
         return Keys.from_buffers(array.buffers(), array.offset, len(array))
+    if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
+        return _arrow_time_keys(array)
+    if pa.types.is_struct(kind) and kind.num_fields:
+        fields = Keys.from_columns([_arrow_keys(field) for field in array.flatten()])
+        return _only(fields, _is_valid(array))
     return Keys.from_objects(array.to_pylist())
+
+
+def _arrow_time_keys(array: Any) -> Keys:
+    import pyarrow as pa
+
+    arrow_type = array.type
+    if pa.types.is_date(arrow_type):
+        array, kind, tick = array.cast(pa.date32()), PartKind.DATE, DAY
+    else:
+        kind, tick = PartKind.DURATION, NANOSECONDS_IN[arrow_type.unit]
+        if pa.types.is_timestamp(arrow_type):
+            kind = PartKind.INSTANT if arrow_type.tz else PartKind.NAIVE_DATETIME
+        elif pa.types.is_time(arrow_type):
+            kind = PartKind.NAIVE_TIME
+    ticks = array.view(pa.int32() if array.type.bit_width == 32 else pa.int64())
+    return _time_keys(kind, ticks.fill_null(0).to_numpy(), tick, _is_valid(array))
+
+
+def _time_keys(kind: PartKind, ticks: NDArray[Any], tick: int, present: NDArray[np.bool_]) -> Keys:
+    return _only(Keys.from_parts(kind, time_parts(kind, _packed(ticks, np.int64), tick)), present)
+
+
+def _is_valid(array: Any) -> NDArray[np.bool_]:
+    return np.asarray(array.is_valid(), bool)
+
+
+def _only(keys: Keys, present: NDArray[np.bool_]) -> Keys:
+    """The same column, with the other rows missing."""
+    return keys if present.all() else keys.take(np.where(present, np.arange(len(present)), -1))
 
 
 def _numeric(batch: Batch) -> Any:

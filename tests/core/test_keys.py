@@ -1,4 +1,3 @@
-import datetime
 import os
 import struct
 import subprocess
@@ -85,9 +84,6 @@ def test_unsigned_arrays_do_not_wrap_into_negative_keys():
         ([("a", {})], "dict"),
         ([object()], "object"),
         ([1j], "complex"),
-        (np.array([1], "datetime64[ns]"), "datetime64"),
-        (np.array([1], "timedelta64[ns]"), "timedelta64"),
-        (pa.array([datetime.date(2020, 1, 1)]), "date"),
     ],
 )
 def test_any_other_type_is_refused_by_name(batch, name):
