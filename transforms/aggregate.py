@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import apache_beam as beam
 from apache_beam.transforms import trigger
@@ -10,16 +10,18 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.typehints import typehints
 
 from ..core.parameters import whole_number
-from .combine import MergeCombineFn, SketchCombineFn
-from .keyed import Keyed
+from .combine import AnswerCombineFn, MergeCombineFn, SketchCombineFn, warn_of_records
+from .keyed import Keyed, MaybeKeyed
 from .rewindow import WithWindowing, retriggered
 
 _Self = TypeVar("_Self", bound="Aggregate")
+_Element = TypeVar("_Element")
+_Result = TypeVar("_Result")
 _Fanout = int | Callable[[Any], int]
 
 
 class Aggregate(Keyed):
-    """Combines each window's elements into a summary, then asks the summary a question.
+    """Combines each window's elements into a summary.
 
     A window with no elements has no result. Globally, an empty, bounded input in the global window
     gives the result of an empty summary.
@@ -32,7 +34,11 @@ class Aggregate(Keyed):
         self._defaults = isinstance(combine_fn, SketchCombineFn)
 
     def with_hot_key_fanout(self: _Self, fanout: _Fanout) -> _Self:
-        """Spreads each group over this many workers. A function gives the number for a group."""
+        """Combines each group on several workers first.
+
+        Args:
+            fanout: The most workers for one group, or a function from a group to that number.
+        """
         return self._with(_fanout=fanout if callable(fanout) else _checked(fanout))
 
     with_fanout = with_hot_key_fanout
@@ -47,9 +53,15 @@ class Aggregate(Keyed):
             shown["fanout"] = "by key" if callable(self._fanout) else self._fanout
         return dict(shown)
 
+    def _warn_of_records(self, elements: Any) -> None:
+        """Workers warn too, where the type is not known, but few people read their logs."""
+        if getattr(self._combine_fn, "pairing", False) is None:
+            warn_of_records(self._value_type(elements))
+
     def _summaries(self, elements: Any) -> Any:
         """A summary for each window, or `(group, summary)` for each group and window."""
         combine_fn = self._combine_fn
+        self._warn_of_records(elements)
         if elements.windowing.windowfn != GlobalWindows():
             self._refuse_on_dask(elements, "windows")
         if self._fanout is not None:
@@ -85,11 +97,45 @@ class Aggregate(Keyed):
             | "Gather" >> gather.with_output_types(self._result_type(elements, Any))
         )
 
-    def _answers(self, elements: Any, ask: Callable[[Any], Any], result: Any) -> Any:
-        answer = beam.Map(lambda pair: (pair[0], ask(pair[1]))) if self._per_key else beam.Map(ask)
-        return self._summaries(elements) | "Answer" >> answer.with_output_types(
-            self._result_type(elements, result)
-        )
+
+class Answer(Aggregate, Generic[_Element, _Result]):
+    """Combines each window's elements into a summary, then asks the summary one question."""
+
+    _prepare: Callable[[Any], Any] | None = None
+
+    def __init__(
+        self, sketch: SketchCombineFn, ask: Callable[[Any], _Result], result: Any, **settings: Any
+    ) -> None:
+        super().__init__(sketch)
+        self._sketch, self._ask, self._result, self._settings = sketch, ask, result, settings
+
+    def expand(
+        self, elements: beam.PCollection[MaybeKeyed[_Element]]
+    ) -> beam.PCollection[MaybeKeyed[_Result]]:
+        ask, prepare = self._ask, self._prepare
+        if prepare is not None:
+            elements |= "Identify" >> self._map_values(elements, prepare, Any)
+        answer = "Answer" >> self._map_values(elements, ask, self._result)
+        answers: beam.PCollection[MaybeKeyed[_Result]] = self._summaries(elements) | answer
+        return answers
+
+    def combine_fn(self) -> AnswerCombineFn:
+        """A plain CombineFn with the same elements and the same answer.
+
+        It suits `beam.CombinePerKey`, `beam.CombineGlobally` and `GroupBy(...).aggregate_field`.
+        Grouping, fanout and the result for an empty input are then up to that transform.
+        """
+        return AnswerCombineFn(self._sketch, self._ask, self._result, self._prepare, self._settings)
+
+    def display_data(self) -> dict[str, Any]:
+        return {**super().display_data(), **self._settings}
+
+    def _map_values(self, elements: Any, function: Callable[[Any], Any], result: Any) -> Any:
+        if self._per_key:
+            mapped = beam.Map(lambda pair: (pair[0], function(pair[1])))
+        else:
+            mapped = beam.Map(lambda value: function(value))
+        return mapped.with_output_types(self._result_type(elements, result))
 
 
 def _checked(fanout: int) -> int:

@@ -15,8 +15,9 @@ from ..core.graphs.interdiction.flow import MAX_LINKS
 from ..core.graphs.tables.margins import dense
 from ..core.graphs.tables.surprise import Question, Statistic
 from ..core.parameters import real_number
-from .aggregate import Aggregate
+from .aggregate import Aggregate, Answer
 from .combine import SketchCombineFn
+from .keyed import MaybeKeyed
 from .rewindow import WithWindowing
 
 __all__ = ["Fragility", "Interdict", "Surprise"]
@@ -42,7 +43,17 @@ class Surprise(Aggregate):
 
     A pair counts once, however often it comes. The draws are spread over the workers, in hundreds.
     Each window is tested when it closes, whatever the trigger.
+
+    Args:
+        statistic: A function of a 0/1 table, or the name of a built-in one.
+        draws: The number of random tables, with the same margins, to compare the window's with.
+        tail: Which side of their statistics is surprising, as for `graphs.surprise`.
+        seed: One seed gives the same draws on any runner.
+        method: The sampler of tables. By default it is chosen to suit the table.
+        confidence: The probability with which the bounds of the p-value hold.
     """
+
+    _result = graphs.Surprise
 
     def __init__(
         self,
@@ -58,15 +69,19 @@ class Surprise(Aggregate):
         self._question = Question(statistic, draws, tail, seed, method, confidence)
         self._defaults = False
 
-    def expand(self, pairs: Any) -> Any:
+    def expand(
+        self, pairs: beam.PCollection[MaybeKeyed[tuple[Any, Any]]]
+    ) -> beam.PCollection[MaybeKeyed[graphs.Surprise]]:
         key = self._key_type(pairs)
         keyed = pairs | "FireOnClose" >> WithWindowing(
             Windowing(pairs.windowing.windowfn), self._keying()
         ).with_output_types(typehints.KV[key, Any])
         summaries = self._with(_per_key=True)._summaries(keyed)
         edges = summaries | "Edges" >> beam.MapTuple(lambda group, x: (group, list(edges_in(x))))
-        results = tested(edges, self._question, key)
-        return results if self._per_key else results | beam.Values()
+        results: beam.PCollection[MaybeKeyed[graphs.Surprise]] = tested(edges, self._question, key)
+        if not self._per_key:
+            results |= beam.Values()
+        return results
 
     def display_data(self) -> dict[str, Any]:
         return {"draws": self._question.draws, "tail": self._question.tail}
@@ -82,7 +97,7 @@ def tested(edges: Any, question: Question, key: Any) -> Any:
         | "Blocks" >> blocks
         | "Deal" >> beam.GroupByKey()
         | "Draw" >> beam.Map(_draw, question).with_output_types(typehints.KV[key, Any])
-        | "Gather" >> beam.GroupByKey()
+        | "GatherDraws" >> beam.GroupByKey()
         | "Judge"
         >> beam.Map(_test_result, question).with_output_types(typehints.KV[key, graphs.Surprise])
     )
@@ -108,11 +123,16 @@ def _test_result(element: tuple[Any, Iterable[Any]], question: Question) -> Any:
     return element[0], question.result(observed, method, (x for block in blocks for x in block[2]))
 
 
-class Interdict(Aggregate):
+class Interdict(Answer[Any, graphs.Interdiction]):
     """Builds an oracle from each window's `{element: weight}`, and gives its Interdiction.
 
-    An element weighs the number of times that it comes. With `weighted`, it comes as
-    `(element, weight)`.
+    Args:
+        oracle: Builds the oracle.
+        budget: The most that the removed elements may cost.
+        alpha: The result either leaves at most 1 + alpha times the least that can be left, or
+            spends at most 1 + 1 / alpha budgets.
+        weighted: Whether an element comes as `(element, weight)`. If not, it weighs the number of
+            times that it comes.
     """
 
     def __init__(
@@ -123,26 +143,29 @@ class Interdict(Aggregate):
         *,
         weighted: bool = False,
     ) -> None:
-        super().__init__(SketchCombineFn(edge_summary(), weighted))
-        self._oracle, self._budget = oracle, real_number("budget", budget)
-        self._alpha = real_number("alpha", alpha, 1e-6, 1e6)
-
-    def expand(self, elements: Any) -> Any:
-        oracle, budget, alpha = self._oracle, self._budget, self._alpha
-        return self._answers(
-            elements,
+        budget, alpha = real_number("budget", budget), real_number("alpha", alpha, 1e-6, 1e6)
+        super().__init__(
+            SketchCombineFn(edge_summary(), weighted),
             lambda summary: graphs.interdict(oracle(edges_in(summary)), budget, alpha),
             graphs.Interdiction,
+            budget=budget,
+            alpha=alpha,
         )
-
-    def display_data(self) -> dict[str, Any]:
-        return {"budget": self._budget, "alpha": self._alpha}
 
 
 class Fragility(Interdict):
     """From `(from, to)` links to those whose loss cuts the flow most, as an Interdiction.
 
-    A link's capacity is its weight, as for Interdict. `cost` gives what it costs to cut, or 1.
+    Args:
+        source: The node where the flow starts.
+        sink: The node where it ends.
+        budget: The most that the cut links may cost.
+        alpha: The result either leaves at most 1 + alpha times the least that can be left, or
+            spends at most 1 + 1 / alpha budgets.
+        cost: Gives what a link costs to cut. By default each costs 1.
+        directed: Whether a link carries flow only from its first node to its second.
+        weighted: Whether a link comes as `(link, capacity)`. If not, its capacity is the number of
+            times that it comes.
     """
 
     def __init__(

@@ -14,8 +14,8 @@ from ..core.columns import keys_of
 from ..core.deletions.functions import Function
 from ..core.deletions.two_passes import CandidateFilter, HeavyKeyQuery
 from ..core.stable.totals import Totals
-from .combine import MergeCombineFn, SketchCombineFn, unpair
-from .keyed import Keyed
+from .combine import MergeCombineFn, SketchCombineFn, unpair, warn_of_records
+from .keyed import Keyed, MaybeKeyed
 from .rewindow import WithWindowing
 
 _BUFFER_SIZE = 8192
@@ -24,9 +24,19 @@ _BUFFER_SIZE = 8192
 class ExactHeavyHitters(Keyed):
     """The heaviest items with their exact net weights, as `[(item, weight)]`.
 
-    Elements are as for HeavyHitters, and weights may be negative. The arguments are those of
-    `core.exact_heavy_keys`. A sketch of each group goes to every worker, so groups should be few.
+    Elements are as for HeavyHitters, and weights may be negative. A sketch of each group goes to
+    every worker, so groups should be few.
+
+    Args:
+        k: Lists this many items, those whose net weights are largest in size.
+        share: Lists the items whose g is at least this share of the sum of g over all items.
+        g: An increasing function of a net weight, for `share`. By default it is the weight's size.
+        size: The size of the first pass's sketch. A larger one leaves fewer items to count.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
+            NamedTuple or Row that is read so brings a warning.
     """
+
+    _result = list[tuple[Any, Any]]
 
     def __init__(
         self,
@@ -35,13 +45,15 @@ class ExactHeavyHitters(Keyed):
         share: float | None = None,
         g: Function | None = None,
         size: int = 4096,
-        weighted: bool = True,
+        weighted: bool | None = None,
     ) -> None:
         super().__init__()
         self._query = HeavyKeyQuery(k, share, g)
         self._combine_fn = SketchCombineFn(core.UniversalSketch(size), weighted)
 
-    def expand(self, elements: Any) -> Any:
+    def expand(
+        self, elements: beam.PCollection[Any]
+    ) -> beam.PCollection[MaybeKeyed[list[tuple[Any, float]]]]:
         self._refuse_on_dask(elements, "side inputs")
         windows = elements.windowing.windowfn
         if not elements.is_bounded or windows.is_merging():
@@ -49,6 +61,8 @@ class ExactHeavyHitters(Keyed):
                 "ExactHeavyHitters reads its input twice, so it takes no stream and no sessions; "
                 "use HeavyHitters"
             )
+        if self._combine_fn.pairing is None:
+            warn_of_records(self._value_type(elements))
         query, per_key, key_type = self._query, self._per_key, self._key_type(elements)
         keyed = elements | "Key" >> WithWindowing(
             Windowing(windows), self._keying()
@@ -61,20 +75,21 @@ class ExactHeavyHitters(Keyed):
                 lambda group, sketch: (group, query.candidate_filter(sketch))
             ).with_output_types(typehints.KV[key_type, CandidateFilter])
         )
-        count = beam.ParDo(_CountCandidates(self._combine_fn.weighted), beam.pvalue.AsDict(filters))
+        count = beam.ParDo(_CountCandidates(self._combine_fn.pairing), beam.pvalue.AsDict(filters))
         totals = (
             keyed
             | "Count" >> count.with_output_types(typehints.KV[key_type, Totals])
             | "Merge" >> beam.CombinePerKey(MergeCombineFn())
         )
-        return (
+        heaviest: beam.PCollection[MaybeKeyed[list[tuple[Any, float]]]] = (
             (filters, totals)
             | "Join" >> beam.CoGroupByKey()
             | "Choose"
             >> beam.Map(_chosen, query, per_key).with_output_types(
-                self._result_type(elements, list[tuple[Any, Any]])
+                self._result_type(elements, self._result)
             )
         )
+        return heaviest
 
     def display_data(self) -> dict[str, Any]:
         shown = {name: x for name in ("k", "share") if (x := getattr(self._query, name))}
@@ -84,7 +99,7 @@ class ExactHeavyHitters(Keyed):
 class _CountCandidates(beam.DoFn):
     """Prism may run a bundle before its side input is there. Then every key is counted."""
 
-    def __init__(self, weighted: bool) -> None:
+    def __init__(self, weighted: bool | None) -> None:
         self._weighted = weighted
 
     def start_bundle(self) -> None:
@@ -104,7 +119,7 @@ class _CountCandidates(beam.DoFn):
 
     def finish_bundle(self) -> Iterator[Any]:
         for (group, span), values in self._waiting.items():
-            items, weights = unpair(values) if self._weighted else (values, None)
+            items, weights = unpair(values, self._weighted)
             candidates, totals = self._filters[group, span], Totals()
             rows = (
                 range(len(items))

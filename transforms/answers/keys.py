@@ -7,17 +7,19 @@ from ...core.deletions.functions import Function, over_arrays, probes, signs_pro
 from ...core.estimate import DEFAULT_CONFIDENCE
 from ...core.parameters import open_fraction, whole_number
 from ...core.sizes import frequent_items_for, heavy_keys_for, sized
-from ..aggregate import Aggregate
+from ..aggregate import Answer
 from ..combine import SketchCombineFn
 
 
-class DistinctCount(Aggregate):
+class DistinctCount(Answer[Any, core.Estimate]):
     """The number of distinct elements, as an Estimate.
 
-    Give the size as `precision` (14 by default), or as the relative `error` wanted.
-
-    With `deletions`, an element is `(key, weight)`, and a key counts unless its weights add up to
-    zero. The answer is then exact up to 2^precision keys, and the default precision is 12.
+    Args:
+        precision: The sketch has 2^precision registers. The default is 14, or 12 with `deletions`.
+        error: The relative error to size the sketch for, in place of `precision`.
+        confidence: The probability with which the bounds hold.
+        deletions: Whether an element is `(key, weight)`, where a key counts unless its weights add
+            up to zero. The answer is then exact up to 2^precision keys.
     """
 
     def __init__(
@@ -28,29 +30,34 @@ class DistinctCount(Aggregate):
         confidence: float = DEFAULT_CONFIDENCE,
         deletions: bool = False,
     ) -> None:
-        self._confidence, self._deletions = open_fraction("confidence", confidence), deletions
+        confidence = open_fraction("confidence", confidence)
         if deletions and precision is not None:
             precision = 2 ** whole_number("precision", precision, 4, 20)
         summary = core.UniversalSketch if deletions else core.HyperLogLog
-        super().__init__(SketchCombineFn(sized(summary, "precision", precision, error, confidence)))
-
-    def expand(self, elements: Any) -> Any:
-        confidence = self._confidence
-        ask: Any = core.UniversalSketch.distinct if self._deletions else core.HyperLogLog.estimate
-        return self._answers(elements, lambda sketch: ask(sketch, confidence), core.Estimate)
-
-    def display_data(self) -> dict[str, Any]:
-        return {**super().display_data(), "confidence": self._confidence}
+        ask: Any = core.UniversalSketch.distinct if deletions else core.HyperLogLog.estimate
+        super().__init__(
+            SketchCombineFn(sized(summary, "precision", precision, error, confidence), deletions),
+            lambda sketch: ask(sketch, confidence),
+            core.Estimate,
+            confidence=confidence,
+        )
 
 
-class HeavyHitters(Aggregate):
+class HeavyHitters(Answer[Any, list[tuple[Any, core.Estimate]]]):
     """The k heaviest items, as `[(item, Estimate)]` with the heaviest first.
 
-    An element is `(item, weight)`, or a bare item of weight 1. With `weighted=False`, tuples are
-    items too. Give the size as `capacity`, or as the `error` wanted, a share of the total weight.
+    An element is `(item, weight)`, or a bare item of weight 1.
 
-    With `deletions`, weights may be negative, and `error` is a share of the L2 norm. Past
-    `capacity` surviving items, only those that stand out from the rest are listed.
+    Args:
+        k: The length of the list.
+        capacity: The number of items up to which the weights are exact. The default is 4096, or 4k
+            if that is more.
+        error: The error to size the sketch for, in place of `capacity`. It is a share of the total
+            weight, or of the L2 norm with `deletions`.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
+            NamedTuple or Row that is read so brings a warning.
+        deletions: Whether weights may be negative. Past `capacity` surviving items, only those that
+            stand out from the rest are then listed.
     """
 
     def __init__(
@@ -59,26 +66,31 @@ class HeavyHitters(Aggregate):
         capacity: int | None = None,
         *,
         error: float | None = None,
-        weighted: bool = True,
+        weighted: bool | None = None,
         deletions: bool = False,
     ) -> None:
         prototype = (heavy_keys_for if deletions else frequent_items_for)(k, capacity, error)
-        super().__init__(SketchCombineFn(prototype, weighted))
-        self._k = int(k)
-
-    def expand(self, elements: Any) -> Any:
-        k = self._k
-        return self._answers(elements, lambda items: items.top(k), list[tuple[Any, core.Estimate]])
-
-    def display_data(self) -> dict[str, Any]:
-        return {**super().display_data(), "k": self._k}
+        k = int(k)
+        super().__init__(
+            SketchCombineFn(prototype, weighted),
+            lambda items: items.top(k),
+            list[tuple[Any, core.Estimate]],
+            k=k,
+        )
 
 
-class FrequencySum(Aggregate):
+class FrequencySum(Answer[Any, core.Estimate]):
     """The sum of g(frequency) over the surviving keys, as an Estimate.
 
-    Elements are as for HeavyHitters, and weights may be negative. `core.plan` gives the `size` for
-    an error. For a g that repeats and is zero at its `period`, give that too.
+    Elements are as for HeavyHitters, and weights may be negative.
+
+    Args:
+        g: The function of a key's net weight.
+        size: The number of keys up to which the sum is exact. `core.plan` gives it for an error.
+        period: For a g that repeats and is zero at its period, that period.
+        confidence: The probability with which the bounds hold.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
+            NamedTuple or Row that is read so brings a warning.
     """
 
     def __init__(
@@ -88,20 +100,18 @@ class FrequencySum(Aggregate):
         *,
         period: int | None = None,
         confidence: float = DEFAULT_CONFIDENCE,
-        weighted: bool = True,
+        weighted: bool | None = None,
     ) -> None:
-        self._g, self._confidence = g, open_fraction("confidence", confidence)
+        confidence = open_fraction("confidence", confidence)
         if problem := signs_problem(probes(64), over_arrays(g)(probes(64))):
             raise ValueError(problem)
         prototype = (
             core.UniversalSketch(size) if period is None else core.PeriodicSketch(period, size)
         )
         prototype.sum(g)  # It refuses a g of another period.
-        super().__init__(SketchCombineFn(prototype, weighted))
-
-    def expand(self, elements: Any) -> Any:
-        g, confidence = self._g, self._confidence
-        return self._answers(elements, lambda sketch: sketch.sum(g, confidence), core.Estimate)
-
-    def display_data(self) -> dict[str, Any]:
-        return {**super().display_data(), "confidence": self._confidence}
+        super().__init__(
+            SketchCombineFn(prototype, weighted),
+            lambda sketch: sketch.sum(g, confidence),
+            core.Estimate,
+            confidence=confidence,
+        )

@@ -1,108 +1,107 @@
 """Samples of the elements, which may be of any type, and a count by sampling."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
-
-import apache_beam as beam
 
 from ... import core
 from ...core.estimate import DEFAULT_CONFIDENCE
+from ...core.key_types import is_missing_marker
 from ...core.parameters import open_fraction
+from ...core.sampling.bernoulli import RateSample
 from ...core.sampling.reproducible import Identified
-from ..aggregate import Aggregate
+from ..aggregate import Answer
 from ..combine import SketchCombineFn
 
 _RecordId = Callable[[Any], Any] | None
 
 
-class _SampleTransform(Aggregate):
-    def __init__(
-        self,
-        random_sample: core.Summary,
-        size: dict[str, Any],
-        record_id: _RecordId,
-        seed: int | None,
-    ) -> None:
-        if record_id is None and seed is not None:
-            raise ValueError(
-                "a seed needs record_id, since a runner may deliver the elements in any order"
-            )
-        if not (record_id is None or callable(record_id)):
-            raise TypeError(f"record_id must be a function of an element, not {record_id!r:.60}")
-        self._record_id = record_id
-        by_id = core.ReproducibleSample(**size, seed=seed or 0)
-        super().__init__(SketchCombineFn(random_sample if record_id is None else by_id))
-
-    def _summaries(self, elements: Any) -> Any:
-        if self._record_id is not None:
-            identify = beam.Map(_identified, self._record_id, self._per_key)
-            elements |= "Identify" >> identify.with_output_types(self._result_type(elements, Any))
-        return super()._summaries(elements)
+def _sampler(
+    random_sample: core.Summary, size: dict[str, Any], record_id: _RecordId, seed: int | None
+) -> SketchCombineFn:
+    if record_id is None and seed is not None:
+        raise ValueError(
+            "a seed needs record_id, since a runner may deliver the elements in any order"
+        )
+    if not (record_id is None or callable(record_id)):
+        raise TypeError(f"record_id must be a function of an element, not {record_id!r:.60}")
+    by_id = core.ReproducibleSample(**size, seed=seed or 0)
+    return SketchCombineFn(random_sample if record_id is None else by_id)
 
 
-def _identified(element: Any, record_id: Callable[[Any], Any], per_key: bool) -> Any:
-    item = element[1] if per_key else element
-    record = Identified(None if item is None else record_id(item), item)
-    return (element[0], record) if per_key else record
+def _identified(record_id: Callable[[Any], Any], item: Any) -> Identified:
+    if item is None or is_missing_marker(item):
+        return Identified(None, None)
+    return Identified(record_id(item), item)
 
 
-class Sample(_SampleTransform):
+class Sample(Answer[Any, list[Any]]):
     """A uniform sample of k elements, as a list.
 
-    `record_id` gives an element's id. With it, one `seed` gives the same sample on any runner, and
-    however often an element is delivered.
+    Args:
+        k: The size of the sample.
+        record_id: Gives an element's id, which is a key. With it, one `seed` gives the same sample
+            on any runner, and however often an element is delivered.
+        seed: Chooses among the samples by id. It needs `record_id`.
     """
 
     def __init__(self, k: int, *, record_id: _RecordId = None, seed: int | None = None) -> None:
-        super().__init__(core.Reservoir(k), {"k": k}, record_id, seed)
-        self._k = int(k)
-
-    def expand(self, elements: Any) -> Any:
-        return self._answers(elements, lambda sample: sample.items(), list[Any])
-
-    def display_data(self) -> dict[str, Any]:
-        return {**super().display_data(), "k": self._k}
+        sampler = _sampler(core.Reservoir(k), {"k": k}, record_id, seed)
+        super().__init__(sampler, lambda sample: sample.items(), list[Any], k=int(k))
+        self._prepare = None if record_id is None else partial(_identified, record_id)
 
 
-class BernoulliSample(_SampleTransform):
-    """Keeps each element with probability `rate`. `record_id` and `seed` are as for Sample.
+class BernoulliSample(Answer[Any, RateSample]):
+    """Keeps each element with the same probability.
 
     The result is the core's sample, with `items()`, `subset_count(predicate)` and `sum(value)`.
+
+    Args:
+        rate: The probability.
+        record_id: Gives an element's id, which is a key. With it, one `seed` gives the same sample
+            on any runner, and however often an element is delivered.
+        seed: Chooses among the samples by id. It needs `record_id`.
     """
 
     def __init__(
         self, rate: float, *, record_id: _RecordId = None, seed: int | None = None
     ) -> None:
-        super().__init__(core.BernoulliSample(rate), {"rate": rate}, record_id, seed)
+        sampler = _sampler(core.BernoulliSample(rate), {"rate": rate}, record_id, seed)
+        super().__init__(sampler, lambda sample: sample, type(sampler.prototype), rate=float(rate))
+        self._prepare = None if record_id is None else partial(_identified, record_id)
 
-    def expand(self, elements: Any) -> Any:
-        return self._summaries(elements)
 
+class WeightedSample(Answer[Any, list[tuple[Any, float, float]]]):
+    """From `(item, weight)` to a sample by weight, as `[(item, weight, adjusted_weight)]`.
 
-class WeightedSample(Aggregate):
-    """From `(item, weight)` to a sample of k by weight, as `[(item, weight, adjusted_weight)]`."""
+    Args:
+        k: The size of the sample.
+    """
 
     def __init__(self, k: int) -> None:
-        super().__init__(SketchCombineFn(core.WeightedReservoir(k)))
-        self._k = int(k)
-
-    def expand(self, elements: Any) -> Any:
-        result = list[tuple[Any, float, float]]
-        return self._answers(elements, lambda sample: sample.items(), result)
-
-    def display_data(self) -> dict[str, Any]:
-        return {**super().display_data(), "k": self._k}
+        super().__init__(
+            SketchCombineFn(core.WeightedReservoir(k), weighted=True),
+            lambda sample: sample.items(),
+            list[tuple[Any, float, float]],
+            k=int(k),
+        )
 
 
-class ApproximateCount(Aggregate):
-    """The number of elements, as an Estimate from a Morris counter with this standard error."""
+class ApproximateCount(Answer[Any, core.Estimate]):
+    """The number of elements, as an Estimate from a Morris counter.
+
+    Args:
+        relative_error: The standard error, as a share of the count.
+        confidence: The probability with which the bounds hold.
+    """
 
     def __init__(
         self, relative_error: float = 0.05, *, confidence: float = DEFAULT_CONFIDENCE
     ) -> None:
-        self._confidence = open_fraction("confidence", confidence)
-        super().__init__(SketchCombineFn(core.MorrisCounter(relative_error)))
-
-    def expand(self, elements: Any) -> Any:
-        confidence = self._confidence
-        return self._answers(elements, lambda counter: counter.estimate(confidence), core.Estimate)
+        confidence = open_fraction("confidence", confidence)
+        super().__init__(
+            SketchCombineFn(core.MorrisCounter(relative_error)),
+            lambda counter: counter.estimate(confidence),
+            core.Estimate,
+            confidence=confidence,
+        )

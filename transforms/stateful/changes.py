@@ -11,12 +11,21 @@ from ..combine import SketchCombineFn
 from .ordered import Ordered
 
 
-class Changes(Ordered):
+class Changes(Ordered[WindowChange]):
     """Each window's distance from the last, and its k biggest risers and fallers.
 
     Elements are as for HeavyHitters, and weights may be negative. Each result is a WindowChange,
-    from the group's last window that had an element; the first is from nothing. It is exact while
-    at most `size` items differ: by default 4096, or 64k if that is more.
+    from the group's last window that had an element; the first is from nothing.
+
+    Args:
+        k: The number of risers, and of fallers.
+        size: The result is exact while at most this many items differ. The default is 4096, or 64k
+            if that is more.
+        confidence: The probability with which the bounds hold.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
+            NamedTuple or Row that is read so brings a warning.
+        idle_timeout: A group that has no window for this long starts afresh. By default it is 30
+            days, or ten windows if longer.
     """
 
     def __init__(
@@ -25,7 +34,7 @@ class Changes(Ordered):
         size: int | None = None,
         *,
         confidence: float = DEFAULT_CONFIDENCE,
-        weighted: bool = True,
+        weighted: bool | None = None,
         idle_timeout: Duration | None = None,
     ) -> None:
         k = whole_number("k", k, 1, MAX_SIZE)

@@ -3,23 +3,27 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import apache_beam as beam
 import numpy as np
 from apache_beam.transforms.core import Windowing
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.transforms.userstate import ReadModifyWriteStateSpec, TimerSpec, on_timer
+from apache_beam.transforms.util import ReshufflePerKey
 from apache_beam.typehints import typehints
+from apache_beam.typehints.decorators import IOTypeHints
 
 from ... import core
 from ...core.columns import Floats, numbers_of
 from ...core.parameters import seed_of
 from .. import counters
 from ..coders import SummaryCoder
-from ..keyed import Keyed
+from ..keyed import Keyed, MaybeKeyed, with_side_output
 from ..rewindow import WithWindowing
+from .watermark_hold import held_for_timers
 
+_Element = TypeVar("_Element")
 _REJECTED = "rejected"
 # Runners store the state under this id, so a new one would break the update of a running job.
 _SELECTOR = ReadModifyWriteStateSpec("machine", SummaryCoder())
@@ -96,12 +100,18 @@ class _Online(Keyed):
 class Admit(_Online):
     """Accepts or rejects each element irrevocably, and at most k of a group's n in a window.
 
-    It aims for the largest sum of scores, as `core.Secretary` does. An element is its own score
-    unless `score` gives one. The output has the accepted elements, and its `rejected` attribute
-    the others.
+    It aims for the largest sum of scores, as `core.Secretary` does. The output has the accepted
+    elements, and its `rejected` attribute the others.
 
-    The guarantee needs a random order. On bounded input, `shuffle` is the seed of one; a group's
-    window is then held in memory, and n may be None.
+    Args:
+        n: The number of a group's elements in a window. With `shuffle` it may be None.
+        k: The most to accept.
+        score: Gives an element's score. By default an element is its own.
+        estimator: What finds the thresholds: "approximate" in O(log k) words, "exact" in O(sqrt k),
+            or "plain" in O(k).
+        shuffle: The guarantee needs a random order. On bounded input, this is the seed of one, and
+            a group's window is then held in memory.
+        seed: The seed of the selector's own random choices.
     """
 
     def __init__(
@@ -119,15 +129,20 @@ class Admit(_Online):
 
         super().__init__(_SelectionSpec(make, n, seed, score, shuffle))
 
-    def expand(self, elements: Any) -> Any:
+    def default_type_hints(self) -> IOTypeHints:
+        element: Any = typehints.TypeVariable("Element")
+        if self._per_key:
+            element = typehints.KV[typehints.TypeVariable("Group"), element]
+        return IOTypeHints.empty().with_input_types(element).with_output_types(element)
+
+    def expand(self, elements: beam.PCollection[_Element]) -> beam.PCollection[_Element]:
         self._refuse_on_dask(elements, "side outputs")
         keyed, spec = self._input(elements)
         decide = _AdmitEach(spec) if spec.shuffle is None else _AdmitShuffled(spec)
         decided = keyed | "Decide" >> beam.ParDo(decide).with_outputs(_REJECTED, main="accepted")
         accepted, rejected = decided.accepted, decided[_REJECTED]
         accepted.element_type = rejected.element_type = elements.element_type
-        accepted.rejected = rejected
-        return accepted
+        return with_side_output(accepted, rejected=rejected)
 
 
 def _decision(output: Any, is_accepted: bool) -> Any:
@@ -162,9 +177,19 @@ class _AdmitShuffled(_SelectorFn):
 class KthLargest(_Online):
     """The k-th largest of a group's n numbers in a window, as an Estimate when the window closes.
 
-    It uses `core.ApproximateSelect`, or with `exact`, `core.ExactSelect`, whose failure is None.
-    `shuffle` is as for Admit. Late numbers are left out.
+    Late numbers are left out.
+
+    Args:
+        n: The number of a group's elements in a window. With `shuffle` it may be None.
+        k: The rank, where 1 is the largest.
+        exact: Whether to use `core.ExactSelect`, whose failure is None, and not
+            `core.ApproximateSelect`.
+        shuffle: The guarantee needs a random order. On bounded input, this is the seed of one, and
+            a group's window is then held in memory.
+        seed: The seed of the selector's own random choices.
     """
+
+    _result = core.Estimate | None
 
     def __init__(
         self,
@@ -180,12 +205,27 @@ class KthLargest(_Online):
 
         super().__init__(_SelectionSpec(make, n, seed, None, shuffle))
 
-    def expand(self, elements: Any) -> Any:
+    def expand(
+        self, elements: beam.PCollection[MaybeKeyed[float | None]]
+    ) -> beam.PCollection[MaybeKeyed[core.Estimate | None]]:
         keyed, spec = self._input(elements)
+        if spec.shuffle is None and keyed.is_bounded:
+            # Beam's in-process engine mixes up the timers of two copies of a DoFn in one stage.
+            keyed |= "BreakFusion" >> ReshufflePerKey()
         select = _SelectEach(spec) if spec.shuffle is None else _SelectShuffled(spec)
-        return keyed | "Select" >> beam.ParDo(select).with_output_types(
-            self._result_type(elements, Any)
+        selected = keyed | "Select" >> beam.ParDo(select).with_output_types(
+            self._result_type(elements, self._result)
         )
+        if spec.shuffle is None:
+            selected = held_for_timers(keyed, selected, lambda _, span: span.end.micros)
+        results: beam.PCollection[MaybeKeyed[core.Estimate | None]] = selected
+        return results
+
+
+def _count(elements: int, used: int) -> None:
+    counters.elements.inc(elements)
+    if used < elements:
+        counters.missing.inc(elements - used)
 
 
 class _SelectEach(_SelectorFn):
@@ -204,7 +244,9 @@ class _SelectEach(_SelectorFn):
             counters.late_panes.inc()
             return
         selector = self._selector(state)
+        before = selector.count
         selector.update(element[1])
+        _count(1, selector.count - before)
         state.write(selector)
         if selector.count == 1:
             close.set(span.max_timestamp())
@@ -225,5 +267,6 @@ class _SelectShuffled(_SelectorFn):
         _, scores = self._spec.shuffled(element, span)
         selector = self._spec.selector_for(scores)
         selector.update_many(scores)
+        _count(len(scores), selector.count)
         if selector.count:
             yield self._spec.output(element[0], selector.result())

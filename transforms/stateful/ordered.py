@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import apache_beam as beam
 from apache_beam.transforms import window
@@ -19,9 +19,12 @@ from ...core.windows import Duration, microseconds
 from .. import coders
 from ..aggregate import Aggregate
 from ..combine import SketchCombineFn
+from ..keyed import MaybeKeyed, with_side_output
 from ..rewindow import WithWindowing
 from .backlog import Pane
-from .ordered_fn import END_OF_TIME, LATE, OrderedFn
+from .ordered_fn import END_OF_TIME, OrderedFn, Stepped, step_in_order
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class LatePane:
     summary: Summary
 
 
-class Ordered(Aggregate):
+class Ordered(Aggregate, Generic[_Result]):
     """Summarizes each window, then takes each group's windows through a Step in order.
 
     A window is applied once, as the watermark passes its end, whatever the input's trigger. Its
@@ -42,7 +45,11 @@ class Ordered(Aggregate):
     """
 
     def __init__(
-        self, combine_fn: SketchCombineFn, step: Step, result: type, idle_timeout: Duration | None
+        self,
+        combine_fn: SketchCombineFn,
+        step: Step,
+        result: type[_Result],
+        idle_timeout: Duration | None,
     ) -> None:
         super().__init__(combine_fn)
         self._defaults = False
@@ -52,21 +59,22 @@ class Ordered(Aggregate):
             None if idle_timeout is None else microseconds("idle_timeout", idle_timeout)
         )
 
-    def expand(self, elements: Any) -> Any:
+    def expand(self, elements: beam.PCollection[Any]) -> beam.PCollection[MaybeKeyed[_Result]]:
         self._refuse_on_dask(elements, "state and timers")
         if not elements.is_bounded and elements.windowing.windowfn == window.GlobalWindows():
             raise ValueError(
                 f"{self.default_label()} steps from window to window, and the global window of a "
                 "stream never closes; apply WindowInto first"
             )
-        windows = elements.windowing
+        self._warn_of_records(elements)
+        windows: Any = elements.windowing
         results, late = self._run(
             elements, Windowing(windows.windowfn, allowed_lateness=windows.allowed_lateness)
         )
-        results.late = late | "Late" >> beam.Map(_as_late, self._per_key).with_output_types(
+        late |= "Late" >> beam.Map(_as_late, self._per_key).with_output_types(
             self._result_type(elements, LatePane)
         )
-        return results
+        return with_side_output(results, late=late)
 
     def _run(self, elements: Any, windowing: Windowing) -> tuple[Any, Any]:
         """The results in their windows, and `(group, pane)` for each late pane."""
@@ -77,7 +85,7 @@ class Ordered(Aggregate):
         results = stepped.results | "RejoinWindows" >> WithWindowing(
             windowing, Rejoin(self._per_key)
         ).with_output_types(self._result_type(elements, self._result))
-        return results, stepped[LATE]
+        return results, stepped.late
 
     def _window_summaries(
         self, elements: Any, windowing: Windowing, shard_of: Callable[[Any], int] | None = None
@@ -97,16 +105,16 @@ class Ordered(Aggregate):
             fanout = lambda key: by_group(key[0] if per_key else None)  # noqa: E731
         return self._with(_per_key=True, _fanout=fanout)._summaries(keyed)
 
-    def _stepped(self, panes: Any) -> Any:
+    def _stepped(self, panes: Any) -> Stepped:
         ordered = OrderedFn(self._step, self._timeout(panes.windowing))
-        return (
-            panes
-            | "LeaveWindows" >> beam.WindowInto(window.GlobalWindows())
-            | "Step" >> beam.ParDo(ordered).with_outputs(LATE, main="results")
-        )
+        unwindowed = panes | "LeaveWindows" >> beam.WindowInto(window.GlobalWindows())
+        return step_in_order(unwindowed, ordered)
 
     def display_data(self) -> dict[str, Any]:
-        return {**super().display_data(), **self._step.display_data()}
+        shown = {**super().display_data(), **self._step.display_data()}
+        if self._idle_timeout is not None:
+            shown["idle_timeout_seconds"] = self._idle_timeout / 10**6
+        return shown
 
     def _timeout(self, windowing: Windowing) -> int:
         size = getattr(windowing.windowfn, "size", None)

@@ -1,7 +1,7 @@
 """The one stateful DoFn: applies each group's windows in event-time order, once each."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.transforms.timeutil import TimeDomain
@@ -13,6 +13,7 @@ from ...core.steps.sequencer import Window, WindowSequencer
 from ...core.steps.step import Step
 from .. import coders, counters
 from .backlog import LIMITS, TIERS, Backlog, Pane
+from .watermark_hold import held_for_timers
 
 LATE = "late"
 END_OF_TIME: int = GlobalWindow().end.micros
@@ -27,6 +28,7 @@ class OrderedFn(beam.DoFn):
 
     Every window has a timer of its own, which holds the watermark until its result is out. Any
     timer applies all the windows that end by then, so the order of firing does not matter.
+    Apply it with `step_in_order`.
     """
 
     # The end and start of the last window applied, and the state after it.
@@ -42,6 +44,8 @@ class OrderedFn(beam.DoFn):
         self,
         element: tuple[Any, Pane],
         applied: Any = _State(APPLIED),
+        # Unused here, but under --runtime_type_check Beam finds only the state named by `process`.
+        memory: Any = _State(MEMORY),
         close: Any = beam.DoFn.TimerParam(CLOSE),
         limits: Any = _State(LIMITS),
         tier0: Any = _State(TIERS[0]),
@@ -102,6 +106,26 @@ class OrderedFn(beam.DoFn):
         """Without the step's state, which is large, and which only `on_close` needs."""
         last = Window(*stored) if (stored := applied.read()) else None
         return WindowSequencer(self._step.for_key(group), None, last, self._idle_timeout)
+
+
+class Stepped(NamedTuple):
+    """Both are in the global window."""
+
+    results: beam.PCollection[tuple[Any, tuple[int, int, Any]]]
+    late: beam.PCollection[tuple[Any, Pane]]
+
+
+def step_in_order(panes: beam.PCollection[tuple[Any, Pane]], fn: OrderedFn) -> Stepped:
+    """Applies the DoFn to `(group, pane)` in the global window, as every runner needs it applied.
+
+    Its steps have fixed labels, so call it once in a composite transform.
+    """
+    stepped = panes | "Step" >> beam.ParDo(fn).with_outputs(LATE, main="results")
+    # Under --performance_runtime_type_check, the type hints of any consumer of a ParDo are checked
+    # against all of its outputs. These two consumers have none.
+    results = stepped.results | "InOrder" >> beam.Map(lambda result: result)
+    late = stepped[LATE] | "OutOfOrder" >> beam.Map(lambda pane: pane)
+    return Stepped(held_for_timers(panes, results, lambda element, _: element[1][0]), late)
 
 
 def _last_moment(end: int) -> Timestamp:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import apache_beam as beam
 from apache_beam.transforms import window
@@ -18,11 +18,12 @@ from ...core.steps.sequencer import default_idle_timeout
 from ...core.steps.step import Step
 from ...core.windows import Duration, as_datetime, microseconds
 from .. import coders, counters
-from ..combine import unpair
-from ..keyed import Keyed
+from ..combine import unpair, warn_of_records
+from ..keyed import Keyed, MaybeKeyed, with_side_output
 from .backlog import Pane
-from .ordered_fn import LATE, OrderedFn
+from .ordered_fn import OrderedFn, step_in_order
 
+_Result = TypeVar("_Result")
 _MILLISECOND, _SECOND, _HOUR = 10**3, 10**6, 3600 * 10**6
 
 
@@ -84,14 +85,18 @@ def _event_order(event: tuple[int, Any, float]) -> tuple[Any, ...]:
     return event[0], key_order(event[1]), event[2]
 
 
-class _PerEvent(Keyed):
+class _PerEvent(Keyed, Generic[_Result]):
     """Events wait in short spans of time, which go through the ordered DoFn as windows do."""
 
     def __init__(
-        self, step: _Updates, every: Duration | None, weighted: bool, idle_timeout: Duration | None
+        self,
+        step: _Updates,
+        every: Duration | None,
+        weighted: bool | None,
+        idle_timeout: Duration | None,
     ) -> None:
         super().__init__()
-        self._step, self._weighted = step, weighted
+        self._step, self._weighted, self._result = step, weighted, step.result
         self._every = None if every is None else microseconds("every", every)
         if self._every is not None and self._every % _MILLISECOND:
             raise ValueError(f"every must be a whole number of milliseconds, not {every!r}")
@@ -99,8 +104,10 @@ class _PerEvent(Keyed):
         if idle_timeout is not None:
             self._timeout = microseconds("idle_timeout", idle_timeout)
 
-    def expand(self, elements: Any) -> Any:
+    def expand(self, elements: beam.PCollection[Any]) -> beam.PCollection[MaybeKeyed[_Result]]:
         self._refuse_on_dask(elements, "state and timers")
+        if self._weighted is None:
+            warn_of_records(self._value_type(elements))
         # Each span loads and stores the whole state, and bounded input has nobody waiting.
         usual = min(_HOUR if elements.is_bounded else _SECOND, self._timeout // 10)
         span = self._every or max(1, usual // _MILLISECOND) * _MILLISECOND
@@ -116,23 +123,25 @@ class _PerEvent(Keyed):
         if elements.is_bounded:
             # Beam's in-process engine loses timers if two copies of a DoFn are fused in one stage.
             panes |= "BreakFusion" >> beam.Reshuffle()
-        ordered = beam.ParDo(OrderedFn(self._step, self._timeout))
-        stepped = panes | "Step" >> ordered.with_outputs(LATE, main="results")
+        stepped = step_in_order(panes, OrderedFn(self._step, self._timeout))
         results = stepped.results | "Results" >> beam.FlatMap(
             _each_result, self._per_key
         ).with_output_types(self._result_type(elements, self._step.result))
-        results.late = stepped[LATE] | "Late" >> beam.Map(
-            _as_late, self._per_key
-        ).with_output_types(self._result_type(elements, LateEvent))
-        return results
+        late = stepped.late | "Late" >> beam.Map(_as_late, self._per_key).with_output_types(
+            self._result_type(elements, LateEvent)
+        )
+        return with_side_output(results, late=late)
 
     def display_data(self) -> dict[str, Any]:
-        return self._step.display_data()
+        shown = {**self._step.display_data(), "idle_timeout_seconds": self._timeout / 10**6}
+        if self._every is not None:
+            shown["every_seconds"] = self._every / 10**6
+        return shown
 
 
 class _AsPanes(beam.DoFn):
     def __init__(
-        self, step: _Updates, per_key: bool, weighted: bool, span: int, period: int | None
+        self, step: _Updates, per_key: bool, weighted: bool | None, span: int, period: int | None
     ) -> None:
         self._step, self._per_key, self._weighted = step, per_key, weighted
         self._span, self._period = span, period
@@ -144,7 +153,7 @@ class _AsPanes(beam.DoFn):
             # Of an event's sliding windows, only the last one passes it on.
             return
         group, value = element if self._per_key else ("", element)
-        (item,), weights = unpair([value]) if self._weighted else ([value], None)
+        (item,), weights = unpair([value], self._weighted)
         counters.elements.inc()
         if (key := canonical(item)) is None:
             counters.missing.inc()
@@ -173,12 +182,22 @@ def _as_late(element: tuple[Any, Pane], per_key: bool) -> Any:
     return (element[0], late) if per_key else late
 
 
-class StableTopPerEvent(_PerEvent):
+class StableTopPerEvent(_PerEvent[EventSelection]):
     """Calls `core.StableTopK.update` for each `(item, weight)`, and gives an EventSelection.
 
-    An event sets its item's weight, or adds to it with `increment`. With `only_changes`, an event
-    that moves no member has no result. Events are applied as the watermark passes them, a span of
-    `every` at a time. The output's `late` attribute is a PCollection of LateEvent.
+    The output's `late` attribute is a PCollection of LateEvent.
+
+    Args:
+        k: The size of the list.
+        price: What a replacement must gain, in units of weight.
+        max_changes: The most replacements for one event.
+        increment: Whether an event adds to its item's weight, where it would otherwise set it.
+        only_changes: Whether an event that moves no member has no result.
+        every: Events are applied this much time at once, as the watermark passes. The default is a
+            second on a stream, and an hour on bounded input.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
+            NamedTuple or Row that is read so brings a warning.
+        idle_timeout: A group that has no event for this long starts afresh. The default is 30 days.
     """
 
     def __init__(
@@ -190,15 +209,30 @@ class StableTopPerEvent(_PerEvent):
         increment: bool = False,
         only_changes: bool = False,
         every: Duration | None = None,
-        weighted: bool = True,
+        weighted: bool | None = None,
         idle_timeout: Duration | None = None,
     ) -> None:
         step = _Updates(core.StableTopK(k, price, max_changes), increment, only_changes)
         super().__init__(step, every, weighted, idle_timeout)
 
 
-class StableSamplePerEvent(_PerEvent):
-    """As StableTopPerEvent, for `core.StablePPS`. Each result is an EventSample."""
+class StableSamplePerEvent(_PerEvent[EventSample]):
+    """As StableTopPerEvent, for `core.StablePPS`. Each result is an EventSample.
+
+    Args:
+        k: The expected size of the sample.
+        price: What a replacement must gain in fit, as for `core.StablePPS`.
+        max_changes: The most replacements to expect for one event.
+        seed: Chooses each item's random number.
+        method: How the sample follows its probabilities, as for `core.StablePPS`.
+        increment: Whether an event adds to its item's weight, where it would otherwise set it.
+        only_changes: Whether an event that moves no member has no result.
+        every: Events are applied this much time at once, as the watermark passes. The default is a
+            second on a stream, and an hour on bounded input.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
+            NamedTuple or Row that is read so brings a warning.
+        idle_timeout: A group that has no event for this long starts afresh. The default is 30 days.
+    """
 
     def __init__(
         self,
@@ -211,7 +245,7 @@ class StableSamplePerEvent(_PerEvent):
         increment: bool = False,
         only_changes: bool = False,
         every: Duration | None = None,
-        weighted: bool = True,
+        weighted: bool | None = None,
         idle_timeout: Duration | None = None,
     ) -> None:
         prototype = core.StablePPS(k, price, max_changes, seed, method)

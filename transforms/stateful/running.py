@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import apache_beam as beam
 from apache_beam.transforms import window
 
 from ...core import Summary
@@ -13,6 +14,7 @@ from ...core.steps.step import Step
 from ...core.windows import Duration, as_microseconds
 from .. import coders
 from ..combine import SketchCombineFn
+from ..keyed import MaybeKeyed
 from .ordered import Ordered
 
 MAX_LAST = 10_000
@@ -66,11 +68,16 @@ def _merged(first: bytes | None, second: bytes) -> bytes:
     return coders.encode(summary)
 
 
-class Running(Ordered):
+class Running(Ordered[Summary]):
     """For each window, a summary of it and all those before, or of the `last` so many.
 
-    Elements are as for Sketch. Fixed windows are counted by time, empty ones too. A group that has
-    no window for `idle_timeout` starts afresh: by default after the `last` windows, or 30 days.
+    Args:
+        prototype: A summary such as `core.HyperLogLog()`. Only its parameters are used.
+        last: The number of windows to cover. Fixed windows are counted by time, empty ones too.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, if the
+            summary takes weights, and a NamedTuple then brings a warning.
+        idle_timeout: A group that has no window for this long starts afresh. By default it is the
+            length of the `last` fixed windows, or else 30 days, or ten windows if longer.
     """
 
     def __init__(
@@ -85,7 +92,7 @@ class Running(Ordered):
         combine_fn = SketchCombineFn(prototype, weighted)
         super().__init__(combine_fn, _Accumulate(self._last), type(prototype), idle_timeout)
 
-    def expand(self, elements: Any) -> Any:
+    def expand(self, elements: beam.PCollection[Any]) -> beam.PCollection[MaybeKeyed[Summary]]:
         windows = elements.windowing.windowfn
         if isinstance(windows, window.SlidingWindows) and windows.period < windows.size:
             raise ValueError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import apache_beam as beam
 from apache_beam.transforms.core import Windowing
@@ -22,8 +22,10 @@ from .backlog import Pane
 from .ordered import Ordered, Rejoin, pane_of
 from .ordered_fn import LATE
 
+_Result = TypeVar("_Result")
 
-class Sharded(Ordered):
+
+class Sharded(Ordered[_Result]):
     """The shards of a group must all apply the same windows. So a shard with no items in a window
     gets an empty summary, and a pane that the runner calls late is applied by none.
     """
@@ -32,14 +34,14 @@ class Sharded(Ordered):
         self,
         combine_fn: SketchCombineFn,
         step: Step,
-        result: type,
+        result: type[_Result],
         idle_timeout: Duration | None,
         shards: int,
         merge: Callable[[list[Any]], Any],
     ) -> None:
         super().__init__(combine_fn, step, result, idle_timeout)
         self._shards, self._merge = int(shards), merge
-        self._empty, self._weighted = coders.encode(combine_fn.prototype), combine_fn.weighted
+        self._empty, self._weighted = coders.encode(combine_fn.prototype), combine_fn.pairing
 
     def _run(self, elements: Any, windowing: Windowing) -> tuple[Any, Any]:
         if self._shards == 1:
@@ -83,15 +85,15 @@ class Sharded(Ordered):
         late = timely[LATE] | "LateLeavesWindows" >> beam.WindowInto(GlobalWindows())
         # A runner that does not tell a pane's timing leaves it to the step to find it late.
         late_at_step = (
-            stepped[LATE]
+            stepped.late
             | "NotEmpty" >> beam.Filter(lambda late, empty: late[1][2] != empty, self._empty)
             | "LateByGroup" >> beam.Map(_by_group)
         )
         return results, (late, late_at_step) | "AllLate" >> beam.Flatten()
 
 
-def _shard_of(value: Any, weighted: bool, shards: int) -> int:
-    return hash_of_key(unpair([value])[0][0] if weighted else value) % shards
+def _shard_of(value: Any, weighted: bool | None, shards: int) -> int:
+    return hash_of_key(unpair([value], weighted)[0][0]) % shards
 
 
 def _by_timing(

@@ -8,15 +8,26 @@ from ..combine import SketchCombineFn
 from .sharded import Sharded
 
 
-class StableSample(Sharded):
+class StableSample(Sharded[WindowSample]):
     """A sample of about k of each window's items, by weight, changed only where that pays `price`.
 
-    Elements are as for HeavyHitters, and each result is a WindowSample. The settings are those of
-    `core.StablePPS`. With neither `price` nor `max_changes`, the price is the square of the weight
-    from which a plain sample of the window would be sure to take an item.
+    Elements are as for HeavyHitters, and each result is a WindowSample. With neither `price` nor
+    `max_changes`, the price is the square of the weight from which a plain sample of the window
+    would be sure to take an item.
 
-    Every item of a window is weighed exactly, unless a `capacity` bounds the memory. `shards`
-    splits the items by hash, and samples each part on its own, with its share of k.
+    Args:
+        k: The expected size of the sample.
+        price: What a replacement must gain in fit, as for `core.StablePPS`.
+        max_changes: The most replacements to expect in one window.
+        seed: Chooses each item's random number.
+        method: How the sample follows its probabilities, as for `core.StablePPS`.
+        shards: Splits the items by hash, and samples each part on its own, with its share of k.
+        capacity: Bounds the memory to about this many items. By default every item of a window is
+            weighed exactly.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
+            NamedTuple or Row that is read so brings a warning.
+        idle_timeout: A group that has no window for this long starts afresh. By default it is 30
+            days, or ten windows if longer.
     """
 
     def __init__(
@@ -29,7 +40,7 @@ class StableSample(Sharded):
         method: str = "permanent",
         shards: int = 1,
         capacity: int | None = None,
-        weighted: bool = True,
+        weighted: bool | None = None,
         idle_timeout: Duration | None = None,
     ) -> None:
         step = StableSampleStep(k, price, max_changes, seed, method, shards)

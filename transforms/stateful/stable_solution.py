@@ -34,12 +34,20 @@ class _Solve(Step):
         )
 
 
-class StableSolution(Ordered):
+class StableSolution(Ordered[WindowSelection]):
     """Steps a problem such as `core.StableSpanningTree(price=5)` through the windows.
 
-    An element is `(key, weight)`. A key's weight in a window is the sum of its elements' weights,
-    or their mean with `average`. For `core.StableKCenter`, an element is a tuple of coordinates.
-    Each group starts with no solution, and each result is a WindowSelection.
+    An element is `(key, weight)`, or for `core.StableKCenter` a tuple of coordinates. Each group
+    starts with no solution, and each result is a WindowSelection.
+
+    Args:
+        prototype: The problem, with its price. Its present solution is not used.
+        average: Whether a key's weight in a window is the mean of its elements' weights, and not
+            their sum.
+        weighted: Whether a tuple is `(key, weight)`, and not a key. By default it is, if the
+            problem has weights, and a NamedTuple then brings a warning.
+        idle_timeout: A group that has no window for this long starts afresh. By default it is 30
+            days, or ten windows if longer.
     """
 
     def __init__(
@@ -55,8 +63,8 @@ class StableSolution(Ordered):
                 f"expected a problem such as core.StableSpanningTree(), not {prototype!r}; "
                 "top-k lists and samples have StableTop and StableSample"
             )
-        combine_fn = SketchCombineFn(
-            Totals(), prototype._weighted if weighted is None else weighted
-        )
+        if weighted is None and not prototype._weighted:
+            weighted = False
+        combine_fn = SketchCombineFn(Totals(), weighted)
         step = _Solve(copy.copy(prototype), average)
         super().__init__(combine_fn, step, WindowSelection, idle_timeout)

@@ -7,7 +7,7 @@ from ..combine import SketchCombineFn
 from .ordered import Ordered
 
 
-class StableTop(Ordered):
+class StableTop(Ordered[WindowSelection]):
     """Each window's k heaviest items, changed only where the gain is over `price`.
 
     Elements are as for HeavyHitters, and each result is a WindowSelection.
@@ -24,7 +24,8 @@ class StableTop(Ordered):
         memory: The number of windows behind a forecast of each item's weight, to which the price
             then applies. The results still have the window's own weights.
         capacity: The number of items in a window up to which the weights are exact.
-        weighted: Whether an element is `(item, weight)`, and not an item alone.
+        weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
+            NamedTuple or Row that is read so brings a warning.
         idle_timeout: A group that has no window for this long starts afresh. By default it is 30
             days, or ten windows if longer.
     """
@@ -38,7 +39,7 @@ class StableTop(Ordered):
         target_changes: float | None = None,
         memory: float | None = None,
         capacity: int | None = None,
-        weighted: bool = True,
+        weighted: bool | None = None,
         idle_timeout: Duration | None = None,
     ) -> None:
         combine_fn = SketchCombineFn(frequent_items_for(k, capacity), weighted)
