@@ -35,18 +35,16 @@ $(SERVICES)/kafka: tests/runners/services/kafka/pom.xml
 services: $(VENV)/.services $(SERVICES)/prism $(SERVICES)/pubsub $(SERVICES)/kafka
 
 # The install steps of the templates' image, in a clean environment and on a copy of the sources.
-$(SERVICES)/image/.installed: $(shell find $(LAYERS) -name '*.py') $(KERNELS) $(wildcard templates/*.*)
+$(SERVICES)/image/.installed: $(shell find package $(LAYERS) -name '*.py') $(KERNELS) $(wildcard templates/*.*)
 	test -d $(@D) || $(PYTHON) -m venv $(@D)
 	rm -rf $(@D)/sources && mkdir $(@D)/sources
-	tar -c --exclude '*.so' $(LAYERS) templates README.md MANIFEST.in setup.py pyproject.toml \
+	tar -c --exclude '*.so' package $(LAYERS) templates README.md MANIFEST.in setup.py pyproject.toml \
 		| tar -x -C $(@D)/sources
 	cd $(@D)/sources && PATH="$(@D)/bin:$$PATH" PIP_QUIET=1 sh templates/install.sh
 	touch $@
 
 demo: setup
-	$(BIN)/beamsketch summarize --input examples/flights/flights.csv.gz --output build/demo \
-		--overwrite --time_column time_hour --window 1d --group_column origin \
-		--key_column dest --weight_column distance --value_column dep_delay --top 5
+	$(BIN)/beamsketch summarize --config examples/dashboard.yaml --output build/demo --overwrite
 
 # It builds Prism if there is Go and no prism. With neither, Beam downloads one.
 demo-stream: setup $(if $(shell command -v prism),,$(if $(shell command -v go),$(SERVICES)/prism))
@@ -58,13 +56,15 @@ test: setup
 test-runners: services $(SERVICES)/image/.installed
 	$(ISOLATED) $(BIN)/pytest -n 3 --dist loadfile tests/runners
 
-# mypy does not follow an editable install, so it gets a folder that spells the package's name.
+# mypy and import-linter do not follow an editable install, so they get a folder of the package's name.
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/typing/beamsketch
-	$(foreach layer,$(LAYERS),ln -sfn ../../../$(layer) build/typing/beamsketch/$(layer);)
+	rm -rf build/typing/beamsketch && mkdir -p build/typing/beamsketch
+	cp -p package/*.* build/typing/beamsketch
+	tar -c --exclude '*.so' --exclude __pycache__ $(LAYERS) | tar -x -C build/typing/beamsketch
 	cd build/typing && $(BIN)/mypy --config-file ../../pyproject.toml --strict -p beamsketch
+	cd build/typing && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 bench: setup
 	$(BIN)/python -m benchmarks.kernels
@@ -72,6 +72,8 @@ bench: setup
 	$(BIN)/python -m benchmarks.elements
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.built_ins
+	$(BIN)/python -m benchmarks.measures
+	$(BIN)/python -m benchmarks.in_pipelines
 	$(BIN)/python -m benchmarks.shapes
 	$(BIN)/python -m benchmarks.accuracy.curves
 	$(BIN)/python -m benchmarks.accuracy.coverage
@@ -85,9 +87,10 @@ bench: setup
 
 bench-runners: services
 	$(ISOLATED) $(BIN)/python -m benchmarks.kafka
+	$(ISOLATED) $(BIN)/python -m benchmarks.in_pipelines --kafka
 	$(ISOLATED) $(BIN)/python -m benchmarks.dask_scaling
 	$(BIN)/python -m benchmarks.shuffle
-	$(BIN)/python -m benchmarks.rounds
+	$(BIN)/python -m benchmarks.micro_batches
 	$(ISOLATED) $(BIN)/python -m benchmarks.soak
 
 clean:

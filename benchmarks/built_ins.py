@@ -12,7 +12,7 @@ import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import combiners, stats, window
 
-from beamsketch.pipelines.cli.beam_flags import IN_PROCESS
+from beamsketch.pipelines.runners.names import IN_PROCESS
 from benchmarks import command
 from benchmarks.events import page_views, small_groups, write_table
 from benchmarks.measure import print_table, race

@@ -34,9 +34,13 @@ def arguments(path: Path, flags: str) -> list[str]:
     return ["summarize", *places, *flags.split()]
 
 
-def in_process(path: Path, flags: str) -> None:
+def run(words: list[str]) -> None:
     with contextlib.redirect_stdout(io.StringIO()):
-        np.testing.assert_equal(cli.main(arguments(path, flags)), 0)
+        np.testing.assert_equal(cli.main(words), 0)
+
+
+def in_process(path: Path, flags: str) -> None:
+    run(arguments(path, flags))
 
 
 def launched(path: Path, flags: str) -> float:

@@ -13,7 +13,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import combiners, stats
 
 from beamsketch import transforms
-from beamsketch.pipelines.cli.beam_flags import IN_PROCESS
+from beamsketch.pipelines.runners.names import IN_PROCESS
 from benchmarks.events import page_views
 from benchmarks.measure import print_table, race
 

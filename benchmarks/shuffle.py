@@ -3,26 +3,28 @@
 import numpy as np
 import pyarrow as pa
 
-from beamsketch.pipelines.cli.options import Options
-from beamsketch.pipelines.engine.inputs import sketch_batches
-from beamsketch.pipelines.engine.steps import sketches_for
-from beamsketch.transforms.batches.fold import Fold
-from beamsketch.transforms.io.parsing import parser as clean
+from beamsketch import measures as m
+from beamsketch.core.aggregation.aggregation import Aggregation
+from beamsketch.transforms.summarize.pre_aggregate import PreAggregateFn
 from benchmarks.measure import print_table
 
 BATCH = 1000
+MEASURES = m.parse_named("n=distinct(k); top=top(k); q=quantiles(v); rows=sample(5, [k])")
+
+
+def parsed_batch(rng: np.random.Generator, size: int) -> dict[str, pa.Array]:
+    keys = pa.array(rng.zipf(1.2, size)).cast(pa.string())
+    return {m.Column("k").label: keys, m.Column("v", m.Kind.NUMBER).label: rng.lognormal(size=size)}
 
 
 def shuffled_bytes(events: int) -> int:
-    options = Options(input=["-"], output="-", key_column="k", value_column="v")
-    fold, rng = Fold(sketch_batches(options, sketches_for(options))._plan), np.random.default_rng(0)
-    fold.start_bundle()
-    cells = []
+    fn, rng = PreAggregateFn(Aggregation(MEASURES), 1, False, None), np.random.default_rng(0)
+    fn.start_bundle()
+    sent = []
     for _ in range(events // BATCH):
-        keys = pa.array(rng.zipf(1.2, BATCH)).cast(pa.string())
-        columns = {clean.KEY: keys, clean.VALUE: rng.lognormal(size=BATCH), clean.ROW: keys}
-        cells += fold.process(pa.record_batch(columns))
-    return sum(len(key) + len(cell) for key, cell in [*cells, *fold.drain()])
+        sent += fn.process(pa.record_batch(parsed_batch(rng, BATCH)))
+    sent += (output.value for output in fn.finish_bundle())
+    return sum(len(table) for _, table in sent)
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from apache_beam.transforms import window
 
 from beamsketch import transforms
 from beamsketch.core.steps.step import Step
-from beamsketch.pipelines.cli.beam_flags import IN_PROCESS
+from beamsketch.pipelines.runners.names import IN_PROCESS
 from benchmarks.measure import print_table, race
 
 TRANSFORMS = {

@@ -27,6 +27,7 @@ from .stateful.stable_sample import StableSample
 from .stateful.stable_solution import StableSolution
 from .stateful.stable_top import StableTop
 from .summarize.combine_fn import MeasureCombineFn
+from .summarize.panes import SummarizePanes
 from .summarize.pre_aggregate import PreAggregate
 from .summarize.summarize import Summarize
 from .two_passes import ExactHeavyHitters
@@ -64,6 +65,7 @@ __all__ = [
     "StableTop",
     "StableTopPerEvent",
     "Summarize",
+    "SummarizePanes",
     "SummaryCoder",
     "WeightedSample",
     "WindowChange",

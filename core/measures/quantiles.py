@@ -57,6 +57,7 @@ def has_values(sketch: Any) -> bool:
     return bool(sketch.count) and not getattr(sketch, "is_overdrawn", False)
 
 
+@cache
 def percentile_suffix(rank: float) -> str:
     """
     >>> percentile_suffix(0.5), percentile_suffix(0.999), percentile_suffix(1)

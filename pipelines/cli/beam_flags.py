@@ -83,7 +83,9 @@ def _runner(flags: list[str], live: bool) -> tuple[str, str]:
         cause = "install beamsketch[dask]" if name == DASK else error
         raise UsageError(f"cannot use --runner {name}: {cause}") from error
     if live and kind in CANNOT_STREAM:
-        raise UsageError(f"live input cannot run on {kind}: {CANNOT_STREAM[kind]}; leave out --runner")
+        raise UsageError(
+            f"live input cannot run on {kind}: {CANNOT_STREAM[kind]}; leave out --runner"
+        )
     return name, kind
 
 

@@ -300,3 +300,39 @@ def test_no_transform_is_left_out():
     kinds = [getattr(transforms, name) for name in transforms.__all__]
     used = [kind for kind in kinds if issubclass(kind, beam.PTransform)]
     assert [kind for kind in used if f"transforms.{kind.__name__}" not in text] == []
+
+
+@pytest.mark.parametrize("kind", WINDOWS)
+def test_summarize_in_beams_windows(options, kind):
+    rows = [(at, {"group": group, "key": key, "weight": x}) for at, (group, (key, x)) in EVENTS]
+    expected = []
+    for group, windows in windows_of(kind).items():
+        stable = core.StableTopK(2, price=5)
+        for start, elements in windows:
+            weights = totals(elements)
+            answer = len(weights), sum(weights.values()), stable.step(weights).members
+            expected.append((group, start, answer))
+    measures = (
+        "keys=distinct(key); total=sum(weight); best=stable_top(key, 2, weight=weight, price=5)"
+    )
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        windowed = pipeline | create_timed(shuffled(rows)) | beam.WindowInto(WINDOWS[kind])
+        found = (
+            windowed | transforms.Summarize(measures, "group") | beam.Map(lambda x: (x.group, x))
+        )
+        check("rows", found, lambda x: (x.keys, x.total, [entry.key for entry in x.best]), expected)
+
+
+def test_summarize_with_windows_from_a_column(options):
+    rows = [{"at": at, "group": group, "weight": x} for at, (group, (_, x)) in EVENTS]
+    expected = [
+        (group, len(elements), sum(totals(elements).values()))
+        for group, windows in windows_of("sliding").items()
+        for _, elements in windows
+    ]
+    transform = transforms.Summarize(
+        "total=sum(weight)", "group", time_column="at", window=20, slide=10
+    )
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        found = pipeline | beam.Create(rows) | transform
+        assert_that(found | beam.Map(lambda x: (x.group, x.events, x.total)), equal_to(expected))

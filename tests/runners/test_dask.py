@@ -1,3 +1,4 @@
+import json
 import socket
 from collections import Counter
 
@@ -9,9 +10,10 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from distributed import Client, get_task_stream
 
 from beamsketch import core, transforms
-from beamsketch.pipelines.cli.beam_flags import DASK
+from beamsketch.pipelines.runners.names import DASK
 from tests.runners import servers
-from tests.runners.jobs import START, answers
+from tests.runners.jobs import START, Job, answers
+from tests.support import ROOT
 
 ROWS = 1_500_000
 
@@ -138,3 +140,55 @@ def test_a_cluster_goes_on_from_an_earlier_run(cluster, events, start, tmp_path)
     flags = f"{cluster[0]} --resume_from {first.folder} --num_shards 2"
     ours, theirs = answers(start(tmp_path / "second.csv", flags).ended().rows), answers(whole.rows)
     assert len(ours) > 10 and all(ours[x]["stable_top"] == theirs[x]["stable_top"] for x in ours)
+
+
+def test_read_events_and_summarize_are_right_or_refuse(cluster, events, tmp_path):
+    def totals(path, measures):
+        pipeline = beam.Pipeline(
+            DASK, PipelineOptions([cluster[0].split()[1], "--dask_npartitions=3"])
+        )
+        _ = (
+            pipeline
+            | transforms.ReadEvents(path, split_size=2**23)
+            | transforms.Summarize(measures, "g", where="w > 0", time_column="t", window="1m")
+            | beam.Map(lambda row: (0, (row.window_start, row.g, row.total, len(row.best))))
+            | beam.GroupByKey()
+            | beam.MapTuple(
+                lambda _, rows: (tmp_path / "found").write_text(json.dumps(sorted(rows)))
+            )
+        )
+        result = pipeline.run()
+        with result.client:
+            result.wait_until_finish()
+        return json.loads((tmp_path / "found").read_text())
+
+    (path, table), measures = events, "total=sum(v); best=stable_top(k, 3)"
+    expected = table.groupby([(table["t"] - START) // 60, "g"])["v"].sum().tolist()
+    assert [row[2:] for row in totals(path, measures)] == [[total, 3] for total in expected]
+    (tmp_path / "bad.csv").write_text(f"t,g,k,w,v\n{START},a,a,1,x\n")
+    with pytest.raises(ValueError, match="v is not a finite number"):
+        totals(tmp_path / "bad.csv", measures)
+    windowed = beam.Pipeline(DASK, PipelineOptions([])) | beam.Create([{"v": 1}])
+    with pytest.raises(ValueError, match="merges windows in silence"):
+        _ = (
+            windowed
+            | beam.WindowInto(beam.window.FixedWindows(1))
+            | transforms.Summarize("n=count()")
+        )
+
+
+def test_the_command_computes_a_users_own_measure(cluster, events, tmp_path):
+    plugin, table = ROOT / "examples" / "custom_measure.py", events[1]
+    flags = f"{cluster[0]} --plugin {plugin} --measure m=geometric_mean(v);n=sum(v) --group_by g"
+    job = Job(
+        events[0], tmp_path / "out", f"{flags} --where w>0 --split_size 1MB", tmp_path / "log"
+    )
+    try:
+        rows = job.ended().rows
+    finally:
+        job.kill()
+    by_group = table.groupby("g")["v"]
+    assert [row["n"] for row in rows] == by_group.sum().tolist()
+    assert [row["m"] for row in rows] == pytest.approx(
+        by_group.agg(lambda x: np.exp(np.log(x).mean()))
+    )

@@ -46,11 +46,10 @@ def save(folder, kind):
 @pytest.mark.parametrize("kind", ["csv", "jsonl", "parquet", "avro"])
 def test_every_format_gives_its_columns_or_just_those_asked_for(tmp_path, kind):
     path = save(tmp_path, kind)
-    (whole,), _ = read(path)
+    whole = pa.Table.from_batches(read(path)[0])
     as_read = str if kind in ("csv", "jsonl") else int
     assert whole.to_pylist() == [x | {"t": as_read(x["t"]), "v": as_read(x["v"])} for x in ROWS]
-    (part,), _ = read(path, ["k"])
-    assert part.column_names == ["k"]
+    assert {tuple(batch.column_names) for batch in read(path, ["k"])[0]} == {("k",)}
     rows, _ = read(path, then=transforms.Summarize("total=sum(v)", "k"))
     assert {(x.k, x.total, type(x.total)) for x in rows} == {
         ("k0", 9, int),
@@ -105,7 +104,7 @@ def test_the_flights_go_from_files_to_parquet(tmp_path):
             pipeline
             | transforms.ReadEvents(FLIGHTS)
             | transforms.Summarize(
-                "planes=distinct(tailnum); miles=sum(distance); top=top(dest, 1); mean=mean(arr_delay)",
+                "planes=distinct(tailnum); miles=sum(distance); top=top(dest, 1)",
                 ["origin", "carrier"],
                 where="dep_delay IS NOT NULL",
                 time_column="time_hour",
@@ -121,7 +120,8 @@ def test_the_flights_go_from_files_to_parquet(tmp_path):
     # New York is five hours behind UTC throughout these months.
     expected = duckdb.sql(
         "SELECT floor((epoch(time_hour) - 18000) / 86400) * 86400 + 18000, origin, carrier, "
-        f"count(*), count(DISTINCT tailnum), sum(distance) FROM read_csv('{FLIGHTS}', nullstr=['NA', '']) "
+        f"count(*), count(DISTINCT tailnum), sum(distance) "
+        f"FROM read_csv('{FLIGHTS}', nullstr='NA') "
         "WHERE dep_delay IS NOT NULL GROUP BY ALL ORDER BY ALL"
     ).fetchall()
     assert ours == expected

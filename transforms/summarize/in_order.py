@@ -31,8 +31,10 @@ class ShardStep(Step):
     carries.
     """
 
-    def __init__(self, aggregation: Aggregation, idle_timeout: int) -> None:
+    def __init__(self, aggregation: Aggregation, idle_timeout: int, accumulates: bool) -> None:
+        """`accumulates` says that each pane of a window includes the ones before it."""
         self._aggregation, self._idle_timeout = aggregation, idle_timeout
+        self._accumulates = accumulates
 
     @staticmethod
     def summary(partials: bytes) -> bytes:
@@ -46,6 +48,8 @@ class ShardStep(Step):
         return Record({"groups": []})
 
     def merge(self, summary: Record, other: Record) -> Record:
+        if self._accumulates:
+            return max(summary, other, key=lambda pane: int(self.table(pane).events.sum()))
         summary.entries["tables"] += other.entries["tables"]
         return summary
 

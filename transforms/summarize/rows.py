@@ -7,6 +7,7 @@ import datetime
 import decimal
 import keyword
 import re
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Optional
 
@@ -116,9 +117,9 @@ class RowFormat:
         if pa.types.is_list(kind):
             return Optional[Sequence[self._hint(kind.value_field.with_name("key"))]]  # type: ignore[misc]  # noqa: UP045
         if pa.types.is_struct(kind):
-            return RowTypeConstraint.from_fields(
-                [(field_name(x.name), self._hint(x)) for x in kind]
-            )
+            # An id of its own for each, since Avro refuses a record name that comes twice.
+            fields = [(field_name(x.name), self._hint(x)) for x in kind]
+            return RowTypeConstraint.from_fields(fields, str(uuid.uuid4())).user_type
         python_type = _python_type(kind, self._is_key(field, is_top_level))
         return Any if python_type is None else Optional[python_type]  # noqa: UP045
 

@@ -6,8 +6,6 @@ from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
-from apache_beam.transforms import trigger
-from apache_beam.transforms.core import Windowing
 from apache_beam.transforms.window import FixedWindows, GlobalWindows
 
 from ...core.aggregation.aggregation import (
@@ -18,23 +16,18 @@ from ...core.aggregation.aggregation import (
     group_names,
     prepare_measures,
 )
-from ...core.aggregation.finalize import Panes
-from ...core.aggregation.steps import MeasureSteps
 from ...core.conditions import parse_condition
 from ...core.measures import Measure, parse_named
 from ...core.measures.arguments import choice_of
 from ...core.schema import Column, Kind
 from ...core.windows import Duration, Windows, find_zone
 from ..io.options import ParseOptions, Requirement
-from ..io.reject_output import RejectOutput, is_on_dask
 from .column_types import check_fields, column_types
-from .in_order import bounded_panes
 from .input_schema import event_source, input_schema
-from .parse import ParseFn, Parser
-from .pre_aggregate import PreAggregate
+from .panes import SummarizePanes, has_default_trigger
+from .parse import Parser
 from .rows import SKETCH_SUFFIX, RowFormat
-from .windowed import SHARDS, WindowedPanes, counts_elements
-from .windowing import windows_like, with_windows
+from .windowing import windows_like
 
 DEFAULT_WINDOW = "1h"
 
@@ -118,52 +111,31 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
         elif deletions:
             self._parsing = _with_deletions(self._parsing, operation_column, signed_weight)
         self._fails, self._schema = bad_values == "fail", schema
-        self._sketches, self._merge, self._gives_panes = sketches, merge, False
-
-    @classmethod
-    def as_panes(cls, aggregation: Aggregation, parsing: ParseOptions) -> "Summarize":
-        """For a caller that has a job as plain data and stores its states, as the command does.
-
-        The output is then Panes, from which `finalize` makes the rows.
-        """
-        transform = cls({})
-        transform._aggregation, transform._parsing, transform._gives_panes = (
-            aggregation,
-            parsing,
-            True,
-        )
-        return transform
+        self._sketches, self._merge = sketches, merge
 
     def expand(self, elements: beam.PCollection[Any]) -> beam.PCollection[beam.Row]:
         aggregation, parsing = self._with_windows(elements)
-        schema = None
-        if not self._gives_panes:
-            schema, source = input_schema(elements, self._schema), event_source(elements)
-            if schema is not None:
-                check_fields(parsing.named_columns, schema, source)
-            types = column_types(parsing, schema, None if self._schema else source)
-            if self._merge:
-                types = _merged_types(aggregation, schema) | types
-            known = {label: kind for label, kind in types.items() if not pa.types.is_null(kind)}
-            aggregation, parsing = replace(aggregation, types=types), replace(parsing, types=known)
+        schema, source = input_schema(elements, self._schema), event_source(elements)
+        if schema is not None:
+            check_fields(parsing.named_columns, schema, source)
+        types = column_types(parsing, schema, None if self._schema else source)
+        if self._merge:
+            types = _merged_types(aggregation, schema) | types
+        aggregation = replace(aggregation, types=types)
+        known = {label: kind for label, kind in types.items() if not pa.types.is_null(kind)}
         parser = Parser(
-            options=parsing,
+            options=replace(parsing, types=known),
             declared=frozenset(schema or ()),
-            allowed_lateness=elements.windowing.allowed_lateness.micros,
             merged=aggregation if self._merge else None,
-            names_flags=self._gives_panes,
         )
-        panes, rejects = self._panes(elements, aggregation, parser)
-        rows: beam.PCollection[beam.Row] = panes
-        if not self._gives_panes:
-            has_panes = not elements.is_bounded or not _has_default_trigger(elements.windowing)
-            form = RowFormat(
-                aggregation, has_panes, self._sketches, schema if self._merge else None
-            )
-            rows = panes | "Rows" >> beam.FlatMap(form.rows).with_output_types(form.element_type())
-        if rejects is not None:
-            rows.rejects = rejects  # type: ignore[attr-defined]
-        return rows
+        panes = elements | "Aggregate" >> SummarizePanes(aggregation, parser, self._fails)
+        has_panes = not elements.is_bounded or not has_default_trigger(elements.windowing)
+        form = RowFormat(aggregation, has_panes, self._sketches, schema if self._merge else None)
+        rows: Any = panes | "Rows" >> beam.FlatMap(form.rows).with_output_types(form.element_type())
+        if hasattr(panes, "rejects"):
+            rows.rejects = panes.rejects
+        result: beam.PCollection[beam.Row] = rows
+        return result
 
     def display_data(self) -> dict[str, Any]:
         aggregation, parsing = self._aggregation, self._parsing
@@ -215,66 +187,6 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
                 f"time_column={parsing.time_column!r} too"
             )
         return aggregation, replace(parsing, windows=aggregation.windows)
-
-    def _panes(self, elements: Any, aggregation: Aggregation, parser: Parser) -> tuple[Any, Any]:
-        windowing, has_times = elements.windowing, bool(parser.options.time_column)
-        if aggregation.windows:
-            windowing = with_windows(windowing, aggregation.windows)
-        is_plain = elements.is_bounded and elements.windowing.is_default()
-        is_one_chain = is_plain and (has_times or aggregation.windows is None)
-        rejects = RejectOutput(fails=self._fails or is_on_dask(elements))
-        if is_one_chain:
-            batches, rejected = rejects.apply(
-                elements, "Parse", ParseFn(parser, rejects, False), pa.RecordBatch
-            )
-            return (
-                batches
-                | PreAggregate(aggregation, SHARDS, SHARDS if aggregation.windows else 0)
-                | "ByGroup" >> beam.GroupByKey()
-                | "Panes" >> beam.FlatMap(bounded_panes, aggregation).with_output_types(Panes)
-            ), rejected
-        _check_windowing(elements, aggregation, windowing)
-        if aggregation.windows and not has_times:
-            elements = elements | "Window" >> beam.WindowInto(windowing)
-            aggregation = replace(aggregation, windows=None)
-        fn = ParseFn(parser, rejects, not has_times)
-        if counts_elements(windowing.triggerfn):
-            fn = ParseFn(parser, rejects, not has_times, batch_size=1)
-        batches, rejected = rejects.apply(elements, "Parse", fn, pa.RecordBatch)
-        return batches | WindowedPanes(aggregation, windowing), rejected
-
-
-def _has_default_trigger(windowing: Windowing) -> bool:
-    return isinstance(windowing.triggerfn, trigger.DefaultTrigger)
-
-
-def _check_windowing(elements: Any, aggregation: Aggregation, windowing: Windowing) -> None:
-    if is_on_dask(elements):
-        raise ValueError(
-            "Beam's DaskRunner merges windows in silence; leave out WindowInto, and give Summarize "
-            "time_column and window"
-        )
-    is_endless = not elements.is_bounded and isinstance(windowing.windowfn, GlobalWindows)
-    has_steps, fires_once = bool(MeasureSteps(aggregation)), _has_default_trigger(windowing)
-    if is_endless and (has_steps or fires_once):
-        raise ValueError(
-            "the global window of a stream never closes; give window=, or apply WindowInto"
-        )
-    if aggregation.cumulative:
-        size, period = (getattr(windowing.windowfn, name, None) for name in ("size", "period"))
-        if not fires_once or windowing.allowed_lateness.micros or (period and period < size):
-            raise ValueError(
-                "cumulative answers need windows that do not overlap, and that fire once"
-            )
-    if (
-        has_steps
-        and not fires_once
-        and windowing.accumulation_mode != trigger.AccumulationMode.ACCUMULATING
-    ):
-        raise ValueError(
-            "a stable measure needs each window whole, and a discarding pane has only part of it; "
-            "use AccumulationMode.ACCUMULATING"
-        )
 
 
 def _with_deletions(

@@ -23,7 +23,7 @@ from ...core.columns import keys_of
 from ...core.stable.records import Record
 from ...core.steps.sequencer import default_idle_timeout
 from ...core.windows import ALL_TIME
-from ..rewindow import WithWindowing
+from ..rewindow import WithWindowing, retriggered
 from ..stateful import ordered_fn
 from ..stateful.backlog import Pane
 from .in_order import ShardStep
@@ -51,23 +51,19 @@ class WindowedPanes(beam.PTransform[beam.PCollection[pa.RecordBatch], beam.PColl
     def expand(self, batches: beam.PCollection[pa.RecordBatch]) -> beam.PCollection[Panes]:
         aggregation, windowing = self._aggregation, self._windowing
         if not MeasureSteps(aggregation):
-            return self._unstepped(batches, only_off_time=False)
-        if isinstance(windowing.triggerfn, trigger.DefaultTrigger):
-            stepped, late = self._stepped(self._combined(batches, windowing, ""))
-            others = late | "LatePanes" >> WithWindowing(windowing, _LatePanesFn(self._step()))
-        else:
-            # A step takes each window once, whole, so the caller's trigger gives only the others.
-            on_close = Windowing(windowing.windowfn)
-            stepped, _ = self._stepped(self._combined(batches, on_close, "OnClose"))
-            others = self._unstepped(batches, only_off_time=True)
-        panes: beam.PCollection[Panes] = (stepped, others) | "AllPanes" >> beam.Flatten()
+            return self._unstepped(batches, only_early=False)
+        # A step takes each window once, as it closes, whatever the trigger.
+        on_close = retriggered(windowing, trigger.DefaultTrigger(), windowing.accumulation_mode)
+        parts = self._stepped(self._combined(batches, on_close, "OnClose"))
+        if not isinstance(windowing.triggerfn, trigger.DefaultTrigger):
+            early = self._unstepped(batches, only_early=True)
+            parts.append(early | "SameWindowing" >> WithWindowing(windowing))
+        panes: beam.PCollection[Panes] = parts | "AllPanes" >> beam.Flatten()
         return panes
 
-    def _unstepped(self, batches: Any, only_off_time: bool) -> beam.PCollection[Panes]:
+    def _unstepped(self, batches: Any, only_early: bool) -> beam.PCollection[Panes]:
         combined = self._combined(batches, self._windowing, "")
-        panes: beam.PCollection[Panes] = combined | "Panes" >> beam.FlatMap(
-            _as_panes, only_off_time
-        )
+        panes: beam.PCollection[Panes] = combined | "Panes" >> beam.FlatMap(_as_panes, only_early)
         return panes
 
     def _combined(self, batches: Any, windowing: Windowing, label: str) -> Any:
@@ -79,7 +75,8 @@ class WindowedPanes(beam.PTransform[beam.PCollection[pa.RecordBatch], beam.PColl
         )
 
     def _step(self) -> ShardStep:
-        return ShardStep(self._aggregation, self._idle_timeout())
+        accumulates = self._windowing.accumulation_mode == trigger.AccumulationMode.ACCUMULATING
+        return ShardStep(self._aggregation, self._idle_timeout(), accumulates)
 
     def _idle_timeout(self) -> int:
         windows, size = self._aggregation.windows, getattr(self._windowing.windowfn, "size", None)
@@ -87,7 +84,8 @@ class WindowedPanes(beam.PTransform[beam.PCollection[pa.RecordBatch], beam.PColl
         lateness: int = self._windowing.allowed_lateness.micros
         return _NEVER if self._aggregation.cumulative else max(usual, lateness)
 
-    def _stepped(self, combined: Any) -> tuple[Any, Any]:
+    def _stepped(self, combined: Any) -> list[Any]:
+        """The panes of the windows that took their step, and those that came too late to."""
         ordered = ordered_fn.OrderedFn(self._step(), self._idle_timeout())
         outputs = (
             combined
@@ -96,8 +94,12 @@ class WindowedPanes(beam.PTransform[beam.PCollection[pa.RecordBatch], beam.PColl
             | "LeaveWindows" >> beam.WindowInto(GlobalWindows())
             | "Step" >> beam.ParDo(ordered).with_outputs(ordered_fn.LATE, main="results")
         )
-        rejoined = outputs.results | "RejoinWindows" >> WithWindowing(self._windowing, _RejoinFn())
-        return rejoined, outputs[ordered_fn.LATE]
+        rejoin = WithWindowing(self._windowing, _RejoinFn())
+        late = WithWindowing(self._windowing, _LatePanesFn(self._step()))
+        return [
+            outputs.results | "RejoinWindows" >> rejoin.with_output_types(Panes),
+            outputs[ordered_fn.LATE] | "LatePanes" >> late.with_output_types(Panes),
+        ]
 
 
 def counts_elements(fn: trigger.TriggerFn) -> bool:
@@ -223,12 +225,12 @@ def _without_steps(partials: PartialAggregates, pane: str) -> Iterator[Panes]:
 
 def _as_panes(
     element: tuple[_Key, bytes],
-    only_off_time: bool,
+    only_early: bool,
     window: Any = beam.DoFn.WindowParam,
     pane: Any = beam.DoFn.PaneInfoParam,
 ) -> Iterator[Panes]:
     name = _PANES.get(pane.timing, ON_TIME)
-    if element[1] and not (only_off_time and name == ON_TIME):
+    if element[1] and (name == EARLY or not only_early):
         yield from _without_steps(_in_window(element[1], window), name)
 
 

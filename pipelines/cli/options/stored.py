@@ -173,4 +173,9 @@ class ReportOptions:
         type=not_empty,
         metavar="FILE",
     )
-    group: list[str] | None = flag("Show only these groups", None, metavar="GROUP", **SEVERAL)
+    group: list[str] | None = flag(
+        "Show only these groups, each as its values joined by commas",
+        None,
+        metavar="GROUP",
+        **SEVERAL,
+    )

@@ -19,13 +19,14 @@ from apache_beam.transforms import trigger
 from apache_beam.transforms.window import GlobalWindows
 
 from ....core.aggregation.finalize import EARLY, LATE, ON_TIME, Panes
-from ....transforms import ReadEvents, Reject, Summarize, counters
+from ....transforms import ReadEvents, Reject, SummarizePanes, counters
 from ....transforms.io.connectors.address import is_pubsub
 from ....transforms.io.errors import UsageError
 from ....transforms.io.formats.compression import open_bytes
 from ....transforms.io.formats.source import fingerprint_of
 from ....transforms.io.json_text import json_line
 from ....transforms.io.read_stream import StreamTiming
+from ....transforms.summarize.parse import Parser
 from ...folder import MANIFEST, OutputFolder, delete, file_name, folder_path
 from ...report.layout import layout_fields
 from ...sinks.topic import TopicSink
@@ -80,7 +81,8 @@ def build(pipeline: beam.Pipeline, job: JobSpec, folder: OutputFolder) -> None:
                 trigger.AccumulationMode.ACCUMULATING,
                 allowed_lateness=live.allowed_lateness / 1e6,
             )
-        panes = events | Summarize.as_panes(job.aggregation, job.source.parsing)
+        parser = Parser(options=job.source.parsing, names_flags=True)
+        panes = events | "Summarize" >> SummarizePanes(job.aggregation, parser)
     except ValueError as error:
         raise UsageError(f"with --state runner, {error}") from error
     _ = panes | "WriteRows" >> beam.ParDo(WriteRowsFn(job, folder))
@@ -92,7 +94,7 @@ def build(pipeline: beam.Pipeline, job: JobSpec, folder: OutputFolder) -> None:
 
 
 def write_manifest(job: JobSpec, folder: OutputFolder, result: Any) -> None:
-    """The counts are the runner's metrics. They are null until the launcher has seen the job end."""
+    """The counts are the runner's metrics, and are null until the launcher sees the job end."""
     counts: dict[str, Any] = dict.fromkeys(
         ("rows_read", "events", "filtered", "rejects", "summaries")
     )
@@ -102,7 +104,7 @@ def write_manifest(job: JobSpec, folder: OutputFolder, result: Any) -> None:
         for counter in result.metrics().query(MetricsFilter().with_namespace(counters.NAMESPACE))[
             "counters"
         ]:
-            totals[counter.key.metric.name] += counter.result
+            totals[counter.key.metric.name] += counter.result or 0
         skipped = {
             x.removeprefix(counters.SKIPPED_OF): n
             for x, n in totals.items()
@@ -130,9 +132,6 @@ class _WriteFn(beam.DoFn):
     def start_bundle(self) -> None:
         self._held: list[Any] = []
 
-    def process(self, element: Any) -> None:
-        self._held.append(element)
-
     def _publish(self, prefix: str, stage: Any) -> None:
         """`stage` takes the name of the part, and returns the kinds of file that it staged."""
         part = f"{prefix}{time.time_ns():020}-{secrets.randbelow(10**9):09}"
@@ -146,6 +145,12 @@ class _WriteFn(beam.DoFn):
 
 
 class WriteRowsFn(_WriteFn):
+    def process(self, element: Panes, pane: Any = beam.DoFn.PaneInfoParam) -> None:
+        # A window's first row after it closes is no correction, though Prism may call it late.
+        if element.panes[0] == LATE and (pane.is_first or pane.nonspeculative_index == 0):
+            element = element._replace(panes=[ON_TIME] * len(element.panes))
+        self._held.append(element)
+
     def finish_bundle(self) -> None:
         job, folder = self._job, self._folder
         origin = Origin.of(folder.run_id, job.settings, map(fingerprint_of, job.source.input))
@@ -157,6 +162,9 @@ class WriteRowsFn(_WriteFn):
 
 
 class WriteRejectsFn(_WriteFn):
+    def process(self, element: Reject) -> None:
+        self._held.append(element)
+
     def finish_bundle(self) -> None:
         lines = reject_lines(
             list(map(Reject.as_record, self._held)), self._job.output.redacts_rejects

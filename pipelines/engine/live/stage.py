@@ -1,4 +1,4 @@
-"""Stages one part of a live job's output. Each function returns the kinds of file that it staged."""
+"""Stages one part of a live job's output. Each function returns the kinds of file it staged."""
 
 from contextlib import ExitStack
 

@@ -67,8 +67,9 @@ MEASURES = {
     "sent": "sum(size)",
     "errors": m.count(where="status >= 500"),
 }
-EVERY_MEASURE = """n=count(); s=sum(size); a=mean(size); lo=min(size); last=max(time); sd=stddev(size);
-    d=distinct(user, status); q=quantiles(size, [0.5]); h=histogram(size, [10, 500]); t=top(user, 2);
+EVERY_MEASURE = """n=count(); s=sum(size); a=mean(size); lo=min(size); last=max(time);
+    sd=stddev(size); d=distinct(user, status);
+    q=quantiles(size, [0.5]); h=histogram(size, [10, 500]); t=top(user, 2);
     st=stable_top(user, 2); x=sample(2, [user, status]); ss=stable_sample(user, 2);
     c=changes(user, 2); e=frequency_sum(user, 'entropy')"""
 SHAPES = {
