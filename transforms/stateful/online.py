@@ -10,7 +10,6 @@ import numpy as np
 from apache_beam.transforms.core import Windowing
 from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.transforms.userstate import ReadModifyWriteStateSpec, TimerSpec, on_timer
-from apache_beam.transforms.util import ReshufflePerKey
 from apache_beam.typehints import typehints
 from apache_beam.typehints.decorators import IOTypeHints
 
@@ -211,7 +210,9 @@ class KthLargest(_Online):
         keyed, spec = self._input(elements)
         if spec.shuffle is None and keyed.is_bounded:
             # Beam's in-process engine mixes up the timers of two copies of a DoFn in one stage.
-            keyed |= "BreakFusion" >> ReshufflePerKey()
+            # A Flatten of two inputs ends the stage, and keeps the order, unlike a Reshuffle.
+            nothing = keyed | "Nothing" >> beam.Filter(lambda _: False)
+            keyed = (keyed, nothing) | "BreakFusion" >> beam.Flatten()
         select = _SelectEach(spec) if spec.shuffle is None else _SelectShuffled(spec)
         selected = keyed | "Select" >> beam.ParDo(select).with_output_types(
             self._result_type(elements, self._result)
