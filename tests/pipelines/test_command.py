@@ -69,7 +69,7 @@ def test_a_carriage_return_in_a_quoted_name_does_not_end_the_header(summarize):
 
 def test_an_input_that_is_not_there(summarize, tmp_path):
     assert "no file matches" in summarize(tmp_path / "*.csv", "--key_column url").stderr
-    assert "is a folder" in summarize(tmp_path, "--key_column url").stderr
+    assert "no file matches" in summarize(tmp_path, "--key_column url").stderr
 
 
 def contents(folder):

@@ -80,7 +80,7 @@ def run(build, pipeline=None):
     totals = {}
     for counter in result.metrics().query(MetricsFilter().with_namespace("beamsketch"))["counters"]:
         name = counter.key.metric.name
-        totals[name] = totals.get(name, 0) + counter.result
+        totals[name] = totals.get(name, 0) + (counter.result or 0)
     return Run(outputs, totals)
 
 

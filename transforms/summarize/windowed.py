@@ -87,18 +87,18 @@ class WindowedPanes(beam.PTransform[beam.PCollection[pa.RecordBatch], beam.PColl
     def _stepped(self, combined: Any) -> list[Any]:
         """The panes of the windows that took their step, and those that came too late to."""
         ordered = ordered_fn.OrderedFn(self._step(), self._idle_timeout())
-        outputs = (
+        panes = (
             combined
             | "NameWindows"
             >> beam.FlatMap(_as_step_input).with_output_types(tuple[tuple[int, int], Pane])
             | "LeaveWindows" >> beam.WindowInto(GlobalWindows())
-            | "Step" >> beam.ParDo(ordered).with_outputs(ordered_fn.LATE, main="results")
         )
+        in_order, too_late = ordered_fn.step_in_order(panes, ordered)
         rejoin = WithWindowing(self._windowing, _RejoinFn())
         late = WithWindowing(self._windowing, _LatePanesFn(self._step()))
         return [
-            outputs.results | "RejoinWindows" >> rejoin.with_output_types(Panes),
-            outputs[ordered_fn.LATE] | "LatePanes" >> late.with_output_types(Panes),
+            in_order | "RejoinWindows" >> rejoin.with_output_types(Panes),
+            too_late | "LatePanes" >> late.with_output_types(Panes),
         ]
 
 
