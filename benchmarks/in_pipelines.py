@@ -24,8 +24,8 @@ from benchmarks.events import page_views, write_table
 from benchmarks.measure import print_table, race
 
 # Sketches larger than the defaults, to be as accurate as the built-ins are here.
-MEASURES = """distinct=distinct(url, precision=17); top=top(url, 10); sample=sample(10, [url, latency]);
-    latency=quantiles(latency, [0.5, 0.9, 0.99], k=3200)"""
+MEASURES = """distinct=distinct(url, precision=17); top=top(url, 10);
+    sample=sample(10, [url, latency]); latency=quantiles(latency, [0.5, 0.9, 0.99], k=3200)"""
 
 
 def write_rows(rows: Any, prefix: Path) -> None:

@@ -33,7 +33,7 @@ def test_it_fires_as_beams_own_grouping_does(prism, windows, triggers):
     found = run(lambda pipeline: firings(pipeline | stream() | into), prism()).outputs
     ours, theirs = (sorted(x.value for x in found[name]) for name in ("ours", "theirs"))
     assert set(ours) <= set(theirs) and len(ours) >= 4
-    # AfterCount(1) may fire once for a whole bundle, where Prism's GroupByKey fires for each element.
+    # AfterCount(1) may fire once a bundle, where Prism's GroupByKey fires for each element.
     skipped = set(theirs) - set(ours)
     assert not skipped or ("accumulating" in triggers and {x[3] for x in skipped} == {"early"})
     assert {x[:4] for x in ours} == {x[:4] for x in theirs}

@@ -10,7 +10,9 @@ from beamsketch.transforms.io.errors import UsageError
 
 def decoder(**settings):
     columns = {"time_column": "t", "key_column": "k"}
-    return Decoder(Options(input=["kafka://broker/topic"], output="out", **columns, **settings).read_options())
+    return Decoder(
+        Options(input=["kafka://broker/topic"], output="out", **columns, **settings).read_options()
+    )
 
 
 def test_each_message_is_one_row_whatever_its_line_breaks():
