@@ -7,7 +7,6 @@ import shlex
 
 import pytest
 
-from beamsketch import core
 from beamsketch.pipelines import cli
 from docs import flag_tables
 from tests.support import ROOT
@@ -48,9 +47,9 @@ def make_the_files_that_examples_name(folder, page):
     (folder / "logs" / "a.csv.gz").write_bytes(gzip.compress(events(10).encode()))
     for name in ("logs", "bids", "tuesday"):
         (folder / f"{name}.csv").write_text(events(15))
-    for name in ("out", "eu", "us", "mon") if page.name == "stored.md" else ():
+    for name in ("eu", "us", "mon") if page.name == "stored.md" else ():
         (folder / f"{name}.csv").write_text(events(14, name))
-        flags = "--time_column ts --key_column url" + " --value_column latency" * (name != "mon")
+        flags = "--time_column ts --measure pages=stable_top(url) --runner FnApiRunner"
         assert cli.main(f"summarize --input {name}.csv --output {name} {flags}".split()) == 0
 
 
@@ -64,15 +63,23 @@ def test_the_commands_on_a_page_run_and_print_what_it_shows(page, tmp_path, monk
             cli.COMMANDS[given.pop("command")].options(**given)
             continue
         capsys.readouterr()
-        status = cli.main([*arguments, *["--overwrite"] * ("--output" in arguments)])
+        if "--output" in arguments and arguments[0] != "report":
+            arguments.append("--overwrite")
+        if arguments[0] == "summarize":
+            arguments.append("--runner=FnApiRunner")
+        status = cli.main(arguments)
         printed = capsys.readouterr()
         assert status == 0 and shown in printed.out, printed
 
 
-def test_the_examples_in_docstrings_run():
-    modules = pkgutil.walk_packages(core.__path__, "beamsketch.core.")
-    results = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
-    assert sum(result.attempted for result in results) > 20
+@pytest.mark.parametrize("layer, least", [("core", 20), ("transforms", 1), ("pipelines", 1)])
+def test_the_examples_in_docstrings_run(layer, least):
+    package = importlib.import_module(f"beamsketch.{layer}")
+    modules = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    # Importing __main__ would run the command.
+    names = [module.name for module in modules if not module.name.endswith(".__main__")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) >= least
     assert not any(result.failed for result in results)
 
 
