@@ -107,6 +107,7 @@ class ReadOptions:
         kafka_config: A file of settings for the Kafka client.
         avro_schema: A file with the schema of messages that are single Avro records.
         avro_header_size: The bytes to skip before each such record.
+        schema_registry: The URL of the registry that has the schemas of framed messages.
     """
 
     input: tuple[str, ...]
@@ -122,6 +123,7 @@ class ReadOptions:
     kafka_config: str | None = None
     avro_schema: str | None = None
     avro_header_size: int = 0
+    schema_registry: str | None = None
 
     @property
     def columns(self) -> list[str]:

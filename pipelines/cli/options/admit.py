@@ -67,6 +67,7 @@ class AdmitOptions:
     kafka_config: str | None = _as_for_summarize("kafka_config")
     avro_schema: str | None = _as_for_summarize("avro_schema")
     avro_header_size: int = _as_for_summarize("avro_header_size")
+    schema_registry: str | None = _as_for_summarize("schema_registry")
 
     def __post_init__(self) -> None:
         if self.reading().is_live and (self.n is None or self.shuffle is not None):

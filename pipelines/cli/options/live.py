@@ -16,7 +16,15 @@ from .batch import BatchOptions
 
 _DURATION: dict[str, Any] = {"metavar": "DURATION"}
 _SPANS = ("max_delay", "allowed_lateness", "idle_partition", "early_every", "stop_when_idle")
-_OF_SOURCE = ("watch", "start_from", "readers", "kafka_config", "avro_schema", "avro_header_size")
+_OF_SOURCE = (
+    "watch",
+    "start_from",
+    "readers",
+    "kafka_config",
+    "avro_schema",
+    "avro_header_size",
+    "schema_registry",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +84,12 @@ class Options(BatchOptions):
         type=whole(0, 1000),
         metavar="N",
     )
+    schema_registry: str | None = flag(
+        "The schema registry of messages in Confluent's framing, Avro or JSON. Each message is "
+        "read with its own schema",
+        None,
+        metavar="URL",
+    )
     output_topic: str | None = flag(
         "Also send each row to this Kafka or Pub/Sub topic", None, metavar="TOPIC"
     )
@@ -129,8 +143,9 @@ class Options(BatchOptions):
             raise UsageError("Pub/Sub has no --start_from; seek the subscription instead")
         if is_topic and self.input_format not in (None, "jsonl", "avro"):
             raise UsageError(f"messages are JSON or Avro, not {self.input_format}")
-        if self.watch and self.avro_schema:
-            raise UsageError("--avro_schema is for messages; an Avro file has its own")
+        if self.watch and (self.avro_schema or self.schema_registry):
+            name = "avro_schema" if self.avro_schema else "schema_registry"
+            raise UsageError(f"--{name} is for messages; an Avro file has its own schema")
 
     @property
     def is_live(self) -> bool:

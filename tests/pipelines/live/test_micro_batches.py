@@ -12,7 +12,7 @@ from apache_beam.io.filesystems import FileSystems
 
 from beamsketch.pipelines.cli.options import Options
 from beamsketch.pipelines.engine.live import claim as resume
-from beamsketch.pipelines.engine.live import reader
+from beamsketch.pipelines.engine.live import event_stream, reader
 from beamsketch.pipelines.engine.live.writer import Writer
 from beamsketch.transforms.io.connectors.connector import Chunk, Connector
 from beamsketch.transforms.io.connectors.messages import Decoder
@@ -125,10 +125,11 @@ def rig(tmp_path, monkeypatch):
         def end_micro_batch(self, number):
             return dict(self._next)
 
-    for module in (reader, resume):
+    for module in (event_stream, resume):
         monkeypatch.setattr(module, "connector_for", lambda options: Scripted)
     clock = Clock()
     monkeypatch.setattr(reader, "time", clock)
+    monkeypatch.setattr(event_stream, "time", clock)
     monkeypatch.setattr("beamsketch.pipelines.engine.live.writer.time", clock)
     return made
 

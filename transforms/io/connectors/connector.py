@@ -75,6 +75,10 @@ class Connector(ABC):
     def caught_up(self, partitions: list[int]) -> list[int] | None:
         """Those with nothing left to read, or None if the source cannot be reached."""
 
+    def lag(self) -> dict[int, int]:
+        """The messages or files yet to be read, for each partition where that is known."""
+        return {}
+
     def acknowledge(self, number: int) -> None:  # noqa: B027
         """The results are safe up to this micro-batch. It is called at least every few seconds."""
 
