@@ -13,17 +13,18 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
+from apache_beam.metrics import Metrics
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import MIN_TIMESTAMP as BEAM_MIN_TIMESTAMP
 from apache_beam.utils.timestamp import Timestamp
 
 from ...core.windows import epoch_microseconds
 from .. import counters
-from .connectors.checkpointed import DONE, START, Cursors, OpenReaders
+from .connectors.checkpointed import DONE, START, Claim, Cursors, OpenReaders
 from .connectors.choose import connector_for
 from .connectors.connector import Chunk, Cursor, Position
-from .connectors.stream import StreamMonitor, ahead_reason
-from .connectors.watermark import MIN_TIMESTAMP, Watermark
+from .connectors.stream import StreamMonitor, ahead_reason, restored_watermark, source_position
+from .connectors.watermark import MIN_TIMESTAMP
 from .event_batches import event_columns, rejects_of, usable_batch, usable_rows
 from .options import ReadOptions
 from .parsing.inference import InferredFormat
@@ -49,13 +50,14 @@ class StreamReader:
         self, options: ReadOptions, timing: StreamTiming, cursor: Cursor, is_first: bool
     ) -> None:
         self._options, self._number, self.cursor = options, cursor.round, cursor.to_bytes()
-        self.connector = connector_for(options)(options, cursor.position, 0, not is_first)
+        self.connector = connector_for(options)(options, source_position(cursor), 0, not is_first)
         idle_timeout, stop_after = timing.idle_partition / 1e6, timing.stop_when_idle / 1e6
-        self._watermark = Watermark(timing.max_delay, idle_timeout, cursor.watermark, cursor.latest)
+        self._watermark = restored_watermark(cursor, timing.max_delay, idle_timeout, 1)
         self._monitor = StreamMonitor(
             self.connector, self._watermark, options.input[0], stop_after, time.monotonic()
         )
         self.is_finished = False
+        self.backlog = 0  # The messages or files that were unread after the last micro-batch.
 
     @property
     def watermark(self) -> int:
@@ -82,20 +84,28 @@ class StreamReader:
                 yield self._batch(chunk)
                 yield rejects_of(chunk.raw, chunk.place)
             self._advance()
-        self.is_finished = self._monitor.check_idleness(time.monotonic())
+        self.is_finished = self._monitor.check_idleness(time.monotonic(), time.time())
         self._advance()
         self._number += 1
-        position = self.connector.end_micro_batch(self._number)
-        self.cursor = Cursor(
-            self._number, position, self._watermark.latest, self._watermark.value
-        ).to_bytes()
+        lag = self.connector.lag()
+        cursor = self._monitor.end_micro_batch(Cursor(self._number))
+        self.cursor, self.backlog = cursor.to_bytes(), sum(lag.values())
+        self._report(lag)
 
     def close(self) -> None:
         self.connector.close()
 
     def _advance(self) -> None:
-        if not self.connector.holding:
-            self._watermark.advance(MIN_TIMESTAMP)
+        self._monitor.advance(MIN_TIMESTAMP, time.monotonic(), time.time())
+
+    def _report(self, lag: dict[int, int]) -> None:
+        gauges = {f"lag:{partition}": count for partition, count in lag.items()}
+        if lag:
+            gauges["lag"] = self.backlog
+        if self.watermark != MIN_TIMESTAMP:
+            gauges["watermark_seconds"] = self.watermark // 10**6
+        for name, value in gauges.items():
+            Metrics.gauge(counters.NAMESPACE, name).set(value)
 
     def _batch(self, chunk: Chunk) -> pa.RecordBatch:
         raw, options, source = chunk.raw, self._options, chunk.source
@@ -176,7 +186,7 @@ class ReadStreamFn(beam.DoFn):
             return
         _READERS.put_back(self._id, reader)
         estimator.set_watermark(max(_timestamp(reader.watermark), timestamp))
-        tracker.try_claim(reader.cursor)
+        tracker.try_claim(Claim(reader.cursor, reader.backlog))
         tracker.defer_remainder()
 
 

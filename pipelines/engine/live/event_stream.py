@@ -3,7 +3,6 @@
 import logging
 import time
 from collections import Counter
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +11,7 @@ import pyarrow as pa
 from ....core.windows import epoch_microseconds
 from ....transforms.io.connectors.choose import connector_for
 from ....transforms.io.connectors.connector import Chunk, Cursor
-from ....transforms.io.connectors.stream import LATE_REASON, StreamMonitor, ahead_reason
-from ....transforms.io.connectors.watermark import Watermark
+from ....transforms.io.connectors.stream import LATE_REASON, StreamMonitor, ahead_reason, restored_watermark, source_position
 from ....transforms.io.parsing.inference import InferredFormat
 from ....transforms.io.parsing.parser import parse_batch
 from ...spec import JobSpec
@@ -41,9 +39,10 @@ class EventStream:
     def __init__(self, job: JobSpec, cursor: Cursor, number: int, crashed: bool) -> None:
         assert job.live is not None and job.aggregation.windows is not None
         self._job, self._live, self._windows = job, job.live, job.aggregation.windows
-        self.connector = connector_for(job.source)(job.source, cursor.position, number, crashed)
-        self.watermark = Watermark(
-            job.live.max_delay, job.live.idle_partition / 1e6, cursor.watermark, cursor.latest
+        position = source_position(cursor)
+        self.connector = connector_for(job.source)(job.source, position, number, crashed)
+        self.watermark = restored_watermark(
+            cursor, job.live.max_delay, job.live.idle_partition / 1e6, job.source.readers
         )
         address, stop_after = job.source.input[0], job.live.stop_when_idle / 1e6
         self._monitor = StreamMonitor(
@@ -54,36 +53,29 @@ class EventStream:
     def poll(self, lead: int) -> Polled:
         """`lead` is the watermark of the readers that have active partitions."""
         chunks = self.connector.poll()
-        self.watermark.track(self.connector.partitions(), time.monotonic())
+        now, wall_clock = time.monotonic(), time.time()
+        self.watermark.track(self.connector.partitions(), now)
         rejects, self.connector.losses = self.connector.losses, []
         events, tally = [], Tally(len(rejects))
         for chunk in chunks:
-            events.append(self._events(chunk, tally))
+            events.append(self._events(chunk, tally, now, wall_clock))
             rejects += rejects_of(chunk.raw, chunk.place)
         tally.add(Tally(reasons=Counter(reject["reason"] for reject in rejects)))
-        self._advance(lead)
+        self._monitor.advance(lead, now, wall_clock)
         return Polled(events, rejects, tally)
 
     def check_idleness(self, lead: int) -> bool:
         """Lets idle partitions release the watermark, and says whether it is time to stop."""
-        would_stop = self._monitor.check_idleness(time.monotonic())
-        self._advance(lead)
+        now, wall_clock = time.monotonic(), time.time()
+        would_stop = self._monitor.check_idleness(now, wall_clock)
+        self._monitor.advance(lead, now, wall_clock)
         return would_stop
 
     def end_micro_batch(self, cursor: Cursor) -> Cursor:
         """The given cursor, which has a micro-batch's number, moved past all that was polled."""
-        return replace(
-            cursor,
-            position=self.connector.end_micro_batch(cursor.round),
-            latest=dict(self.watermark.latest),
-            watermark=self.watermark.value,
-        )
+        return self._monitor.end_micro_batch(cursor)
 
-    def _advance(self, lead: int) -> None:
-        if not self.connector.holding:
-            self.watermark.advance(lead)
-
-    def _events(self, chunk: Chunk, tally: Tally) -> pa.RecordBatch:
+    def _events(self, chunk: Chunk, tally: Tally, now: float, wall_clock: float) -> pa.RecordBatch:
         """The rows that count. The reasons for the rejects go in the chunk."""
         raw, options = chunk.raw, self._job.source.parsing
         parsed = parse_batch(raw, options, chunk.inferred or InferredFormat.given(options))
@@ -98,7 +90,7 @@ class EventStream:
         # A row counts in all its sliding windows or in none, so the first of them decides.
         deadlines = self._windows.ends(self._windows.around(times)[0]) + self._live.allowed_lateness
         ahead, watermarks = self._monitor.observe(
-            chunk.partitions, rows, times, deadlines, time.monotonic(), time.time()
+            chunk.partitions, rows, times, deadlines, now, wall_clock
         )
         late = ~ahead & (deadlines <= watermarks)
         if not (ahead.any() or late.any()):

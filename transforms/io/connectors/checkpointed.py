@@ -1,8 +1,9 @@
 """A splittable DoFn's restriction for a source that is read from a cursor on."""
 
+import threading
 import time
 from collections.abc import Callable, Hashable
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import apache_beam as beam
 from apache_beam.io.iobase import RestrictionProgress, RestrictionTracker
@@ -10,6 +11,25 @@ from apache_beam.io.iobase import RestrictionProgress, RestrictionTracker
 START, DONE = b"start", b"done"  # In place of a cursor. Beam takes an empty one for none.
 
 _UNUSED = 120  # Seconds after which a reader is taken to have moved to another worker.
+
+_BACKLOGS_KEPT = 1024
+
+
+class Claim(NamedTuple):
+    """A cursor, and the messages or files that are known to follow it."""
+
+    cursor: bytes
+    backlog: int
+
+
+# By a cursor's hash. A runner asks for a restriction's size in the process that has just made it.
+_backlogs: dict[int, int] = {}
+_lock = threading.Lock()
+
+
+def _size(cursor: bytes) -> int:
+    """At least 1 until it is done, since more may always come."""
+    return 0 if cursor == DONE else max(_backlogs.get(hash(cursor), 0), 1)
 
 
 class CursorTracker(RestrictionTracker):
@@ -23,9 +43,14 @@ class CursorTracker(RestrictionTracker):
         return self._cursor
 
     def current_progress(self) -> RestrictionProgress:
-        return RestrictionProgress(completed=0, remaining=1)
+        return RestrictionProgress(completed=0, remaining=max(_size(self._cursor), 1))
 
-    def try_claim(self, cursor: bytes) -> bool:
+    def try_claim(self, claim: Claim | bytes) -> bool:
+        cursor, backlog = Claim(claim, 0) if isinstance(claim, bytes) else claim
+        with _lock:
+            _backlogs[hash(cursor)] = backlog
+            if len(_backlogs) > _BACKLOGS_KEPT:
+                del _backlogs[next(iter(_backlogs))]
         self._cursor, self._is_claimed = cursor, True
         return True
 
@@ -50,7 +75,7 @@ class Cursors(beam.RestrictionProvider):
         return CursorTracker(restriction)
 
     def restriction_size(self, element: Any, restriction: bytes) -> int:
-        return 1
+        return _size(restriction)
 
     def restriction_coder(self) -> beam.coders.Coder:
         return beam.coders.BytesCoder()

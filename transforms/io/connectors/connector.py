@@ -15,7 +15,7 @@ from ..parsing.inference import InferredFormat
 from .watermark import MIN_TIMESTAMP
 
 Position = dict[Any, Any]
-"""How far a connector has read, in plain values. Several readers' positions share no key."""
+"""How far a connector has read, in plain values. Readers agree on any key that they share."""
 
 
 @dataclass
@@ -43,6 +43,7 @@ class Connector(ABC):
     """One reader's share of the input, from a position on."""
 
     holding = False  # True while events that are still to come may be older than any seen so far.
+    is_ordered = True  # Whether rows come in the order in which they were produced.
 
     def __init__(
         self, options: ReadOptions, position: Position, reader: int, crashed: bool
@@ -81,6 +82,9 @@ class Connector(ABC):
 
     def acknowledge(self, number: int) -> None:  # noqa: B027
         """The results are safe up to this micro-batch. It is called at least every few seconds."""
+
+    def before_stop(self) -> None:  # noqa: B027
+        """The input has gone quiet and the job is about to end. A last check may raise."""
 
     def close(self) -> None:  # noqa: B027
         pass

@@ -1,17 +1,19 @@
 """A connector with its watermark: what is too far ahead, what is idle, and when to stop."""
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....core.windows import Times
-from .connector import Connector
+from .connector import Connector, Cursor, Position
 from .watermark import Watermark
 
 AHEAD = 86_400 * 10**6  # Microseconds by which an event may be ahead of the clock.
 
+_EVENT_TIME = "event_time:"  # With a partition's number, the key of its state in a position.
 _LOG = logging.getLogger(__name__)
 
 
@@ -20,8 +22,34 @@ class Observed(NamedTuple):
     watermarks: Times  # As each row found it.
 
 
+def source_position(cursor: Cursor) -> Position:
+    """The connector's own part of a cursor's position."""
+    return {x: y for x, y in cursor.position.items() if not str(x).startswith(_EVENT_TIME)}
+
+
+def restored_watermark(cursor: Cursor, delay: int, idle_timeout: float, readers: int) -> Watermark:
+    stored = {
+        int(key.removeprefix(_EVENT_TIME)): state
+        for key, state in cursor.position.items()
+        if str(key).startswith(_EVENT_TIME)
+    }
+    return Watermark(delay, idle_timeout, cursor.watermark, stored, readers > 1)
+
+
+def rewound(cursor: Cursor, closed_until: int) -> Cursor:
+    """Takes back a watermark of version 0.1, which one outlier may have set.
+
+    Args:
+        cursor: A stored cursor. One that a later version wrote is returned as it is.
+        closed_until: The end of the last window that has been closed with a row in it.
+    """
+    if source_position(cursor) != cursor.position:
+        return cursor
+    return replace(cursor, watermark=min(cursor.watermark, closed_until))
+
+
 class StreamMonitor:
-    """`now` is in seconds, by any steady clock.
+    """`now` is in seconds by any steady clock, and `wall_clock` in seconds since 1970.
 
     Args:
         connector: The source.
@@ -41,6 +69,8 @@ class StreamMonitor:
     ) -> None:
         self._connector, self._watermark, self._address = connector, watermark, address
         self._stop_after, self._last_message, self._reachable = stop_after, now, True
+        self._would_stop = False
+        watermark.track(connector.partitions(), now)
 
     def observe(
         self,
@@ -61,21 +91,29 @@ class StreamMonitor:
             now: The steady clock.
             wall_clock: Seconds since 1970.
         """
-        self._last_message, watermark = now, self._watermark
+        self._last_message, self._would_stop = now, False
+        watermark, wall = self._watermark, int(wall_clock * 1e6)
         found = np.full(len(times), watermark.value)
-        ahead = times > wall_clock * 1e6 + AHEAD
+        ahead = times > wall + AHEAD
         usable = ~ahead if deadlines is None else ~ahead & (deadlines > watermark.value)
-        heard = partitions[rows][usable]
-        reached = watermark.observe(heard, times[usable], now)
+        timed, kept = partitions[rows], ~ahead if ahead.any() else slice(None)
+        reached = watermark.observe(
+            timed[kept], times[kept], usable[kept], now, wall, self._connector.is_ordered
+        )
         if not self._connector.holding:
-            found[usable] = reached
-        if len(heard) < len(partitions):
+            found[kept] = reached
+        if len(heard := timed[usable]) < len(partitions):
             watermark.record_rejects(np.setdiff1d(partitions, heard).tolist(), now)
         return Observed(ahead, found)
 
-    def check_idleness(self, now: float) -> bool:
+    def advance(self, lead: int, now: float, wall_clock: float) -> None:
+        """`lead` is the watermark of the other readers that have active partitions."""
+        if self._reachable and not self._connector.holding:
+            self._watermark.advance(lead, now, int(wall_clock * 1e6), self._would_stop)
+
+    def check_idleness(self, now: float, wall_clock: float) -> bool:
         """Marks the partitions that have gone idle, and says whether it is time to stop."""
-        connector = self._connector
+        connector, self._would_stop = self._connector, False
         is_over = bool(self._stop_after) and now - self._last_message >= self._stop_after
         quiet = connector.partitions() if is_over else self._watermark.quiet(now)
         if connector.holding or (self._reachable and not (quiet or is_over)):
@@ -89,7 +127,20 @@ class StreamMonitor:
             self._watermark.reset_idle_timers(now)
             return False
         self._watermark.mark_idle(done)
-        return is_over and done == quiet
+        self._watermark.mark_unread(list(set(quiet) - set(done)), now, int(wall_clock * 1e6))
+        self._would_stop = is_over and done == quiet
+        if self._would_stop:
+            connector.before_stop()
+        return self._would_stop
+
+    def end_micro_batch(self, cursor: Cursor) -> Cursor:
+        """The given cursor, which has a micro-batch's number, moved past all that was polled."""
+        watermark = self._watermark
+        times = {f"{_EVENT_TIME}{x}": state for x, state in watermark.to_plain().items()}
+        position = self._connector.end_micro_batch(cursor.round) | times
+        return replace(
+            cursor, position=position, latest=watermark.latest, watermark=watermark.value
+        )
 
 
 def ahead_reason(time_column: str | None) -> str:

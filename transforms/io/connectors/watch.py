@@ -34,6 +34,8 @@ class WatchConnector(Connector):
     Files may overlap in time, so the watermark is held until all those of a listing are read.
     """
 
+    is_ordered = False
+
     def __init__(
         self, options: ReadOptions, position: Position, reader: int, crashed: bool
     ) -> None:

@@ -1,58 +1,103 @@
 """One reader's watermark, which trails its slowest active partition."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import NDArray
 
-MIN_TIMESTAMP = -(2**62)  # Before any event.
+from .event_time import LONG_WAIT, MAJORITY, MIN_TIMESTAMP, Integers, PartitionTime
 
-Integers = NDArray[np.int64]
+__all__ = ["MIN_TIMESTAMP", "Watermark"]
+
+_JUMP_WAIT = 10  # The most seconds for which a jump waits to be contradicted.
 
 
 class Watermark:
-    """Times of events are in microseconds. `now` is in seconds, by any steady clock."""
+    """Event times and `wall`, the clock, are in microseconds. `now` is a steady clock's seconds.
 
-    def __init__(self, delay: int, idle_timeout: float, value: int, latest: dict[int, int]) -> None:
-        self._delay, self._idle_timeout = delay, idle_timeout
+    Args:
+        delay: How far it trails.
+        idle_timeout: The seconds with no event after which a partition may be idle.
+        value: Where it stands.
+        stored: What `to_plain` gave.
+        is_shared: Whether other readers have partitions that this one cannot compare with its own.
+    """
+
+    def __init__(
+        self,
+        delay: int,
+        idle_timeout: float,
+        value: int = MIN_TIMESTAMP,
+        stored: dict[int, dict[str, Any]] | None = None,
+        is_shared: bool = False,
+    ) -> None:
+        self._delay, self._idle_timeout, self._is_shared = delay, idle_timeout, is_shared
         self.value = value
-        self.latest = dict(latest)  # Each partition's greatest event time.
-        self._last_event_at: dict[
-            int, float
-        ] = {}  # When each active partition last had a usable event.
-        self._rejecting_since: dict[int, float] = {}  # Since when one has had only unusable ones.
+        self._stored = stored or {}
+        self._times: dict[int, PartitionTime] = {}
+        self._last_event_at: dict[int, float] = {}  # Of each active partition.
+        self._rejecting_since: dict[int, float] = {}  # Since when one has had only unusable rows.
         self._idle: set[int] = set()
+        self._ahead: set[int] = set()  # Those that may have a fast clock to themselves.
 
     @property
     def is_idle(self) -> bool:
         return not self._last_event_at
 
+    @property
+    def latest(self) -> dict[int, int]:
+        """Each partition's greatest event time that is trusted."""
+        return {partition: own.latest for partition, own in self._times.items()}
+
+    def to_plain(self) -> dict[int, dict[str, Any]]:
+        return {partition: own.to_plain() for partition, own in self._times.items()}
+
     def track(self, partitions: list[int], now: float) -> None:
         """A partition is active from the start, since its backlog may be yet to come."""
         for partition in partitions:
-            if partition not in self._idle:
-                self._last_event_at.setdefault(partition, now)
-        self.latest = {
-            partition: self.latest.get(partition, MIN_TIMESTAMP) for partition in partitions
-        }
+            if partition in self._times:
+                continue
+            if stored := self._stored.get(partition):
+                own = PartitionTime.from_plain(stored, self._delay)
+            else:
+                # Version 0.1 stored each partition's greatest time, which may be an outlier's.
+                start = self.value if self.value == MIN_TIMESTAMP else self.value + self._delay
+                own = PartitionTime(self._delay, start)
+            own.restart_timers(now)
+            self._times[partition], self._last_event_at[partition] = own, now
 
-    def observe(self, partitions: Integers, times: Integers, now: float) -> Integers:
+    def observe(
+        self,
+        partitions: Integers,
+        times: Integers,
+        usable: Any,
+        now: float,
+        wall: int,
+        is_ordered: bool = True,
+    ) -> Integers:
         """Takes in events, and returns the watermark as each one found it.
 
-        That counts the events before it in its own partition, so that how they were batched does
-        not decide whether it is late.
+        That counts the events before it in its own partition, so that it is late whether or not
+        they came in one batch. `usable` says which are not late already.
         """
-        found, before = np.empty_like(times), dict(self.latest)
+        found = np.full(len(times), self.value)
         present = np.flatnonzero(np.bincount(partitions)).tolist()
-        self._idle.difference_update(present)
-        self._last_event_at.update(dict.fromkeys(present, now))
+        heard = np.flatnonzero(np.bincount(partitions[usable])).tolist()
+        self._activate(heard, now, wall)
+        before = self.latest
         slowest = sorted(self._last_event_at, key=before.__getitem__)[:2]
         for partition in present:
+            own = self._times[partition]
             rows = slice(None) if len(present) == 1 else np.flatnonzero(partitions == partition)
-            running = np.maximum.accumulate(times[rows]).clip(before[partition])
-            self.latest[partition] = int(running[-1])
-            self._rejecting_since.pop(partition, None)
-            others = [before[other] for other in slowest if other != partition]
-            found[rows] = np.minimum(running, others[0]) if others else running
-        return np.maximum(found - self._delay, self.value)
+            own.check_clock(events := times[rows], wall)
+            if partition in heard:
+                self._rejecting_since.pop(partition, None)
+            events = events if is_ordered else own.in_order(events)
+            is_unused = self.value == MIN_TIMESTAMP or partition in self._ahead
+            running = own.observe(events, now, wall, is_unused and partition in heard)
+            limits = [before[other] for other in slowest if other != partition][:1]
+            if is_ordered and partition not in self._ahead:
+                found[rows] = running.clip(None, min([*limits, self._ceiling(wall)])) - self._delay
+        return np.maximum(found, self.value)
 
     def record_rejects(self, partitions: list[int], now: float) -> None:
         """These gave only unusable rows. One that goes on so is never caught up, yet is idle."""
@@ -61,26 +106,75 @@ class Watermark:
                 self.mark_idle([partition])
 
     def quiet(self, now: float) -> list[int]:
-        """The active partitions that are idle, if they have nothing left to read."""
-        return [
-            partition
-            for partition, at in self._last_event_at.items()
-            if now - at >= self._idle_timeout
-        ]
+        """The partitions that are idle, if they have nothing left to read."""
+        waited = (x for x, at in self._last_event_at.items() if now - at >= self._idle_timeout)
+        return [*waited, *self._idle]
 
     def mark_idle(self, partitions: list[int]) -> None:
         for partition in partitions:
             self._last_event_at.pop(partition, None)
             self._idle.add(partition)
 
+    def mark_unread(self, partitions: list[int], now: float, wall: int) -> None:
+        """These have messages to come, such as those of an open transaction."""
+        woken = self._idle.intersection(partitions).difference(self._rejecting_since)
+        self._activate(list(woken), now, wall)
+
     def reset_idle_timers(self, now: float) -> None:
         """Silence from a source that is down says nothing about its partitions."""
         self._last_event_at = dict.fromkeys(self._last_event_at, now)
+        for own in self._times.values():
+            own.restart_timers(now)
 
-    def advance(self, lead: int) -> None:
+    def advance(self, lead: int, now: float, wall: int, is_stopping: bool = False) -> None:
         """With no partition active, it follows the fastest one, or the other readers' `lead`."""
-        if self._last_event_at:
-            reached = min(self.latest[partition] for partition in self._last_event_at) - self._delay
-        else:
-            reached = max(max(self.latest.values(), default=MIN_TIMESTAMP) - self._delay, lead)
-        self.value = max(self.value, reached)
+        self._settle_jumps(now, wall, 0 if is_stopping else min(self._idle_timeout, _JUMP_WAIT))
+        self._ahead = self._far_ahead(wall)
+        trusted = {x: own.latest for x, own in self._times.items() if x not in self._ahead}
+        active = [latest for x, latest in trusted.items() if x in self._last_event_at]
+        reached = min(active) if active else max(trusted.values(), default=MIN_TIMESTAMP)
+        reached = min(reached, self._ceiling(wall)) - self._delay
+        origins = [own.origin for own in self._times.values() if own.events]
+        # Short of the first event it would close nothing, and that event may be the outlier.
+        if self.value != MIN_TIMESTAMP or (origins and reached > min(origins)):
+            self.value = max(self.value, reached)
+        if not active:
+            self.value = max(self.value, lead)
+
+    def _ceiling(self, wall: int) -> int:
+        return wall + self._delay if self._is_shared else -MIN_TIMESTAMP
+
+    def _activate(self, partitions: list[int], now: float, wall: int) -> None:
+        """Time has gone on while a partition was idle, so its next event is no jump."""
+        for partition in self._idle.intersection(partitions):
+            own = self._times[partition]
+            if self.value != MIN_TIMESTAMP and own.latest < (reached := self.value + self._delay):
+                own.latest = max(own.latest, min(reached, wall))
+                own.jump = own.jump if own.jump and own.jump.first > reached else None
+        self._idle.difference_update(partitions)
+        self._last_event_at.update(dict.fromkeys(partitions, now))
+
+    def _settle_jumps(self, now: float, wall: int, wait: float) -> None:
+        for own in self._times.values():
+            if own.jump and (jump := own.settle(now, wall, wait)):
+                others = (other for other in self._times.values() if other is not own)
+                if any(other.trusted_at > jump.began_at + 1 for other in others):
+                    own.origin = min(jump.first, own.latest)
+
+    def _far_ahead(self, wall: int) -> set[int]:
+        """The partitions past a gap that the slower ones have not crossed."""
+        known = sorted((own.latest, x) for x, own in self._times.items() if own.events)
+        times = [self._times[partition] for _, partition in known]
+        for count, own in enumerate(times[1:], 1):
+            reached = times[count - 1].latest
+            is_future = own.is_future(own.latest, wall) and not own.is_future(reached, wall)
+            if not is_future and own.origin <= reached + max(own.small_jump, own.tolerance):
+                continue
+            slower, faster = times[:count], times[count:]
+            alone = max(x.trusted_at for x in faster) - max(x.trusted_at for x in slower)
+            prevails = sum(not x.is_new for x in faster) > len(slower) or (
+                sum(x.events for x in faster) >= MAJORITY * sum(x.events for x in slower)
+            )
+            if alone < LONG_WAIT and (is_future or not prevails) and reached >= self.value:
+                return {partition for _, partition in known[count:]}
+        return set()
