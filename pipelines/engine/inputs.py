@@ -1,7 +1,7 @@
 """The front of every job on bounded input: from files to parsed batches."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,11 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from ...core.aggregation.aggregation import Aggregation
 from ...transforms import PreAggregate
 from ...transforms.io.errors import DataError, UsageError
-from ...transforms.io.formats.find import check_columns, find_sources
-from ...transforms.io.formats.source import Source
+from ...transforms.io.formats.find import check_columns, checked_sources, find_sources
+from ...transforms.io.formats.objects import ObjectSnapshot
+from ...transforms.io.formats.source import Source, fingerprint_of
 from ...transforms.io.formats.splits import Splits, ranges_of
+from ...transforms.io.formats.unopened import UnopenedSource
 from ...transforms.io.options import DEFAULT_SPLIT_SIZE, ReadOptions
 from ...transforms.io.parsing.inference import infer_format
 from ...transforms.sketch_batches import window_summaries
@@ -32,7 +34,7 @@ _FEW_SPLITS = 16
 @dataclass(frozen=True)
 class Inputs:
     options: ReadOptions
-    sources: list[Source]
+    files: list[Source]  # Of many objects, most are left unopened.
     size: int
     split_size: int
 
@@ -42,7 +44,8 @@ class Inputs:
         try:
             sources = find_sources(options)
             check_columns(sources, options)
-            for source in sources[:_CHECKED_FIRST]:
+            opened = [x for x in sources if not isinstance(x, UnopenedSource)]
+            for source in opened[:_CHECKED_FIRST]:
                 infer_format(source, options)
         except DataError as error:
             raise UsageError(str(error)) from error
@@ -53,16 +56,27 @@ class Inputs:
         return cls(options, sources, size, split_size)
 
     @property
+    def sources(self) -> Iterator[Source]:
+        """Each file, or member of an archive. One that was left unopened is opened in its turn."""
+        return (x for file in self.files for x in checked_sources(file, self.options))
+
+    @property
     def paths(self) -> list[str]:
-        return [source.path for source in self.sources]
+        return [source.path for source in self.files]
 
     @property
     def fingerprints(self) -> set[str]:
-        return {source.fingerprint for source in self.sources if source.fingerprint}
+        """An object is known by its name and version too, since another run may not open it."""
+        found = {source.fingerprint for source in self.files if source.fingerprint}
+        for source in self.files:
+            has_rows = source.size if isinstance(source, UnopenedSource) else source.fingerprint
+            if has_rows and isinstance(version := source.snapshot, ObjectSnapshot):
+                found.add(fingerprint_of(f"{version.path} {version.size} {int(version.updated)}"))
+        return found
 
     @property
     def splits(self) -> int:
-        return sum(len(ranges_of(source, self.split_size)) for source in self.sources)
+        return sum(len(ranges_of(source, self.split_size)) for source in self.files)
 
     @property
     def fanout(self) -> int:
@@ -74,12 +88,12 @@ class Inputs:
     ) -> None:
         """Runs a job that reads these."""
         with progress_bar(folder, self.size):
-            run_pipeline(build, options, folder.discard_staging, self.splits)
+            run_pipeline(build, options, self.splits)
 
     def batches(self, pipeline: beam.Pipeline, folder: OutputFolder, redacts: bool = False) -> Any:
         """The parsed batches. The rejects are staged in the folder, with no text if `redacts`."""
         read = beam.FlatMap(read_split, self.options, folder, redacts, is_shown(folder))
-        splits = pipeline | "Split" >> Splits(self.sources, self.split_size)
+        splits = pipeline | "Split" >> Splits(self.files, self.split_size)
         return splits | "Read" >> read.with_output_types(pa.RecordBatch)
 
     def summaries(

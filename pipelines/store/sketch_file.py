@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple
 
 import fastavro
-from fastavro.schema import SchemaParseException
 
 from ...core.aggregation.aggregation import Aggregation
 from ...core.aggregation.partials import GroupKey, PartialAggregates
 from ...core.aggregation.steps import StepResult
 from ...core.windows import ALL_TIME, Span, as_microseconds
 from ...transforms.io.errors import DataError
+from ...transforms.io.formats.avro_container import DAMAGE, MAGIC, AvroContainer
 from ...transforms.io.formats.compression import open_bytes
+from ...transforms.io.formats.source import END
 from ...transforms.io.json_text import to_jsonable
 from ..settings import Settings, has_released_row
 from ..shorthand.measures import TOTAL_WEIGHT
@@ -159,12 +160,11 @@ class StoredRecord(NamedTuple):
 @contextmanager
 def open_stored(path: str) -> Iterator[tuple[str, Origin, Iterator[Any]]]:
     """The name of a file's schema, its origin and its records."""
-    damage = (IndexError, KeyError, SchemaParseException, StopIteration, ValueError)
-    with open_bytes(path, damage=damage) as file:
-        is_avro = file.read(4) == b"Obj\x01"
+    with open_bytes(path, damage=(*DAMAGE, KeyError)) as file:
+        is_avro = file.read(len(MAGIC)) == MAGIC
         file.seek(0)
-        records: Any = fastavro.reader(file) if is_avro else None
-        if not is_avro or "beamsketch.version" not in (metadata := records.metadata):
+        container = AvroContainer(file, path, is_limited=False) if is_avro else None
+        if container is None or "beamsketch.version" not in (metadata := container.metadata):
             raise DataError(f"{path} is not a file of sketches that beamsketch wrote")
         if (version := metadata["beamsketch.version"]) not in VERSIONS:
             raise DataError(f"{path} has format version {version}; upgrade beamsketch to read it")
@@ -175,4 +175,5 @@ def open_stored(path: str) -> Iterator[tuple[str, Origin, Iterator[Any]]]:
             int(version),
             json.loads(metadata.get("beamsketch.measures", "{}")),
         )
-        yield records.writer_schema["name"], origin, records
+        records = (record for batch, _ in container.batches(END) for record in batch)
+        yield container.schema["name"], origin, records

@@ -204,9 +204,18 @@ def _in_folder(pattern: str) -> str:
 
 
 def _newest_first(run: Run) -> Iterator[StoredRecord]:
-    """A live job numbers its files by micro-batch, and a later record replaces an earlier one."""
+    """A live job numbers its files in order, and a later record replaces an earlier one."""
     has_group = bool(run.group_by)
     for path in sorted(run.paths, key=lambda path: path.rpartition("/")[2], reverse=True):
-        with open_stored(path) as (_, _, records):
-            for record in records:
-                yield StoredRecord.of(record, has_group)
+        with open_stored(path) as (_, origin, records):
+            if origin.run_id != run.origin.run_id:
+                raise DataError(
+                    f"{path} was replaced by another run's while it was read; try again"
+                )
+            live = []
+            for record in (StoredRecord.of(x, has_group) for x in records):
+                if record.pane is None:
+                    yield record
+                else:
+                    live.append(record)
+            yield from reversed(live)

@@ -1,6 +1,6 @@
 """From a format's raw batch to the Arrow batch that ReadEvents gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,10 @@ def usable_batch(columns: dict[str, pa.Array], raw: RawBatch) -> pa.RecordBatch:
 
 
 def rejects_of(raw: RawBatch, place: Callable[[int], dict[str, Any]]) -> list[Reject]:
-    return [
-        Reject.of({**place(row), "reason": reason, "raw": raw.raw_text(row)})
-        for row, reason in sorted(raw.reasons.items())
-    ]
+    return list(each_reject(raw, place))
+
+
+def each_reject(raw: RawBatch, place: Callable[[int], dict[str, Any]]) -> Iterator[Reject]:
+    """One at a time, since a row's text may be far larger than the columns that were read."""
+    for row, reason in sorted(raw.reasons.items()):
+        yield Reject.of({**place(row), "reason": reason, "raw": raw.raw_text(row)})

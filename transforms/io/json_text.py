@@ -17,6 +17,12 @@ class ExactNumber:
         self.value = value
 
 
+def json_fraction(text: str) -> float | Decimal:
+    """A `parse_float` that keeps the digits of an ExactNumber, where a float would lose some."""
+    number, exact = float(text), Decimal(text)
+    return number if Decimal(repr(number)) == exact else exact
+
+
 def to_jsonable(value: Any) -> Any:
     """The value in JSON's own types. NaN and the infinities, which JSON lacks, become None."""
     if isinstance(value, dict):

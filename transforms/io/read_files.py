@@ -8,11 +8,12 @@ from typing import Any
 import apache_beam as beam
 
 from .. import counters
-from .event_batches import event_columns, rejects_of, usable_batch, usable_rows
+from .errors import DataError, UsageError, as_arguments
+from .event_batches import each_reject, event_columns, usable_batch, usable_rows
 from .formats.source import RawBatch
 from .formats.splits import Split
 from .options import ReadOptions
-from .parsing.inference import infer_format
+from .parsing.inference import InferredFormat, infer_format
 from .provenance import Provenance
 from .reject_output import RejectOutput
 
@@ -22,8 +23,17 @@ class ReadFilesFn(beam.DoFn):
         self._options, self._rejects = options, rejects
 
     def process(self, split: Split) -> Iterator[Any]:
+        try:
+            parts = [
+                (x, infer_format(x.source, self._options)) for x in split.opened(self._options)
+            ]
+        except (DataError, UsageError) as error:  # As ReadEvents words it for a file that it opens.
+            raise DataError(as_arguments(str(error))) from error
+        for part, inferred in parts:
+            yield from self._read(part, inferred)
+
+    def _read(self, split: Split, inferred: InferredFormat) -> Iterator[Any]:
         source, options = split.source, self._options
-        inferred = infer_format(source, options)
         provenance = Provenance.start(source.name, source.path, source.size, options)
         batches = source.read(
             split.start, split.stop, split.skipped, options.columns, options.keeps_rows
@@ -34,7 +44,7 @@ class ReadFilesFn(beam.DoFn):
             if len(batch):
                 positions = raw.positions[usable_rows(raw)].astype("int64").tobytes()
                 yield replace(provenance, positions=positions).attached(batch)
-            yield from self._rejects.tagged(rejects_of(raw, partial(_place, source.name, raw)))
+            yield from self._rejects.tagged(each_reject(raw, partial(_place, source.name, raw)))
 
 
 def _place(name: str, raw: RawBatch, row: int) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from ....transforms.io.parsing.keys import keys_as_read
 from ....transforms.io.parsing.times import ORDERS, from_dates, in_zone
 from ...engine.resume import BoundedSteps
 from ...report.query_table import answer_lines, table
-from ...report.text import printable
+from ...report.text import printable, printable_json
 from ...report.view_text import table_lines
 from ...settings import ALL_WINDOWS, Settings, aggregation_of, has_released_row, measures_of
 from ...sinks.json_lines import json_lines
@@ -206,4 +206,4 @@ def _question_lines(
 
 
 def _decoded(lines: Iterable[bytes]) -> list[str]:
-    return [line.decode().rstrip("\n") for line in lines]
+    return [printable_json(line.decode().rstrip("\n")) for line in lines]

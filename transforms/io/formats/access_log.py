@@ -23,9 +23,8 @@ class AccessLogSource(TextSource):
     ) -> Iterator[RawBatch]:
         numbers = list(map(COLUMNS.index, match_columns(wanted, COLUMNS)))
         row_type = RawRows(COLUMNS, ACCESS_LOG) if whole_rows else None
-        with self.open() as file:
-            for block in self._blocks(file, start, stop):
-                buffers, faults = split_log(block.data, block.starts, numbers)
-                batch = block.batch(skipped, wanted, buffers, row_type)
-                batch.reject(faults, "the line is not in the Common or Combined Log Format")
-                yield batch
+        for block in self._batch_blocks(start, stop, len(wanted)):
+            buffers, faults = split_log(block.data, block.starts, numbers)
+            batch = block.batch(skipped, wanted, buffers, row_type)
+            batch.reject(faults, "the line is not in the Common or Combined Log Format")
+            yield batch

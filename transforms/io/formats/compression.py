@@ -1,6 +1,7 @@
 """Opens files, through any compression or zip archive."""
 
 import bz2
+import copy
 import io
 import lzma
 import re
@@ -15,11 +16,16 @@ from zlib_ng import gzip_ng, zlib_ng
 
 from ..errors import DataError
 from ..file_systems import beam_files, is_local, uncompressed
+from .limits import MAX_BLOCK_SIZE, MAX_MEMBERS, mebibytes
+from .snapshot import Snapshot
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
+    from compression._common._streams import DecompressReader
 else:
-    from backports import zstd
+    from _compression import DecompressReader
+
+    from backports import zstd as zstd
 
 HEAD_SIZE = 2**16
 
@@ -60,6 +66,8 @@ def open_bytes(
     compression: Compression = (),
     damage: tuple[type[Exception], ...] = (),
     on_read: Callable[[int], None] | None = None,
+    snapshot: Snapshot | None = None,
+    reads_on: bool = False,
 ) -> Iterator[Any]:
     """Python's own readers report a file that is cut short, where Beam's end without a word."""
     name = name_of(path, compression)
@@ -67,9 +75,7 @@ def open_bytes(
     try:
         with ExitStack() as stack:
             file: Any = stack.enter_context(
-                open(path, "rb")  # noqa: SIM115
-                if is_local(path)
-                else beam_files().open(path, compression_type=uncompressed())
+                io.BufferedReader(snapshot.open(reads_on)) if snapshot else _open(path)
             )
             if on_read:
                 file = io.BufferedReader(_Metered(file, on_read))
@@ -85,24 +91,34 @@ def open_bytes(
         raise DataError(f"{name} is damaged or cut short: {error}") from error
 
 
-def contents(path: str, compression: Compression = ()) -> Iterator[tuple[Compression, bytes]]:
-    """How to reach each file that is in this one, and its first bytes."""
-    name = name_of(path, compression)
-    with open_bytes(path, compression) as file:
-        head = file.read(HEAD_SIZE)
-        kind = next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
-        members = _members(file, name) if kind == "zip" else [""]
-    if kind is None:
-        yield compression, head
-    elif len(compression) == _DEEPEST:
-        raise DataError(f"{name} is packed over {_DEEPEST} deep; unpack it first")
-    else:
-        for member in members:
-            yield from contents(path, (*compression, Layer(kind, member)))
+def _open(path: str) -> Any:
+    if is_local(path):
+        return open(path, "rb")
+    return beam_files().open(path, compression_type=uncompressed())
+
+
+def contents(snapshot: Snapshot) -> list[Compression]:
+    """How to reach each file that is in this one."""
+    found, waiting = [], [Compression()]
+    while waiting:
+        name = name_of(snapshot.path, compression := waiting.pop())
+        with open_bytes(snapshot.path, compression, snapshot=snapshot) as file:
+            head = file.read(16)
+            kind = next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
+            members = _members(file, name) if kind == "zip" else [""]
+        if kind is None:
+            found.append(compression)
+        elif len(compression) == _DEEPEST:
+            raise DataError(f"{name} is packed over {_DEEPEST} deep; unpack it first")
+        else:
+            waiting += [(*compression, Layer(kind, member)) for member in reversed(members)]
+        if len(found) + len(waiting) > MAX_MEMBERS:
+            raise DataError(f"{snapshot.path} holds over {MAX_MEMBERS:,} files; unpack it first")
+    return found
 
 
 def _members(file: IO[bytes], name: str) -> list[str]:
-    members = zipfile.ZipFile(file).namelist()
+    members = _archive(file, name).namelist()
     if _SPREADSHEET_PARTS & set(members):
         raise DataError(f"{name} is a spreadsheet or a document; save its table as CSV")
     if len(set(members)) < len(members):
@@ -110,18 +126,48 @@ def _members(file: IO[bytes], name: str) -> list[str]:
     return sorted(x for x in members if not re.search(r"/$|(^|/)(\.[^./]|__MACOSX/)", x))
 
 
-def _decompressed(file: Any, layer: Layer, name: str) -> Any:
-    if layer.kind != "zip":
-        return {"gzip": gzip_ng, "bzip2": bz2, "zstd": zstd, "xz": lzma}[layer.kind].open(file)
+def _archive(file: IO[bytes], name: str) -> zipfile.ZipFile:
     try:
-        return zipfile.ZipFile(file).open(layer.member)
-    except (NotImplementedError, RuntimeError) as error:  # An unknown method, or a password.
+        return zipfile.ZipFile(file)
+    except (NotImplementedError, ValueError) as error:  # A later version, or a garbled name.
         raise DataError(f"cannot read {name}: {error}; unpack it first") from error
 
 
-class _Metered(io.RawIOBase):
-    def __init__(self, file: Any, on_read: Callable[[int], None]) -> None:
-        self._file, self._on_read = file, on_read
+def _decompressed(file: Any, layer: Layer, name: str) -> Any:
+    if layer.kind == "xz":  # Its header says how much memory to take, up to 4 GiB.
+        reader = DecompressReader(
+            file, lzma.LZMADecompressor, lzma.LZMAError, memlimit=MAX_BLOCK_SIZE
+        )
+        return io.BufferedReader(reader)
+    if layer.kind != "zip":
+        return {"gzip": gzip_ng, "bzip2": bz2, "zstd": zstd}[layer.kind].open(file)
+    try:
+        return _member(_archive(file, name), layer.member, name)
+    except (NotImplementedError, RuntimeError, ValueError) as error:  # Its method, or a password.
+        raise DataError(f"cannot read {name}: {error}; unpack it first") from error
+
+
+def _member(archive: zipfile.ZipFile, member: str, name: str) -> Any:
+    """Of bzip2 and LZMA, zipfile expands all that it reads, however little was asked for."""
+    info = archive.getinfo(member)
+    if info.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+        return archive.open(info)
+    stored = copy.copy(info)
+    stored.compress_type, stored.file_size = zipfile.ZIP_STORED, info.compress_size
+    del stored.CRC  # It is that of the expanded bytes.
+    if info.compress_type == zipfile.ZIP_BZIP2:
+        return bz2.open(archive.open(stored))  # It has checksums of its own.
+    with archive.open(stored) as file:
+        if int.from_bytes(file.read(9)[5:], "little") > MAX_BLOCK_SIZE:
+            raise DataError(
+                f"{name} takes over {mebibytes(MAX_BLOCK_SIZE)} to decompress; unpack it first"
+            )
+    return io.BufferedReader(_SmallReads(archive.open(info)))
+
+
+class _Wrapper(io.RawIOBase):
+    def __init__(self, file: Any) -> None:
+        self._file = file
 
     def readable(self) -> bool:
         return True
@@ -132,6 +178,24 @@ class _Metered(io.RawIOBase):
     def seek(self, offset: int, whence: int = 0) -> int:
         return int(self._file.seek(offset, whence))
 
+
+class _Metered(_Wrapper):
+    def __init__(self, file: Any, on_read: Callable[[int], None]) -> None:
+        self._file, self._on_read = file, on_read
+
     def readinto(self, buffer: Any) -> int:
         self._on_read(size := int(self._file.readinto(buffer)))
         return size
+
+
+class _SmallReads(_Wrapper):
+    """LZMA expands about 7,000 times at most, so 4 KiB of a zip's member is safe to expand."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        file.MAX_SEEK_READ = file.MIN_READ_SIZE
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(min(len(buffer), self._file.MIN_READ_SIZE))
+        buffer[: len(data)] = data
+        return len(data)

@@ -38,19 +38,18 @@ class CsvSource(TextSource):
         row_type = RawRows(_distinct(layout.names), layout.delimiter) if whole_rows else None
         # In a table of one column, a value may well be spelled as the header is.
         header = layout.header if layout.width > 1 else b""
-        with self.open() as file:
-            for block in self._blocks(file, start, stop):
-                block.drop(int(block.lines.searchsorted(layout.line - skipped)))
-                found, counts = split_csv(block.data, block.starts, self._quoting, unique, header)
-                buffers = [found[unique.index(number)] for number in numbers]
-                batch = block.batch(skipped, wanted, buffers, row_type)
-                batch.reject(block.badly_quoted, "a quote is not closed, or text follows it")
-                filled = counts != RowStatus.EMPTY.value
-                for row in np.flatnonzero((counts != layout.width) & filled).tolist():
-                    batch.reasons.setdefault(row, self._misfit(counts[row]))
-                if block.is_last and layout.width > 1:
-                    self._reject_total(block, batch, np.flatnonzero(filled)[-100:].tolist())
-                yield batch if filled.all() else batch.only(filled)
+        for block in self._batch_blocks(start, stop, len(wanted)):
+            block.drop(int(block.lines.searchsorted(layout.line - skipped)))
+            found, counts = split_csv(block.data, block.starts, self._quoting, unique, header)
+            buffers = [found[unique.index(number)] for number in numbers]
+            batch = block.batch(skipped, wanted, buffers, row_type)
+            batch.reject(block.badly_quoted, "a quote is not closed, or text follows it")
+            filled = counts != RowStatus.EMPTY.value
+            for row in np.flatnonzero((counts != layout.width) & filled).tolist():
+                batch.reasons.setdefault(row, self._misfit(counts[row]))
+            if block.is_last and layout.width > 1:
+                self._reject_total(block, batch, np.flatnonzero(filled)[-100:].tolist())
+            yield batch if filled.all() else batch.only(filled)
 
     def _misfit(self, count: int) -> str:
         if count == RowStatus.HEADER:

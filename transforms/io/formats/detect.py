@@ -5,16 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import DataError
+from ..file_systems import is_local
 from ..options import ReadOptions
 from .access_log import LOG_LINE, AccessLogSource
 from .avro import AvroSource
-from .compression import HEAD_SIZE, Compression, contents, name_of
+from .compression import HEAD_SIZE, Compression, contents, name_of, open_bytes
 from .csv import CsvSource
 from .json_lines import JsonLinesSource
 from .layout import DELIMITERS, layout_of
+from .limits import MAX_RECORD_SIZE
+from .objects import ObjectSnapshot
 from .parquet import ParquetSource
+from .snapshot import FileSnapshot, Snapshot
 from .source import Source, fingerprint_of
-from .text import MAX_RECORD_SIZE
 from .transcoding import Transcoding
 
 _SUFFIXES = {
@@ -31,17 +34,22 @@ _UNREADABLE = {
 }
 
 
-def sources_in(path: str, size: int, options: ReadOptions) -> list[Source]:
+def sources_in(
+    path: str, size: int, options: ReadOptions, snapshot: Snapshot | None = None
+) -> list[Source]:
     """One, unless the file is an archive. Its members' sizes are then even shares of its own."""
-    found = list(contents(path))
-    tables = [x for x in found if _suffix(name_of(path, x[0])) in _SUFFIXES] or found
+    snapshot = snapshot or (FileSnapshot if is_local(path) else ObjectSnapshot).take(path, size)
+    found = contents(snapshot)
+    tables = [x for x in found if _suffix(name_of(path, x)) in _SUFFIXES] or found
     if not tables:
         raise DataError(f"{path} is an archive with no file in it")
-    sources = [
-        _fingerprinted(_source(path, size // len(tables), compression, head, options), head)
-        for compression, head in tables
-    ]
-    if others := [name_of("", x[0])[1:] for x in found if x not in tables]:
+    sources = []
+    for compression in tables:
+        with open_bytes(path, compression, snapshot=snapshot) as file:
+            head = file.read(HEAD_SIZE)
+        source = _source(snapshot, size // len(tables), compression, head, options)
+        sources.append(_fingerprinted(source, head))
+    if others := [name_of("", x)[1:] for x in sorted(set(found) - set(tables))]:
         note = f"members that are not named as data were passed over: {', '.join(others):.200}"
         sources[0] = replace(sources[0], notes=(*sources[0].notes, note))
     return sources
@@ -55,13 +63,14 @@ def _fingerprinted(source: Source, head: bytes) -> Source:
 
 
 def _source(
-    path: str, size: int, compression: Compression, head: bytes, options: ReadOptions
+    snapshot: Snapshot, size: int, compression: Compression, head: bytes, options: ReadOptions
 ) -> Source:
-    name = name_of(path, compression)
+    name = name_of(snapshot.path, compression)
     for magic, what in _UNREADABLE.items():
         if re.match(magic, head):
             raise DataError(f"{name} is {what}")
-    common: dict[str, Any] = {"path": path, "size": size, "compression": compression}
+    common: dict[str, Any] = {"path": snapshot.path, "size": size, "snapshot": snapshot}
+    common["compression"] = compression
     form = options.input_format or _binary_format(head)
     if form in ("avro", "parquet"):
         return (AvroSource if form == "avro" else ParquetSource)(**common)

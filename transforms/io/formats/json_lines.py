@@ -4,14 +4,16 @@ import json
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar
+from itertools import islice
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..errors import DataError
 from ._json import DEEPEST, Fault, split_json
 from .compression import HEAD_SIZE
-from .names import folded, leaves, match_columns
+from .limits import MAX_COLUMNS
+from .names import each_leaf, folded, match_columns
 from .raw_rows import RawRows
 from .source import RawBatch
 from .text import Block, TextSource
@@ -31,9 +33,9 @@ class JsonLinesSource(TextSource):
             for block in self._blocks(file, 0, size, size=HEAD_SIZE):
                 records += len(block.lines)
                 for row in range(len(block.lines)):
-                    with suppress(ValueError, RecursionError):
-                        if isinstance(record := json.loads(block.record(row).decode()), dict):
-                            names.update(dict.fromkeys(leaves(record)))
+                    for name, _ in _fields(block.record(row)):
+                        if len(names) < MAX_COLUMNS or name in wanted:
+                            names[name] = None
                     if names.keys() >= set(wanted):
                         return list(names)
                 if set(map(folded, names)) >= set(map(folded, wanted)):
@@ -48,11 +50,9 @@ class JsonLinesSource(TextSource):
         with self.open() as file:
             for block in self._blocks(file, 0, 16 * HEAD_SIZE, size=HEAD_SIZE):
                 for row in range(len(block.lines)):
-                    with suppress(ValueError, RecursionError, AttributeError):
-                        for name, value in leaves(json.loads(block.record(row).decode())).items():
-                            is_scalar[name] = is_scalar.get(name, True) and not isinstance(
-                                value, (list, dict)
-                            )
+                    for name, value in islice(_fields(block.record(row)), MAX_COLUMNS):
+                        is_nested = isinstance(value, (list, dict))
+                        is_scalar[name] = is_scalar.get(name, True) and not is_nested
         # A field that is null in one row may be a record in another.
         records = {
             name[:at] for name in is_scalar for at, letter in enumerate(name) if letter == "."
@@ -66,11 +66,16 @@ class JsonLinesSource(TextSource):
         with suppress(DataError):
             fields = match_columns(wanted, self.columns(wanted, 16 * HEAD_SIZE) or [])
         unit = "element" if self.transcoding.unfold else "line"
-        with self.open() as file:
-            for block in self._blocks(file, start, stop):
-                yield json_batch(
-                    block, skipped, dict(zip(wanted, fields, strict=True)), whole_rows, unit
-                )
+        for block in self._batch_blocks(start, stop, len(wanted)):
+            yield json_batch(
+                block, skipped, dict(zip(wanted, fields, strict=True)), whole_rows, unit
+            )
+
+
+def _fields(line: bytes) -> Iterator[tuple[str, Any]]:
+    with suppress(ValueError, RecursionError):
+        if isinstance(record := json.loads(line.decode()), dict):
+            yield from each_leaf(record)
 
 
 def json_batch(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..errors import DataError
 from ._csv import csv_fields
 from ._records import frame
+from .limits import MAX_COLUMNS
 from .names import folded, require_columns
 
 DELIMITERS = ",\t;|"
@@ -33,7 +34,7 @@ def layout_of(
     head: bytes, name: str, wanted: list[str], delimiters: str, header_line: int | None
 ) -> Layout:
     """`head` ends with a whole line. Of two delimiters that serve as well, the earlier is taken."""
-    tables = {delimiter: _rows(head, delimiter, header_line or 1) for delimiter in delimiters}
+    tables = {x: _rows(head, name, x, header_line or 1) for x in delimiters}
     if not any(tables.values()):
         if header_line:
             raise DataError(f"{name} has nothing on --header_line {header_line}")
@@ -61,11 +62,18 @@ def layout_of(
     return Layout(delimiter, tuple(row.fields), row.line, width or len(row.fields), row.text)
 
 
-def _rows(head: bytes, delimiter: str, first_line: int) -> list[_Row]:
+def _rows(head: bytes, name: str, delimiter: str, first_line: int) -> list[_Row]:
     starts, lines, _, _ = frame(head, len(head), True, ord(delimiter), len(head) + 1)
     first, rows = int(lines.searchsorted(first_line - 1)), []
     for at in range(first, min(first + _LONGEST_TITLE + _ROWS_COMPARED, len(lines))):
         text = head[starts[at] : starts[at + 1]]
+        if text.count(ord(delimiter)) >= MAX_COLUMNS:
+            if rows:  # A row under the header costs only itself.
+                continue
+            raise DataError(
+                f"line {lines[at] + 1} of {name} has over {MAX_COLUMNS:,} fields; --header_line "
+                "names the header's line, and --delimiter its delimiter"
+            )
         fields = csv_fields(text, ord(delimiter), "backslashreplace")
         if "".join(fields).strip():
             rows.append(_Row(int(lines[at]) + 1, fields, text.rstrip(b"\r\n")))

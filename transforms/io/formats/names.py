@@ -2,10 +2,12 @@
 
 import difflib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..errors import UnknownColumnError, UsageError
+
+_LONGEST_NAME = 1000
 
 
 def matching_names(name: str, names: Sequence[str]) -> list[str]:
@@ -36,10 +38,13 @@ def require_columns(wanted: list[str], names: Sequence[str], place: str, hint: s
 
 def leaves(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """The values of a nested record by their dotted names."""
-    found = {}
+    return dict(each_leaf(record, prefix))
+
+
+def each_leaf(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A very long name is not led into, since each of its fields would have a copy of it."""
     for name, value in record.items():
-        if isinstance(value, dict) and value:
-            found.update(leaves(value, f"{prefix}{name}."))
+        if isinstance(value, dict) and value and len(prefix) + len(name) < _LONGEST_NAME:
+            yield from each_leaf(value, f"{prefix}{name}.")
         else:
-            found[prefix + name] = value
-    return found
+            yield prefix + name, value

@@ -1,13 +1,12 @@
 """Parquet files, split between row groups."""
 
-import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import islice
-from typing import ClassVar
+from typing import IO, ClassVar, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,21 +14,30 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..errors import DataError
+from ..file_systems import is_local
 from ..json_text import to_json
+from .batch_sizes import column_size, cut, decoded_size, joined
+from .limits import MAX_BLOCK_SIZE, MAX_RECORD_SIZE, mebibytes
 from .names import match_columns
+from .parquet_sizes import row_group_sizes
 from .source import RangeScan, RawBatch, Source
 
-_BATCH_BYTES = 2**23
-_BATCH_ROWS = 2**17
+_MOST_INFLATED = 100  # Times its size, for a compressed file whose copy on disk is over 1 GiB.
+
+
+class _OpenFile(NamedTuple):
+    file: IO[bytes]
+    table: pq.ParquetFile
 
 
 @dataclass(frozen=True)
 class ParquetSource(Source):
-    _damage: ClassVar = (pa.ArrowInvalid,)
+    _damage: ClassVar = (pa.ArrowException, ValueError)
+    _takes_appends: ClassVar = False
 
     def columns(self, wanted: list[str]) -> list[str] | None:
-        with self._table() as table:
-            schema = _flat(table.schema_arrow.empty_table()).schema
+        with self._open() as (_, table):
+            schema = _flat_schema(table)
         chosen = match_columns(wanted, schema.names)
         for field in schema:
             if field.name in chosen and pa.types.is_nested(field.type):
@@ -40,49 +48,55 @@ class ParquetSource(Source):
         return list(schema.names)
 
     def scalar_columns(self) -> list[str]:
-        with self._table() as table:
-            schema = _flat(table.schema_arrow.empty_table()).schema
+        with self._open() as (_, table):
+            schema = _flat_schema(table)
         return [field.name for field in schema if not pa.types.is_nested(field.type)]
 
     def preview(self, wanted: list[str], size: int) -> Iterator[RawBatch]:
-        with self._table() as table:
-            names = match_columns(wanted, _flat(table.schema_arrow.empty_table()).schema.names)
-            groups = range(min(table.num_row_groups, 1))
-            for batch in islice(self._batches(table, groups, size // 64, names or None), 1):
-                yield _raw_batch(batch, 0, wanted, False)
+        with self._open() as opened:
+            if opened.table.num_row_groups:
+                batches = self._batches(opened, 0, _leaf_names(opened.table, wanted), size // 64)
+                for batch in islice(batches, 1):
+                    yield _raw_batch(batch, 0, wanted, False)
 
     def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
-        with self._table() as table:
+        with self._open() as (_, table):
             groups = self._row_groups(table, start, stop)
         return RangeScan({start: 0}, stop, sum(group.num_rows for group in groups.values()))
 
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
-        with self._table() as table:
-            names = None if whole_rows else _top_level_names(table.schema_arrow, wanted)
-            for number, group in self._row_groups(table, start, stop).items():
-                rows = _BATCH_BYTES * group.num_rows // max(group.total_byte_size, 1)
-                read = partial(self._batches, table, [number], min(max(rows, 1), _BATCH_ROWS))
-                whole, first = _WholeRows(read), skipped
-                for batch in read(names):
+        with self._open() as opened:
+            names = None if whole_rows else _leaf_names(opened.table, wanted)
+            for number in self._row_groups(opened.table, start, stop):
+                whole, first = _WholeRows(partial(self._batches, opened, number, None)), skipped
+                for batch in self._batches(opened, number, names):
                     raw = _raw_batch(batch, skipped, wanted, whole_rows)
                     if names is not None:
-                        raw.raw_text = partial(whole.text, skipped - first)
+                        raw.raw_text = partial(whole.text, raw.raw_text, skipped - first)
                     yield raw
                     skipped += len(batch)
 
     def _batches(
-        self,
-        table: pq.ParquetFile,
-        groups: Sequence[int],
-        rows: int,
-        names: list[str] | None = None,
+        self, opened: _OpenFile, group: int, names: list[str] | None, most_rows: int = 2**31
     ) -> Iterator[pa.RecordBatch]:
+        file, table = opened
+        is_near = is_local(self.path) or bool(self.compression)
+        sizes = row_group_sizes(file, table.metadata, group, names, is_near)
+        if sizes.held > MAX_BLOCK_SIZE:
+            raise DataError(
+                f"row group {group} of {self.name} has pages that may take {mebibytes(sizes.held)} "
+                f"once decoded, and the limit is {mebibytes(MAX_BLOCK_SIZE)}; write it with "
+                "smaller pages or row groups"
+            )
+        rows = min(sizes.safe_rows, most_rows)
         try:
-            yield from table.iter_batches(rows, list(groups), names, use_threads=False)
+            batches = _own_size(table, rows, table.iter_batches(rows, [group], names, False))
+            for batch in joined(batches, min(sizes.usual_rows, most_rows) // 2):
+                yield from cut(batch)
         except OSError as error:  # How pyarrow reports a page that it cannot decode.
-            raise DataError(f"cannot read row group {groups[0]} of {self.name}: {error}") from error
+            raise DataError(f"cannot read row group {group} of {self.name}: {error}") from error
 
     def _row_groups(
         self, table: pq.ParquetFile, start: int, stop: int
@@ -96,14 +110,27 @@ class ParquetSource(Source):
         }
 
     @contextmanager
-    def _table(self) -> Iterator[pq.ParquetFile]:
+    def _open(self) -> Iterator[_OpenFile]:
         with self.open() as file:
             if not self.compression:
-                yield pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
+                yield _OpenFile(file, self._table(file))
                 return
             with tempfile.TemporaryFile() as copy:  # Parquet is read from its end.
-                shutil.copyfileobj(file, copy)
-                yield pq.ParquetFile(copy, buffer_size=2**20, pre_buffer=False)
+                while data := file.read(2**20):
+                    copy.write(data)
+                    if copy.tell() > max(2**30, _MOST_INFLATED * self.size):
+                        raise DataError(
+                            f"{self.name} expands over {_MOST_INFLATED} times; unpack it first"
+                        )
+                yield _OpenFile(copy, self._table(copy))
+
+    def _table(self, file: IO[bytes]) -> pq.ParquetFile:
+        try:
+            return pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
+        except OSError as error:  # How pyarrow reports a footer that it cannot decode.
+            if error.errno:
+                raise
+            raise ValueError(str(error).strip()) from error
 
 
 class _WholeRows:
@@ -111,24 +138,54 @@ class _WholeRows:
 
     def __init__(self, read: Callable[[], Iterator[pa.RecordBatch]]) -> None:
         self._read, self._batches = read, read()
-        self._rows, self._start = pa.nulls(0), 0
+        self._rows, self._start, self._is_readable = pa.nulls(0), 0, True
 
-    def text(self, batch_start: int, row: int) -> str:
-        if (row := batch_start + row) < self._start:
+    def text(self, own_text: Callable[[int], str], batch_start: int, row: int) -> str:
+        """`own_text` has only the columns that the job reads, and serves if others cannot be."""
+        if (place := batch_start + row) < self._start:
             self._batches, self._rows, self._start = self._read(), pa.nulls(0), 0
-        while row >= self._start + len(self._rows):
-            self._start += len(self._rows)
-            self._rows = _as_records(next(self._batches))
-        return to_json(self._rows[row - self._start].as_py())
+        try:
+            while self._is_readable and place >= self._start + len(self._rows):
+                self._start += len(self._rows)
+                self._rows = _as_records(next(self._batches))
+        except (DataError, StopIteration, ValueError, pa.ArrowException):
+            self._is_readable = False
+        return _row_text(self._rows, place - self._start) if self._is_readable else own_text(row)
 
 
-def _top_level_names(schema: pa.Schema, wanted: list[str]) -> list[str] | None:
-    """The columns that hold the wanted ones. None, for all, if a name is there twice."""
-    if len(set(schema.names)) < len(schema.names):
+def _own_size(
+    table: pq.ParquetFile, rows: int, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """All the readers of one file share a batch size, which the last to start has set."""
+    while True:
+        table.reader.set_batch_size(rows)
+        if (batch := next(batches, None)) is None:
+            return
+        yield batch
+
+
+def _flat_schema(table: pq.ParquetFile) -> pa.Schema:
+    fields = list(table.schema_arrow)
+    while any(pa.types.is_struct(field.type) for field in fields):
+        fields = [inner for field in fields for inner in field.flatten()]
+    return pa.schema(fields)
+
+
+def _leaf_names(table: pq.ParquetFile, wanted: list[str]) -> list[str] | None:
+    """The columns to read for the wanted ones. None, for all, if a name is there twice."""
+    names = _flat_schema(table).names
+    if len(set(names)) < len(names):
         return None
-    found = match_columns(wanted, _flat(schema.empty_table()).schema.names)
-    names = [x for x in schema.names if any(own == x or own.startswith(f"{x}.") for own in found)]
-    return names or schema.names[:1]
+    return [name for name in match_columns(wanted, names) if name in names] or names[:1]
+
+
+def _row_text(rows: pa.StructArray, row: int) -> str:
+    if (size := column_size(rows[row : row + 1])) > MAX_RECORD_SIZE:
+        return f"({size:,} bytes)"
+    try:
+        return to_json(rows[row].as_py())
+    except (ArithmeticError, KeyError, ValueError):  # Python has no form for one of its values.
+        return str(rows[row : row + 1])
 
 
 def _as_records(batch: pa.RecordBatch) -> pa.StructArray:
@@ -136,6 +193,19 @@ def _as_records(batch: pa.RecordBatch) -> pa.StructArray:
 
 
 def _raw_batch(
+    batch: pa.RecordBatch, skipped: int, wanted: list[str], whole_rows: bool
+) -> RawBatch:
+    if len(batch) == 1 and (size := decoded_size(batch)) > MAX_RECORD_SIZE:
+        nulls = pa.record_batch([pa.nulls(1, x.type) for x in batch.schema], batch.schema.names)
+        raw = replace(
+            _columns_of(nulls, skipped, wanted, whole_rows), raw_text=f"({size:,} bytes)".format
+        )
+        raw.reasons[0] = f"the row has over {mebibytes(MAX_RECORD_SIZE)}"
+        return raw
+    return _columns_of(batch, skipped, wanted, whole_rows)
+
+
+def _columns_of(
     batch: pa.RecordBatch, skipped: int, wanted: list[str], whole_rows: bool
 ) -> RawBatch:
     records = cache(partial(_as_records, batch))
@@ -146,7 +216,7 @@ def _raw_batch(
     return RawBatch(
         dict(zip(wanted, columns, strict=True)),
         np.arange(len(batch)) + skipped + 1,
-        lambda row: to_json(records()[row].as_py()),
+        lambda row: _row_text(records(), row),
         records() if whole_rows else None,
     )
 

@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .compression import Compression, name_of, open_bytes
+from .snapshot import Snapshot
 
 END = 2**62  # Past the end of any file, however much it inflates.
 
@@ -66,13 +67,13 @@ class Source(ABC):
     path: str
     size: int
     compression: Compression = ()
-    fingerprint: str = (
-        ""  # By this a rollup knows input that it has counted. An empty file has none.
-    )
+    fingerprint: str = ""  # By this a rollup knows input that it has counted. Empty if no rows.
     notes: tuple[str, ...] = ()
     on_read: Callable[[int], None] | None = None
+    snapshot: Snapshot | None = None  # Reading fails if the file is no longer as this found it.
 
     has_schema: ClassVar[bool] = True
+    _takes_appends: ClassVar[bool] = True
     _damage: ClassVar[tuple[type[Exception], ...]] = ()
 
     @property
@@ -82,6 +83,10 @@ class Source(ABC):
     @property
     def can_split(self) -> bool:
         return not self.compression
+
+    def opened(self) -> list["Source"]:
+        """Itself, unless its format is yet to be found out. Then it may be an archive."""
+        return [self]
 
     @abstractmethod
     def columns(self, wanted: list[str]) -> list[str] | None:
@@ -107,5 +112,16 @@ class Source(ABC):
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with open_bytes(self.path, self.compression, self._damage, self.on_read) as file:
+        with open_bytes(
+            self.path, self.compression, self._damage, self.on_read, self.snapshot, self._reads_on
+        ) as file:
             yield file
+
+    @property
+    def _reads_on(self) -> bool:
+        """Whether a record that was half written when the file was found is read to its end."""
+        return self._takes_appends and self.can_split
+
+    def _stop_at_snapshot(self, stop: int) -> int:
+        """Records that were appended after the file was found are left for a later run."""
+        return min(stop, self.snapshot.size) if self.snapshot and self._reads_on else stop

@@ -6,11 +6,13 @@ and a range whose guess does not meet the true chain is scanned again.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import apache_beam as beam
 
+from ..options import ReadOptions
+from .find import checked_sources
 from .source import END, RangeScan, Source
 
 
@@ -21,6 +23,14 @@ class Split:
     start: int
     stop: int
     skipped: int  # Lines or rows before `start`.
+
+    def opened(self, options: ReadOptions) -> Iterator["Split"]:
+        """Itself, or if the launcher left its file unopened, a split for each file in that."""
+        for number, source in enumerate(checked_sources(self.source, options)):
+            name = f"{self.name}-{number:08}" if number else self.name
+            yield replace(
+                self, name=name, source=source, stop=self.stop if source.can_split else END
+            )
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from ..errors import DataError
 from ._records import frame, plain_lines
 from .compression import HEAD_SIZE
+from .limits import MAX_RECORD_SIZE
 from .raw_rows import RawRows
 from .source import RangeScan, RawBatch, Source
 from .transcoding import TranscodedFile, Transcoding
 
 BLOCK_SIZE = 2**22
-MAX_RECORD_SIZE = 2**24
+_BATCH_ROWS = 2**18
+_BATCH_FIELDS = 2**23
 _ENTRIES = 256
 _SKIMMED = 2**18  # Bytes that stay in the processor's cache.
 
@@ -33,6 +35,7 @@ class Block:
     lines_read: int
     is_last: bool = False
     encoding: str | None = None  # Of the file. Messages are always UTF-8.
+    is_unfinished: bool = False  # Whether the file's writer is in the middle of the last record.
 
     def record(self, row: int) -> bytes:
         return self.data[self.starts[row] : self.starts[row + 1]]
@@ -48,6 +51,26 @@ class Block:
         """Drops the first records."""
         self.starts, self.lines = self.starts[count:], self.lines[count:]
         self.badly_quoted = self.badly_quoted[count:]
+
+    def pieces(self, columns: int) -> Iterator["Block"]:
+        """Itself, unless its records are so short that their batch would be far larger than it."""
+        count, most = len(self.lines), min(_BATCH_ROWS, _BATCH_FIELDS // max(columns, 1) + 1)
+        if count <= most:
+            yield self
+            return
+        for first in range(0, count, most):
+            rows, starts = slice(first, first + most), self.starts[first : first + most + 1]
+            is_last = first + most >= count
+            yield replace(
+                self,
+                data=self.data[starts[0] : starts[-1]],
+                offset=self.offset + int(starts[0]),
+                starts=starts - starts[0],
+                lines=self.lines[rows],
+                badly_quoted=self.badly_quoted[rows],
+                is_last=self.is_last and is_last,
+                is_unfinished=self.is_unfinished and is_last,
+            )
 
     def batch(
         self,
@@ -72,6 +95,8 @@ class Block:
             self.text,
             None if row_type is None else pa.ExtensionArray.from_storage(row_type, records),
         )
+        if self.is_unfinished and count:
+            batch.reasons[count - 1] = "the line was still being written"
         if not self.data.isascii():
             reason = f"the text is not {(self.encoding or 'utf-8').upper()}"
             reason += "; --encoding names another code page" * bool(self.encoding)
@@ -130,10 +155,16 @@ class TextSource(Source):
             is_plain = self.transcoding == Transcoding()
             yield file if is_plain else TranscodedFile(file, self.transcoding, self.name)
 
+    def _batch_blocks(self, start: int, stop: int, columns: int) -> Iterator[Block]:
+        """The records of a range, in blocks that each make one batch of so many columns."""
+        with self.open() as file:
+            for block in self._blocks(file, start, stop):
+                yield from block.pieces(columns)
+
     def _blocks(
         self, file: IO[bytes], start: int, stop: int, size: int = BLOCK_SIZE
     ) -> Iterator[Block]:
-        data, lines_read = b"", 0
+        data, lines_read, stop = b"", 0, self._stop_at_snapshot(stop)
         if start:
             file.seek(start)
         elif (data := file.read(3)) == codecs.BOM_UTF8:
@@ -149,6 +180,8 @@ class TextSource(Source):
                 block = Block(data, start, starts, lines + lines_read, faults, lines_read + used)
                 block.is_last = len(more) < asked and starts[-1] == len(data)
                 block.encoding = self.transcoding.encoding
+                if not more and starts[-1] == len(data) and data.rpartition(b"\n")[2].strip():
+                    block.is_unfinished = bool(self.snapshot and self.snapshot.has_grown())
                 yield block
             elif len(data) > MAX_RECORD_SIZE:
                 raise DataError(

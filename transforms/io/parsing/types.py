@@ -1,6 +1,8 @@
 """Works out the types of the output's numbers from the start of the input."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 
 import pyarrow as pa
 
@@ -15,12 +17,12 @@ _FILES_SAMPLED = 3
 _TYPED_KINDS = (Kind.EXACT, Kind.ORDERED, Kind.WEIGHT, Kind.ANY)
 
 
-def infer_types(sources: list[Source], options: ReadOptions) -> dict[str, pa.DataType]:
+def infer_types(sources: Iterable[Source], options: ReadOptions) -> dict[str, pa.DataType]:
     """By label. A column is left out if the rows that were looked at do not tell its type."""
     parsing = options.parsing
     wanted = [column for column in parsing.all_columns if column.kind in _TYPED_KINDS]
     types: dict[str, pa.DataType] = {}
-    for source in sources[:_FILES_SAMPLED] if wanted else []:
+    for source in islice(sources, _FILES_SAMPLED if wanted else 0):
         inferred = infer_format(source, options)
         for raw in replace(source, on_read=None).preview(options.columns, _SAMPLE_SIZE):
             columns = raw.columns
