@@ -21,6 +21,7 @@ TABLES = {
     "rollup": (options.RollupOptions, None),
     "query": (options.QueryOptions, None),
     "report": (options.ReportOptions, None),
+    "status": (options.StatusOptions, None),
     "plan": (options.PlanOptions, None),
     "admit": (options.AdmitOptions, None),
     "graphs": (options.GraphOptions, options.InputOptions),
@@ -38,7 +39,7 @@ def table(name: str) -> str:
     lines = ["| Flag | Meaning | Default |", "| --- | --- | --- |"]
     for field in fields:
         value = field.metadata.get("metavar") or ", ".join(field.metadata.get("choices", []))
-        usage = f"--{field.name} {value}".strip()
+        usage = value if "positional" in field.metadata else f"--{field.name} {value}".strip()
         lines.append(f"| `{usage}` | {field.metadata['help']} | {default_text(field)} |")
     return "\n".join(lines)
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from ..core.aggregation.aggregation import Aggregation
 from ..core.aggregation.finalize import PANE
 from ..transforms.io.options import ReadOptions
+from .health import RejectLimit
 from .settings import Settings, has_released_row, types_as_text
 
 OUTPUT_FORMATS = ("jsonl", "parquet", "csv")
@@ -39,7 +40,8 @@ class OutputSpec:
 class LiveSpec:
     """Where a live job keeps its state, and when it closes and writes windows.
 
-    `state` is "folder" or "runner". The rest are in microseconds, and 0 for never.
+    `state` is "folder" or "runner", and `roll_size` is in bytes. The spans of time are in
+    microseconds, and 0 for never; but a `roll_every` of 0 gives each commit files of its own.
     """
 
     state: str = "folder"
@@ -48,6 +50,10 @@ class LiveSpec:
     idle_partition: int = 0
     early_every: int = 0
     stop_when_idle: int = 0
+    roll_every: int = 0
+    roll_size: int = 0
+    retention: int = 0
+    metrics_address: tuple[str, int] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +69,7 @@ class JobSpec:
         resume_from: A previous run's output folder, whose carried state continues in this run.
         split_size: The bytes of a file that one task reads, or None for the default.
         max_groups: The most windows times groups that one task may meet.
+        max_rejects: The most rejects of a healthy run.
         notes: What the user should know of how the job was understood.
     """
 
@@ -74,6 +81,7 @@ class JobSpec:
     resume_from: str | None = None
     split_size: int | None = None
     max_groups: int | None = None
+    max_rejects: RejectLimit | None = None
     notes: tuple[str, ...] = ()
 
     @property

@@ -45,7 +45,7 @@ class StableTop(SteppedMeasure):
         return replace(self, aggregator=self.size.with_deletions(self.aggregator, weight))
 
     def can_resume(self, earlier: Measure) -> bool:
-        return isinstance(earlier, StableTop) and earlier.size.k == self.size.k
+        return isinstance(earlier, StableTop)
 
 
 @register

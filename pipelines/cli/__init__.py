@@ -5,6 +5,7 @@ import gc
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -27,12 +28,13 @@ from .options import (
     QueryOptions,
     ReportOptions,
     RollupOptions,
+    StatusOptions,
     SurpriseOptions,
     TemplateOptions,
     TradeoffOptions,
 )
 from .plugins import load_plugin
-from .terminal import filter_logs, quiet_signals
+from .terminal import Signals, filter_logs
 
 
 class Command(NamedTuple):
@@ -66,6 +68,12 @@ COMMANDS = {
         ".commands.report",
         "build report.html again from an output folder",
         "--input FOLDER",
+    ),
+    "status": Command(
+        StatusOptions,
+        ".commands.status",
+        "show a run's heartbeat, watermark, lag and rejects, and exit with 0 if it is healthy",
+        "FOLDER",
     ),
     "tradeoff": Command(
         TradeoffOptions,
@@ -119,19 +127,25 @@ def main(arguments: Sequence[str] | None = None, strict: bool = True) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     filter_logs()
+    signals = Signals()
     try:
-        with quiet_signals():
+        with signals:
             options, beam_flags = _parse(command, words[1:])
             print(_run(COMMANDS[command], options, beam_flags, strict))
-    except (UsageError, DataError) as error:
-        print(f"beamsketch {command}: error: {printable(str(error))}", file=sys.stderr)
-        return 2 if isinstance(error, UsageError) else 1
     except BrokenPipeError:  # As under `| head`. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except KeyboardInterrupt:
-        print(f"beamsketch {command}: interrupted", file=sys.stderr)
-        return 130
+    except BaseException as error:
+        # A runner may have made another error of the one that a signal raised.
+        if signals.received or isinstance(error, KeyboardInterrupt):
+            number = signals.received or signal.SIGINT
+            ending = "interrupted" if number == signal.SIGINT else "terminated"
+            print(f"beamsketch {command}: {ending}", file=sys.stderr)
+            return 128 + number
+        if not isinstance(error, (UsageError, DataError, OSError)):
+            raise
+        print(f"beamsketch {command}: error: {printable(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
     return 0
 
 
@@ -194,6 +208,7 @@ def _run_pipeline(
         if is_fresh:
             gc.freeze()
     our_flags = [f"--{field.name}" for field in flags_of(command.options)]
-    theirs = beam_options(beam_flags, our_flags, options.is_live, strict)
-    with forked_workers(theirs) if is_fresh else nullcontext():
+    state = getattr(options, "state", "folder") if options.is_live else None
+    theirs = beam_options(beam_flags, our_flags, state, strict)
+    with forked_workers(theirs) if is_fresh and not state else nullcontext():
         return str(run(options, theirs))

@@ -33,16 +33,17 @@ class _BeamFlags(argparse.ArgumentParser):
 
 
 def beam_options(
-    flags: list[str], our_flags: list[str], live: bool = False, strict: bool = True
+    flags: list[str], our_flags: list[str], state: str | None = None, strict: bool = True
 ) -> PipelineOptions:
-    name, kind = _runner(flags, live)
+    """`state` is where a live job keeps it, or None for bounded input."""
+    name, kind = _runner(flags, state)
     unknown = _unknown(flags, our_flags, kind)
     if unknown and strict:
         raise UsageError(unknown)
     options = PipelineOptions(flags)
     standard = options.view_as(StandardOptions)
     standard.runner = name
-    if live and kind == "DataflowRunner":
+    if state and kind == "DataflowRunner":
         # A reader keeps its connection and its timers only while it stays in one process.
         options.view_as(DebugOptions).add_experiment("no_use_multiple_sdk_containers")
     if kind == "PrismRunner" and not options.view_as(PortableOptions).job_endpoint:
@@ -67,22 +68,25 @@ def _wait_without_limit(portable: PortableOptions, flags: list[str]) -> None:
                 raise UsageError(f"no job server answers at --job_endpoint {endpoint}") from None
 
 
-def _runner(flags: list[str], live: bool) -> tuple[str, str]:
+def _runner(flags: list[str], state: str | None) -> tuple[str, str]:
     """The name that Beam knows the runner by, and the name of its class."""
     parser = _BeamFlags(add_help=False, allow_abbrev=False)
-    parser.add_argument("--runner", default="PrismRunner" if live else IN_PROCESS)
-    name = parser.parse_known_args(flags)[0].runner
+    parser.add_argument("--runner")
+    default = "PrismRunner" if state == "runner" else IN_PROCESS
+    name = parser.parse_known_args(flags)[0].runner or default
     short_name = name.lower().removesuffix("runner")
     if short_name == "dask":
         name = DASK
-    elif short_name == "direct" and live:
-        name = "PrismRunner"  # The DirectRunner could fall back to one that cannot run a stream.
+    elif short_name == "direct" and state:
+        name = default  # The DirectRunner could fall back to one that cannot run a stream.
     try:
         kind = type(create_runner(name)).__name__  # Importing a runner registers its flags.
     except (AttributeError, ImportError, ValueError) as error:
         cause = "install beamsketch[dask]" if name == DASK else error
         raise UsageError(f"cannot use --runner {name}: {cause}") from error
-    if live and kind in CANNOT_STREAM:
+    if state == "folder" and kind == "FnApiRunner":
+        return IN_PROCESS, kind
+    if state and kind in CANNOT_STREAM:
         raise UsageError(
             f"live input cannot run on {kind}: {CANNOT_STREAM[kind]}; leave out --runner"
         )

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ...core.deletions.named_sums import Sum
+from ...transforms.io.errors import UsageError
 
 
 def flag(description: str, default: Any = dataclasses.MISSING, **settings: Any) -> Any:
@@ -28,6 +29,9 @@ def add_flags(parser: argparse.ArgumentParser, options: type) -> None:
         if default := default_text(field):
             settings["help"] += f" (default: {default})"
         settings["help"] = settings["help"].replace("%", "%%")
+        if settings.pop("positional", False):
+            parser.add_argument(field.name, **settings)
+            continue
         parser.add_argument(
             f"--{field.name}",
             required=field.default is dataclasses.MISSING,
@@ -102,6 +106,23 @@ def byte_size(text: str) -> int:
     if not (match := re.fullmatch(r"([1-9]\d{0,14})([kmg]?)(?:i?b)?", text.lower())):
         raise argparse.ArgumentTypeError(f"expected a size such as 500KB or 64MB, not {text!r}")
     return int(match[1]) << {"": 0, "k": 10, "m": 20, "g": 30}[match[2]]
+
+
+def size_text(text: str) -> str:
+    """A size, kept as it was typed."""
+    byte_size(text)
+    return text
+
+
+def host_and_port(text: str) -> tuple[str, int]:
+    """
+    >>> host_and_port("9464"), host_and_port("[::]:80")
+    (('127.0.0.1', 9464), ('::', 80))
+    """
+    found = re.fullmatch(r"(?:(?:([-\w.]*)|\[([\da-fA-F:]+)\]):)?(\d{1,5})", text, re.ASCII)
+    if not found or int(found[3]) > 65535:
+        raise UsageError(f"--metrics_address is a PORT or HOST:PORT, such as 9464, not {text!r}")
+    return found[1] or found[2] or "127.0.0.1", int(found[3])
 
 
 def text_encoding(text: str) -> str:

@@ -15,8 +15,9 @@ from ...transforms.io.formats.compression import open_bytes
 from ...transforms.io.json_text import json_line, to_jsonable
 from ...transforms.io.libraries import client_library
 from ..engine.inputs import Inputs
+from ..engine.rejects_check import check_rejects
 from ..engine.tally import account
-from ..folder import OutputFolder, delete
+from ..folder import OutputFolder, folder_path
 from ..report.console import what_was_read
 from ..report.text import printable
 from ..runners.launch import waits
@@ -49,9 +50,7 @@ def run_graph_job(
     inputs = Inputs.find(options.read_options(), options.split_size)
     with tempfile.TemporaryDirectory() as scratch:
         names = rf"{name}(-rejects-\d+)?\.jsonl"
-        folder = OutputFolder.claim(
-            options.output or scratch, options.overwrite, inputs.paths, names
-        )
+        folder = OutputFolder(folder_path(options.output or scratch), names)
 
         def build(pipeline: beam.Pipeline) -> None:
             summaries = inputs.summaries(pipeline, aggregation, folder, options.max_summaries)
@@ -59,7 +58,7 @@ def run_graph_job(
             rows = ask(edges) | "Rows" >> beam.MapTuple(lambda head, x: (0, json.loads(head) | x))
             _ = rows | "All" >> beam.GroupByKey() | "Stage" >> beam.Map(_stage, folder)
 
-        try:
+        with folder.claim(options.overwrite, inputs.paths):
             inputs.run(build, beam_options, folder)
             lines = b""
             for path in folder.staged("rows"):
@@ -67,13 +66,12 @@ def run_graph_job(
                     lines += file.read()
             rows = list(map(json.loads, lines.splitlines()))
             read = account(folder, sum(row["events"] for row in rows))
+            check_rejects(read, folder, None, bool(folder.results()), can_allow=False)
             check(rows)
-            delete(folder.results())
+            folder.delete_results()
             for number, path in enumerate(folder.staged("rejects")):
                 folder.move(path, f"{name}-rejects-{number:05}.jsonl")
             folder.put(f"{name}.jsonl", lines)
-        finally:
-            folder.discard_staging()
     if options.format == "json":
         if read["rejects"] or read["notes"]:
             print(*map(printable, what_was_read(read)), sep="\n", file=sys.stderr)

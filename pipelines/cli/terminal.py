@@ -2,12 +2,10 @@
 
 import logging
 import signal
-import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from typing import Any
 
-from ...transforms.io.errors import OUR_ERROR
+from ..runners.errors import explained_error
 
 _NOISE = (
     "bigquery client libraries",
@@ -24,29 +22,33 @@ def filter_logs() -> None:
 
     def is_news(record: logging.LogRecord) -> bool:
         text = handler.format(record)
-        return not any(noise in text for noise in _NOISE) and not OUR_ERROR.search(text)
+        return not any(noise in text for noise in _NOISE) and not explained_error(text)
 
     handler.setLevel(logging.WARNING)
     handler.addFilter(is_news)
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
 
 
-@contextmanager
-def quiet_signals() -> Iterator[None]:
-    """Ends by an exception, so that a local Prism is stopped, and hides what Beam says of that."""
+class Signals:
+    """Makes SIGINT and SIGTERM end the command by an exception, so that it can clean up."""
 
-    def stop(number: int, frame: object) -> None:
-        signal.signal(number, signal.SIG_DFL)  # A second one ends the process at once.
-        logging.disable()
-        threading.excepthook = lambda failure: None
-        if number == signal.SIGINT:
-            raise KeyboardInterrupt
-        sys.exit(128 + number)
+    def __init__(self) -> None:
+        self.received: int | None = None
+        self._before: dict[int, Any] = {}
 
-    is_main = threading.current_thread() is threading.main_thread()
-    before = {x: signal.signal(x, stop) for x in (signal.SIGINT, signal.SIGTERM) if is_main}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
+    def __enter__(self) -> None:
+        if threading.current_thread() is threading.main_thread():
+            self._before = {
+                x: signal.signal(x, self._stop) for x in (signal.SIGINT, signal.SIGTERM)
+            }
+
+    def __exit__(self, *error: object) -> None:
+        for number, handler in self._before.items():
             signal.signal(number, handler)
+
+    def _stop(self, number: int, frame: object) -> None:
+        self.received = number
+        signal.signal(number, signal.SIG_DFL)  # A second one ends the process at once.
+        logging.disable()  # Beam would log the exception at length.
+        threading.excepthook = lambda failure: None
+        raise KeyboardInterrupt

@@ -19,7 +19,9 @@ from ..spec import JobSpec
 from ..store.sketch_file import Origin
 from ..store.state_file import read_states
 from .batch_writer import BatchWriter, Written
+from .commit.claim import claimed
 from .inputs import Inputs
+from .rejects_check import check_rejects
 from .resume import earlier_states
 from .tally import account
 
@@ -38,17 +40,18 @@ def run_batch(job: JobSpec, beam_options: PipelineOptions) -> OutputFolder:
         inputs = replace(inputs, options=job.source)
     shards = job.output.shards or min(inputs.size // _INPUT_PER_SHARD + 1, 1000)
     earlier = earlier_states(job, inputs.fingerprints) if job.resume_from else []
-    folder = OutputFolder.claim(job.output.path, job.output.overwrite, inputs.paths)
-    writer = BatchWriter(job, folder, Origin.of(folder.run_id, job.settings, inputs.fingerprints))
+    with claimed(job.output, inputs.paths) as claim:
+        folder = claim.folder
+        origin = Origin.of(folder.run_id, job.settings, inputs.fingerprints)
 
-    def build(pipeline: beam.Pipeline) -> None:
-        _ = (
-            inputs.batches(pipeline, folder, job.output.redacts_rejects)
-            | PreAggregate(job.aggregation, shards, inputs.fanout, job.max_groups)
-            | Write(writer, shards, earlier)
-        )
+        def build(pipeline: beam.Pipeline) -> None:
+            _ = (
+                inputs.batches(pipeline, folder, job.output.redacts_rejects)
+                | PreAggregate(job.aggregation, shards, inputs.fanout, job.max_groups)
+                | Write(BatchWriter(job, claim, origin), shards, earlier)
+            )
 
-    inputs.run(build, beam_options, folder)
+        inputs.run(build, beam_options, folder)
     return folder
 
 
@@ -70,7 +73,7 @@ class Write(beam.PTransform[beam.PCollection[Keyed], beam.PCollection[None]]):
             | "ByShard" >> beam.GroupByKey()
             | "WriteShard" >> beam.Map(_write_shard, self._writer)
         )
-        # The output is published even if no row was usable.
+        # The output is published even if there are no rows.
         nothing = partials.pipeline | "Once" >> beam.Create([(0, Written().to_bytes())])
         published: beam.PCollection[None] = (
             (written, nothing)
@@ -108,11 +111,11 @@ def _write_shard(element: tuple[int, Iterable[bytes]], writer: BatchWriter) -> t
 
 
 def _publish(element: tuple[int, Iterable[bytes]], writer: BatchWriter) -> None:
-    folder, output = writer.folder, writer.job.output
-    if not folder.staged("probe") and (folder.manifest() or {}).get("run_id") == folder.run_id:
-        folder.discard_staging()  # This step had finished, and a retry may have staged files again.
-        return
-    if not folder.staged("moves"):
-        written = Written.total(map(Written.from_bytes, element[1]))
-        writer.stage_last_files(written, account(folder, written.events))
-    folder.publish(output.overwrite, output.format)
+    written = Written.total(map(Written.from_bytes, element[1]))
+
+    def checked_account() -> dict[str, Any]:
+        read = account(writer.folder, written.events)
+        check_rejects(read, writer.folder, writer.job.max_rejects, writer.claim.has_results)
+        return read
+
+    writer.commit(written, checked_account)

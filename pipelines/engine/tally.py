@@ -27,6 +27,10 @@ class Tally:
     reasons: dict[str, int] = field(default_factory=dict)
     skipped: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def rejects(self) -> int:
+        return sum(self.reasons.values())
+
     def add(self, other: "Tally") -> None:
         self.rows_read += other.rows_read
         self.filtered += other.filtered
@@ -35,12 +39,11 @@ class Tally:
                 ours[name] = ours.get(name, 0) + count
 
     def manifest_fields(self) -> dict[str, Any]:
-        rejects = sum(self.reasons.values())
         return {
             "rows_read": self.rows_read,
-            "events": self.rows_read - self.filtered - rejects,
+            "events": self.rows_read - self.filtered - self.rejects,
             "filtered": self.filtered,
-            "rejects": rejects,
+            "rejects": self.rejects,
             "rejects_by_reason": dict(Counter(self.reasons).most_common()),
             "skipped_values": dict(Counter(self.skipped).most_common()),
         }

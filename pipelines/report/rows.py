@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from collections import deque
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import IO, Any
@@ -26,6 +27,13 @@ def read_rows(path: str, layout: Layout) -> Iterator[Row]:
             yield from readers[layout.format](file, layout)
         except (csv.Error, KeyError, TypeError, ValueError) as error:
             raise DataError(f"{path} is not a whole file of summaries: {error}") from error
+
+
+def last_rows(path: str, layout: Layout, count: int) -> list[Row]:
+    if layout.format != "jsonl":
+        return list(deque(read_rows(path, layout), count))
+    with open_bytes(path) as file:
+        return [json_row(line, layout) for line in deque(file, count)]
 
 
 def json_row(line: bytes, layout: Layout) -> Row:

@@ -1,17 +1,21 @@
 """Runs a job, and brings our own errors back out of the runner."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import apache_beam as beam
+import grpc
 from apache_beam.options.pipeline_options import (
     GoogleCloudOptions,
     PipelineOptions,
     StandardOptions,
 )
 
-from ...transforms.io.errors import OUR_ERROR, DataError, UsageError
+from ...transforms.io.errors import DataError, UsageError
 from . import prism
+from .errors import explained_error
+from .loopback import loopback_only
 
 _MAX_DASK_PARTITIONS = 1024
 
@@ -27,7 +31,6 @@ def waits(options: PipelineOptions) -> bool:
 def run_pipeline(
     build: Callable[[beam.Pipeline], None],
     options: PipelineOptions,
-    on_failure: Callable[[], None] | None = None,
     tasks: int = 1,
     on_success: Callable[[Any], None] | None = None,
 ) -> None:
@@ -36,14 +39,14 @@ def run_pipeline(
     Args:
         build: Adds the job's steps to a pipeline.
         options: Beam's options.
-        on_failure: Is called if it fails.
         tasks: How many parts of the input can be read at once.
         on_success: Is given the result of a job that has ended, while its runner is still there.
     """
-    pipeline = None
+    pipeline, stack = None, ExitStack()
     try:
         pipeline = beam.Pipeline(options=options)
         build(pipeline)
+        stack.enter_context(loopback_only(pipeline))
         if type(pipeline.runner).__name__ == "DaskRunner":
             _run_on_dask(pipeline, tasks)
         elif waits(options):
@@ -53,14 +56,15 @@ def run_pipeline(
         else:
             pipeline.run()
     except BaseException as error:
-        if on_failure:
-            on_failure()
         # A runner reports an error as its own type or, from another process, as text.
-        found = OUR_ERROR.findall(f"{type(error).__name__}: {error}")
+        found = explained_error(f"{type(error).__name__}: {error}")
         if found and not isinstance(error, UsageError):
-            raise DataError(found[-1]) from error
+            raise DataError(found) from error
+        if isinstance(error, grpc.RpcError):
+            raise DataError("the runner has ended, or cannot be reached") from error
         raise
     finally:
+        stack.close()
         if pipeline is not None and isinstance(pipeline.runner, prism.LocalPrismRunner):
             pipeline.runner.stop()
 

@@ -1,6 +1,8 @@
 """Which sink writes the rows."""
 
-from ..folder import OutputFolder
+from contextlib import AbstractContextManager
+from typing import IO
+
 from ..spec import JobSpec
 from .csv import CsvSink
 from .json_lines import JsonLinesSink
@@ -10,5 +12,5 @@ from .sink import FileSink
 SINKS: dict[str, type[FileSink]] = {"jsonl": JsonLinesSink, "parquet": ParquetSink, "csv": CsvSink}
 
 
-def file_sink(job: JobSpec, folder: OutputFolder, part: str) -> FileSink:
-    return SINKS[job.output.format](job, folder, part)
+def file_sink(job: JobSpec, file: AbstractContextManager[IO[bytes]]) -> FileSink:
+    return SINKS[job.output.format](job, file)

@@ -1,21 +1,21 @@
 """Rows as CSV. Lists are written as JSON."""
 
 import math
+from contextlib import AbstractContextManager
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from typing import IO, Any
 
 from ...core.aggregation.finalize import Columns
 from ...transforms.io.formula_escaping import escape_formula
 from ...transforms.io.json_text import json_line, to_jsonable
-from ..folder import OutputFolder
 from ..spec import JobSpec
 from .sink import FileSink
 
 
 class CsvSink(FileSink):
-    def __init__(self, job: JobSpec, folder: OutputFolder, part: str) -> None:
-        super().__init__(job, folder, part)
+    def __init__(self, job: JobSpec, file: AbstractContextManager[IO[bytes]]) -> None:
+        super().__init__(job, file)
         self.write({name: [name] for name in job.schema().names})
 
     def write(self, rows: Columns) -> None:

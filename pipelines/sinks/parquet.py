@@ -1,7 +1,7 @@
 """Rows as Parquet."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from decimal import Decimal
 from functools import reduce
 from typing import IO, Any
@@ -14,8 +14,8 @@ from ...core.aggregation.finalize import Columns
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.compression import open_bytes
 from ...transforms.io.json_text import to_json
-from ..folder import OutputFolder
 from ..spec import JobSpec
+from ..storage.storage import Storage
 from .sink import FileSink
 
 _NOT_CONVERTED = (pa.ArrowException, OverflowError, TypeError, ValueError)
@@ -25,8 +25,8 @@ _LARGE_INTEGER = pa.decimal128(38, 0)
 class ParquetSink(FileSink):
     """Holds the rows until the end, in case a type from the start of the input is too narrow."""
 
-    def __init__(self, job: JobSpec, folder: OutputFolder, part: str) -> None:
-        super().__init__(job, folder, part)
+    def __init__(self, job: JobSpec, file: AbstractContextManager[IO[bytes]]) -> None:
+        super().__init__(job, file)
         self._schema = job.schema()
         self._chunks: dict[str, list[pa.Array]] = {name: [] for name in self._schema.names}
 
@@ -38,14 +38,16 @@ class ParquetSink(FileSink):
             self._chunks[field.name].append(array)
 
     def commit(self) -> None:
-        _write(pa.table({field.name: self._column(field) for field in self._schema}), self._file)
+        write_table(
+            pa.table({field.name: self._column(field) for field in self._schema}), self._file
+        )
         super().commit()
 
     @classmethod
-    def reconcile(cls, folder: OutputFolder) -> None:
+    def reconcile(cls, storage: Storage, paths: list[str]) -> None:
         """Readers take the types from the first file, and some round the others to fit."""
         schemas = {}
-        for path in folder.staged(cls.kind):
+        for path in paths:
             with open_bytes(path) as file:
                 schemas[path] = pq.read_schema(file)
         common = pa.schema(reduce(_common_type, map(pa.struct, schemas.values())))
@@ -53,8 +55,8 @@ class ParquetSink(FileSink):
             with open_bytes(path) as file:
                 table = pq.ParquetFile(file).read()
             columns = {x.name: _cast(table[x.name].chunks, x) for x in common}
-            with folder.stage(cls.kind, path.rpartition(f"{cls.kind}-")[2]) as file:
-                _write(pa.table(columns), file)
+            with storage.create(path) as file:
+                write_table(pa.table(columns), file)
 
     def _column(self, field: pa.Field) -> pa.ChunkedArray:
         chunks = self._chunks[field.name]
@@ -67,7 +69,7 @@ class ParquetSink(FileSink):
         return _cast(chunks, field.with_type(kind))
 
 
-def _write(table: pa.Table, file: IO[bytes]) -> None:
+def write_table(table: pa.Table, file: IO[bytes]) -> None:
     pq.write_table(table, pa.PythonFile(file, "w"), compression="zstd")
 
 

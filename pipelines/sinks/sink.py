@@ -1,23 +1,23 @@
 """What every sink provides.
 
 To add a format, subclass FileSink in a file of its own, and name it in `choose.SINKS` and in
-`spec.OUTPUT_FORMATS`.
+`spec.OUTPUT_FORMATS`. For live jobs, `appending.py` must know how to join two of its files.
 """
 
 from abc import ABC, abstractmethod
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from types import TracebackType
-from typing import ClassVar, Self
+from typing import IO, Self
 
 from ...core.aggregation.finalize import Columns
-from ..folder import OutputFolder
 from ..spec import JobSpec
+from ..storage.storage import Storage
 
 
 class Sink(ABC):
     """Takes the rows of one shard or one micro-batch. As a context manager, it commits or aborts.
 
-    A runner may repeat any step, so committing the same part again must replace it.
+    A runner may repeat any step, so its rows count only once the job's own commit names them.
     """
 
     def __init__(self) -> None:
@@ -51,23 +51,20 @@ class Sink(ABC):
 
 
 class FileSink(Sink):
-    """Stages one file in the output folder.
+    """Writes one file.
 
     Args:
         job: The job whose rows these are.
-        folder: Its output folder.
-        part: The name of the shard or the micro-batch.
+        file: Gives the file, and keeps it if its block ends with no error.
     """
 
-    kind: ClassVar[str] = "summaries"
-
-    def __init__(self, job: JobSpec, folder: OutputFolder, part: str) -> None:
+    def __init__(self, job: JobSpec, file: AbstractContextManager[IO[bytes]]) -> None:
         super().__init__()
         self._stack = ExitStack()
-        self._file = self._stack.enter_context(folder.stage(self.kind, part))
+        self._file = self._stack.enter_context(file)
 
     @classmethod
-    def reconcile(cls, folder: OutputFolder) -> None:
+    def reconcile(cls, storage: Storage, paths: list[str]) -> None:
         """Once all of a batch job's shards are staged, it may rewrite them so that they agree."""
 
     def commit(self) -> None:

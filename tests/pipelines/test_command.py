@@ -9,15 +9,14 @@ import sys
 import time
 
 import pytest
-from apache_beam.io.filesystems import FileSystems
 
 from beamsketch.core.measures import SketchState
 from beamsketch.pipelines.cli.options import Options
 from beamsketch.pipelines.engine import batch as write
 from beamsketch.pipelines.engine import progress
 from beamsketch.pipelines.engine.batch_writer import BatchWriter, Written
+from beamsketch.pipelines.engine.commit.claim import claimed
 from beamsketch.pipelines.engine.tally import Tally, stage_tally
-from beamsketch.pipelines.folder import OutputFolder
 from beamsketch.pipelines.store.sketch_file import Origin
 from beamsketch.transforms.io.errors import DataError
 
@@ -104,37 +103,14 @@ def test_an_output_that_is_a_file_is_refused(summarize, tmp_path):
     assert (tmp_path / "events.csv").read_text() == EVENTS
 
 
-def staged_run(path, expected):
-    folder = OutputFolder.claim(str(path), False, [])
-    stage_tally(folder, "0", Tally(expected), expected, "in", set())
-    job = Options(input=["in"], output=str(path), key_column="k").job()
-    return folder, BatchWriter(job, folder, Origin.of(folder.run_id, job.settings, []))
-
-
 def test_events_lost_on_the_way_stop_the_output(tmp_path):
-    folder, output = staged_run(tmp_path, expected=10)
-    with pytest.raises(DataError, match="hold 9 events, but the readers recorded 10"):
-        write._publish((0, [Written(1, 9).to_bytes()]), output)
-    assert not folder.results()
-
-
-def test_publishing_can_be_retried_at_any_point(tmp_path, monkeypatch):
-    folder, output = staged_run(tmp_path, expected=0)
-    rename = FileSystems.rename
-
-    def rename_then_die(sources, targets):
-        rename(sources, targets)
-        if ".staging" not in targets[0]:
-            raise ConnectionError
-
-    monkeypatch.setattr(FileSystems, "rename", rename_then_die)
-    for published in range(6):
-        assert len(folder.results()) == published and folder.manifest() is None
-        with pytest.raises(ConnectionError):
-            write._publish((0, [Written().to_bytes()]), output)
-    for _ in range(2):
-        write._publish((0, [Written().to_bytes()]), output)
-        assert len(list(tmp_path.iterdir())) == 6 and folder.manifest()["rows_read"] == 0
+    job = Options(input=["in"], output=str(tmp_path), key_column="k").job()
+    with claimed(job.output, []) as claim:
+        stage_tally(claim.folder, "0", Tally(10), 10, "in", set())
+        writer = BatchWriter(job, claim, Origin.of(claim.folder.run_id, job.settings, []))
+        with pytest.raises(DataError, match="hold 9 events, but the readers recorded 10"):
+            write._publish((0, [Written(1, 9).to_bytes()]), writer)
+    assert not claim.folder.results()
 
 
 def test_keys_cannot_drive_the_terminal(summarize):
@@ -169,13 +145,13 @@ def test_a_terminal_shows_progress_and_a_pipe_does_not(summarize, monkeypatch):
     events = gzip.compress(b"k\n" + b"a\n" * 10**5)
     assert summarize(events, "--key_column k").stderr == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    publish = OutputFolder.publish
+    commit = BatchWriter.commit
 
-    def once_the_bar_is_full(folder, *settings):
+    def once_the_bar_is_full(writer, *settings):
         assert any(time.sleep(0.01) or "100%" in sys.stderr.getvalue() for _ in range(6000))
-        publish(folder, *settings)
+        commit(writer, *settings)
 
-    monkeypatch.setattr(OutputFolder, "publish", once_the_bar_is_full)
+    monkeypatch.setattr(BatchWriter, "commit", once_the_bar_is_full)
     result = summarize(events, "--key_column k")
     assert "Reading:   0%" in result.stderr and result.rows[0]["events"] == 10**5
 

@@ -1,6 +1,5 @@
 """Reads files or a stream to the processor, and writes what it decides."""
 
-import os
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -19,8 +18,8 @@ from ....transforms.io.formats.compression import open_bytes
 from ....transforms.io.json_text import json_line, to_jsonable
 from ...engine.admission import AdmissionProcessor, AdmissionState
 from ...engine.inputs import Inputs
-from ...engine.live.claim import exclusive
-from ...folder import ADMIT_FILES, MANIFEST, OutputFolder, delete, folder_path
+from ...engine.rejects_check import check_rejects
+from ...folder import ADMIT_FILES, MANIFEST, OutputFolder, folder_path
 from ...report.console import what_was_read
 from ...report.text import number_text, printable
 from ..options import AdmitOptions
@@ -63,33 +62,31 @@ def _manifest(options: AdmitOptions, state: AdmissionState) -> dict[str, Any]:
 def _on_files(options: AdmitOptions) -> AdmissionState:
     inputs = Inputs.find(options.reading().read_options())
     processor = AdmissionProcessor(options.admission(), AdmissionState())
-    folder = OutputFolder.claim(options.output, options.overwrite, inputs.paths, ADMIT_FILES)
+    folder = OutputFolder(folder_path(options.output), ADMIT_FILES)
 
     def chunks() -> Iterator[Chunk]:
         return (x for source in inputs.sources for x in source_chunks(source, inputs.options))
 
-    try:
+    with folder.claim(options.overwrite, inputs.paths):
         if options.n is None or options.shuffle is not None:
             processor.look_ahead(chunks())
         with folder.stage("accepted", "0") as accepted, folder.stage("rejects", "0") as rejects:
             for taken, unusable in map(processor.take, chunks()):
                 accepted.write(b"".join(taken))
                 rejects.write(b"".join(unusable))
-        delete(sorted(folder.results(), key=lambda path: not path.endswith(MANIFEST)))
+        manifest = _manifest(options, processor.state)
+        check_rejects(manifest, folder, None, has_results=False, can_allow=False)
+        folder.delete_results()
         for kind in _KINDS:
             folder.move(folder.staged(kind)[0], f"{kind}-00000-of-00001.jsonl")
-        folder.put(MANIFEST, json_line(_manifest(options, processor.state)))
-    finally:
-        folder.discard_staging()
+        folder.put(MANIFEST, json_line(manifest))
     return processor.state
 
 
 def _on_stream(options: AdmitOptions) -> AdmissionState:
     """Decisions are in a checkpoint before anyone sees them, so none is taken back."""
     reading, folder = options.reading(), OutputFolder(folder_path(options.output), ADMIT_FILES)
-    if is_local(folder.path) and not os.path.exists(folder.path):
-        folder.check_free(False, [])  # This makes the folder, so that it can be locked.
-    with exclusive(options.output):
+    with folder.lock():
         try:
             checkpoint = _claimed(options, folder)
             processor = AdmissionProcessor(
@@ -122,7 +119,7 @@ def _claimed(options: AdmitOptions, folder: OutputFolder) -> _Checkpoint:
     if options.overwrite or not FileSystems.exists(path):
         folder.check_free(options.overwrite, [])
         position = connector_for(reading).prepare(reading, None, folder.run_id)
-        delete(folder.results())
+        folder.delete_results()
         return _Checkpoint(folder.run_id, settings, position, AdmissionState().to_bytes())
     with open_bytes(path, damage=(ValueError,)) as file:
         checkpoint = _Checkpoint.from_bytes(file.read())

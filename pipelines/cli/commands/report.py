@@ -27,6 +27,4 @@ def run(options: ReportOptions) -> str:
         raise UsageError(str(error)) from error
     except (BeamIOError, OSError) as error:
         raise UsageError(f"cannot write {target}: {error}") from error
-    finally:
-        folder.discard_staging()
     return printable(f"Wrote {target}")

@@ -19,7 +19,7 @@ from ....transforms.io.formats.compression import open_bytes
 from ....transforms.io.json_text import json_line
 from ...engine.inputs import Inputs
 from ...engine.tally import account
-from ...folder import OutputFolder
+from ...folder import OutputFolder, folder_path
 from ...report.console import what_was_read
 from ...report.text import printable
 from ...runners.launch import waits
@@ -39,11 +39,10 @@ def run(options: TradeoffOptions, beam_options: PipelineOptions) -> str:
     inputs = Inputs.find(options.read_options(), options.split_size)
     with tempfile.TemporaryDirectory() as scratch:
         path, names = options.output or scratch, r"tradeoff\.(png|json)"
-        folder = OutputFolder.claim(path, options.overwrite, inputs.paths, names)
-        try:
+        with OutputFolder(folder_path(path), names).claim(
+            options.overwrite, inputs.paths
+        ) as folder:
             return "\n".join(map(printable, _run(inputs, options, beam_options, folder)))
-        finally:
-            folder.discard_staging()
 
 
 def _run(

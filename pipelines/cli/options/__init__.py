@@ -6,6 +6,7 @@ from .graphs import FragilityOptions, GraphOptions, SurpriseOptions
 from .live import Options
 from .plan import PlanOptions
 from .shared import InputOptions, StableOptions
+from .status import StatusOptions
 from .stored import QueryOptions, ReportOptions, RollupOptions
 from .template import KINDS, TemplateOptions
 from .tradeoff import TradeoffOptions
@@ -23,6 +24,7 @@ __all__ = [
     "ReportOptions",
     "RollupOptions",
     "StableOptions",
+    "StatusOptions",
     "SurpriseOptions",
     "TemplateOptions",
     "TradeoffOptions",

@@ -12,6 +12,7 @@ from ....core.windows import CALENDAR_UNITS
 from ....transforms.io.errors import UsageError
 from ....transforms.io.json_text import to_jsonable
 from ....transforms.io.options import ParseOptions
+from ...health import RejectLimit
 from ...settings import Settings, aggregation_of, with_added
 from ...shorthand.measures import DEFAULTS
 from ...spec import OUTPUT_FORMATS, JobSpec, OutputSpec
@@ -70,6 +71,13 @@ class BatchOptions(StableOptions):
     )
     redact_rejects: bool = flag(
         "Record where each reject was and why, but not its text", False, action="store_true"
+    )
+    max_rejects: str | None = flag(
+        "Fail, and keep the old results, if more rows are rejected than this count or share, such "
+        "as 100 or 0.5%. A live job goes on, but `status` reports it as unhealthy",
+        None,
+        type=not_empty,
+        metavar="LIMIT",
     )
     config: str | None = config_flag()
     plugin: list[str] | None = plugin_flag()
@@ -280,6 +288,7 @@ class BatchOptions(StableOptions):
             resume_from=self.resume_from,
             split_size=self.split_size,
             max_groups=self.max_summaries,
+            max_rejects=RejectLimit.of(self.max_rejects) if self.max_rejects else None,
             notes=tuple(zone_notes(self.window_length, self.timezone)),
         )
 

@@ -11,11 +11,13 @@ from ....transforms.io.options import ReadOptions
 from ...folder import own_files
 from ...settings import Settings
 from ...spec import JobSpec, LiveSpec
-from ..flags import flag, whole
+from ..flags import byte_size, flag, host_and_port, size_text, whole
 from .batch import BatchOptions
 
 _DURATION: dict[str, Any] = {"metavar": "DURATION"}
-_SPANS = ("max_delay", "allowed_lateness", "idle_partition", "early_every", "stop_when_idle")
+_MAY_BE_ZERO = ("max_delay", "allowed_lateness", "roll_every")
+_SPANS = (*_MAY_BE_ZERO, "idle_partition", "early_every", "stop_when_idle", "retention")
+_OF_FOLDER_STATE = ("roll_every", "roll_size", "retention", "metrics_address", "max_rejects")
 _OF_SOURCE = (
     "watch",
     "start_from",
@@ -58,7 +60,7 @@ class Options(BatchOptions):
         "Also write the open windows that have changed, this often", None, **_DURATION
     )
     stop_when_idle: str | None = flag(
-        "After this long with no message, write the open windows as early, and exit",
+        "After this long with no message, write the open windows, and exit",
         None,
         **_DURATION,
     )
@@ -68,7 +70,10 @@ class Options(BatchOptions):
         choices=["earliest", "latest"],
     )
     readers: int = flag(
-        "How many readers share a Kafka topic's partitions", 1, type=whole(1, 256), metavar="N"
+        "How many readers share a Kafka topic's partitions on a runner",
+        1,
+        type=whole(1, 256),
+        metavar="N",
     )
     kafka_config: str | None = flag(
         "A file of name=value settings for the Kafka client, as for TLS and SASL",
@@ -93,6 +98,25 @@ class Options(BatchOptions):
     output_topic: str | None = flag(
         "Also send each row to this Kafka or Pub/Sub topic", None, metavar="TOPIC"
     )
+    roll_every: str = flag(
+        "Rows are added to the newest file of each kind until it is this old; 0s gives each commit "
+        "files of its own",
+        "10m",
+        **_DURATION,
+    )
+    roll_size: str = flag(
+        "Or until it would be larger than this", "8MB", type=size_text, metavar="SIZE"
+    )
+    retention: str | None = flag(
+        "Delete files of rows, sketches and rejects this long after their last row was written",
+        None,
+        **_DURATION,
+    )
+    metrics_address: str | None = flag(
+        "Serve the job's health to Prometheus at this PORT of loopback, or at HOST:PORT",
+        None,
+        metavar="ADDRESS",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,6 +140,9 @@ class Options(BatchOptions):
                 "--cumulative cannot correct the totals of closed windows; in place of "
                 "--allowed_lateness, give a longer --max_delay"
             )
+        for name in _OF_FOLDER_STATE if self.state == "runner" else ():
+            if getattr(self, name) != getattr(Options, name):
+                raise UsageError(f"--{name} needs --state folder, which has one writer")
         self._check_source()
         if (topic := self.output_topic) and is_kafka(topic):
             KafkaTopic.of(topic)
@@ -154,7 +181,7 @@ class Options(BatchOptions):
     def span(self, name: str) -> int:
         """A flag's duration in microseconds, or 0 if it is not given."""
         text = getattr(self, name)
-        if text is None or (name in _SPANS[:2] and re.fullmatch(r"0+(ms|[smhdw])?", text)):
+        if text is None or (name in _MAY_BE_ZERO and re.fullmatch(r"0+(ms|[smhdw])?", text)):
             return 0
         try:
             return microseconds(f"--{name}", text)
@@ -172,7 +199,14 @@ class Options(BatchOptions):
     def job(self) -> JobSpec:
         job = super().job()
         if self.is_live:
-            live = LiveSpec(state=self.state, **{name: self.span(name) for name in _SPANS})
+            live = LiveSpec(
+                state=self.state,
+                roll_size=byte_size(self.roll_size),
+                metrics_address=host_and_port(self.metrics_address)
+                if self.metrics_address
+                else None,
+                **{name: self.span(name) for name in _SPANS},
+            )
             job = replace(job, live=live, output=replace(job.output, topic=self.output_topic))
         try:
             if not job.has_released_row:

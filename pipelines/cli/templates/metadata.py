@@ -5,7 +5,7 @@ from typing import Any
 
 from ....core.windows import CALENDAR_UNITS
 from ....transforms.io.connectors.address import KAFKA, PUBSUB
-from ..flags import Ranks, byte_size, default_text, fraction, not_negative
+from ..flags import Ranks, byte_size, default_text, fraction, not_negative, size_text
 from ..options import BatchOptions, Options
 
 _NUMBER = r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
@@ -20,7 +20,7 @@ _PATTERNS = {
     "FILE": _FILE,
     "TOPIC": f"{KAFKA}|{PUBSUB}",
 }
-_NOT_LIVE = ("split_size", "num_shards", "max_summaries", "resume_from")
+_NOT_LIVE = ("split_size", "num_shards", "resume_from", "metrics_address")
 _ABOUT = {
     "batch": "Summarizes each window and group of files in Cloud Storage.",
     "streaming": "Summarizes each window and group of a Kafka or Pub/Sub topic, or a watched glob.",
@@ -68,7 +68,7 @@ def _pattern(field: "dataclasses.Field[Any]", is_live: bool) -> str:
         return f"{_NUMBER}([, ]+{_NUMBER})*"
     if settings.get("type") in (fraction, not_negative):
         return _NUMBER
-    if settings.get("type") is byte_size:
+    if settings.get("type") in (byte_size, size_text):
         return r"\d+[kmgKMG]?([iI]?[bB])?"
     if field.type in (int, int | None):
         return r"\d+"

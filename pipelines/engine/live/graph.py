@@ -5,7 +5,6 @@ trace, and on Prism its state would not outlive the job.
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -14,28 +13,44 @@ from apache_beam.transforms.userstate import BagStateSpec
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
-from ....transforms.io.connectors.checkpointed import DONE, START, Cursors, OpenReaders
-from ...spec import JobSpec
-from ..checkpoint import Checkpoints
+from ....transforms.io.connectors.checkpointed import DONE, START, Claim, Cursors, OpenReaders
+from ..commit.log import SupersededError
+from .checkpoint import Progress
+from .launch import Launch
+from .metrics import report_to_beam
+from .micro_batch import Fragment
 from .reader import Reader
 from .writer import Writer
 
-_READERS: OpenReaders[Reader] = OpenReaders()
+
+class _OpenReader(Reader):
+    cursor = START  # The restriction is only a token, since a new reader starts from a commit.
+
+
+_READERS: OpenReaders[_OpenReader] = OpenReaders()
 _WRITERS: dict[str, Writer] = {}
 
 
-def build(pipeline: beam.Pipeline, job: JobSpec, checkpoints: Checkpoints) -> None:
+def build(pipeline: beam.Pipeline, launch: Launch) -> None:
     _ = (
         pipeline
-        | "Readers" >> beam.Create(range(job.source.readers))
-        | "Read" >> beam.ParDo(ReadFn(job, checkpoints)).with_output_types(tuple[int, bytes])
-        | "Write" >> beam.ParDo(WriteFn(job, checkpoints))
+        | "Start" >> beam.Impulse()
+        | "TakeOver" >> beam.FlatMap(_take_over, launch)
+        | "Readers" >> beam.Reshuffle()
+        | "Read" >> beam.ParDo(ReadFn(launch)).with_output_types(tuple[int, bytes])
+        | "Write" >> beam.ParDo(WriteFn(launch))
     )
 
 
+def _take_over(_: bytes, launch: Launch) -> range:
+    """It is a step of the job, so a launch that fails leaves the running job alone."""
+    launch.take_over()
+    return range(launch.job.source.readers)
+
+
 class ReadFn(beam.DoFn):
-    def __init__(self, job: JobSpec, checkpoints: Checkpoints) -> None:
-        self._job, self._checkpoints = job, checkpoints
+    def __init__(self, launch: Launch) -> None:
+        self._launch = launch
 
     @beam.DoFn.unbounded_per_element()  # type: ignore[untyped-decorator]
     def process(
@@ -48,42 +63,63 @@ class ReadFn(beam.DoFn):
     ) -> Iterator[Any]:
         if (cursor := tracker.current_restriction()) == DONE:
             return
-        key = self._checkpoints.job_id, number
-        make = partial(Reader, self._job, self._checkpoints, number, cursor, cursor == START)
-        reader = _READERS.take(key, cursor, make)
+        launch = self._launch
+        key = launch.job_id, number
+        reader = _READERS.take(key, cursor, lambda: _OpenReader(launch, number, cursor == START))
         try:
-            batch = reader.next_batch()
+            batch = reader.next_batch(Progress.read(launch.folder, launch.job_id))
         except BaseException:
             reader.close()
             raise
         if reader.is_finished:
             reader.close()
             return
+        # If this bundle fails, the runner comes back with the old token, and gets a new reader.
+        reader.cursor = cursor if batch is None else batch.id.encode()
+        backlog = sum(reader.lag.values())
         _READERS.put_back(key, reader)
         # Prism starts a stage only when its watermark moves, so that follows the clock.
         now = max(Timestamp.now(), estimator.current_watermark() or 0)
-        if batch is not None:
-            yield TimestampedValue((0, batch.to_bytes()), now)
+        for fragment in batch.fragments() if batch else ():
+            yield TimestampedValue((0, fragment.to_bytes()), now)
         estimator.set_watermark(now)
-        tracker.try_claim(reader.cursor)
+        tracker.try_claim(Claim(reader.cursor, backlog))
         tracker.defer_remainder()
 
 
 class WriteFn(beam.DoFn):
     WAITING = BagStateSpec("waiting", beam.coders.BytesCoder())
 
-    def __init__(self, job: JobSpec, checkpoints: Checkpoints) -> None:
-        self._job, self._checkpoints = job, checkpoints
+    def __init__(self, launch: Launch) -> None:
+        self._launch = launch
 
     def process(
         self, element: tuple[int, bytes], waiting: Any = beam.DoFn.StateParam(WAITING)
     ) -> None:
-        writer = _WRITERS.pop(self._checkpoints.job_id, None)
-        if writer is None or not self._checkpoints.is_latest(writer.checkpoint):
-            writer = Writer(self._job, self._checkpoints)
-        rest = writer.write([*waiting.read(), element[1]])
-        waiting.clear()
-        for batch in rest:
-            waiting.add(batch)
+        fragments = list(map(Fragment.from_bytes, [*waiting.read(), element[1]]))
+        writer, rest = write(self._launch, _WRITERS.pop(self._launch.job_id, None), fragments)
+        if len(rest) < len(fragments):
+            waiting.clear()
+        for fragment in rest if len(rest) < len(fragments) else rest[-1:]:
+            waiting.add(fragment.to_bytes())
+        report_to_beam(writer.checkpoint)
         if not writer.checkpoint.stopped:
-            _WRITERS[self._checkpoints.job_id] = writer
+            _WRITERS[self._launch.job_id] = writer
+
+
+def write(
+    launch: Launch, writer: Writer | None, fragments: list[Fragment]
+) -> tuple[Writer, list[Fragment]]:
+    """Another worker may have written since this one did, so it may have to load the folder again.
+
+    Returns the writer to keep, and the fragments that must wait.
+    """
+    while True:
+        try:
+            writer = writer or Writer(launch)
+            rest = writer.write_fragments(fragments)
+            if not (rest and writer.is_superseded()):
+                return writer, rest
+        except SupersededError:
+            pass
+        writer = None

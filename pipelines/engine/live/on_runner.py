@@ -9,7 +9,6 @@ import secrets
 import time
 from collections import Counter
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import apache_beam as beam
@@ -27,14 +26,19 @@ from ....transforms.io.formats.source import fingerprint_of
 from ....transforms.io.json_text import json_line
 from ....transforms.io.read_stream import StreamTiming
 from ....transforms.summarize.parse import Parser
-from ...folder import MANIFEST, OutputFolder, delete, file_name, folder_path
+from ...folder import MANIFEST, OutputFolder, file_name
+from ...health import is_running
 from ...report.layout import layout_fields
 from ...sinks.topic import TopicSink
 from ...spec import JobSpec
 from ...store.sketch_file import Origin
+from ..commit.changes import Change, deletions
+from ..commit.claim import Claim, current_manifest, finish_interrupted
+from ..commit.log import CommitLog
 from ..tally import Tally, reject_lines
-from .claim import with_first_types
-from .stage import stage_rejects, stage_rows
+from .checkpoint import taken_over
+from .launch import with_first_types
+from .segments import encode_rows
 
 # Files sort in this order, so that a window's latest row is in the last file that has one.
 _PANE_ORDER = (EARLY, ON_TIME, LATE)
@@ -53,18 +57,20 @@ def check_runner(job: JobSpec, options: PipelineOptions) -> None:
         )
 
 
-def start(job: JobSpec) -> tuple[JobSpec, OutputFolder]:
+def prepare(job: JobSpec, folder: OutputFolder, has_lock: bool) -> tuple[JobSpec, Claim]:
     """Checks the output folder. The state is not there, so a new job cannot go on with a run."""
-    folder = OutputFolder(folder_path(job.output.path))
-    folder.check_free(job.output.overwrite, [])
+    finish_interrupted(folder)
+    if is_running(current_manifest(folder), has_lock):
+        raise UsageError(f"another job is writing to {folder.path}; stop it first")
+    claim = Claim.of(folder, job.output.overwrite, [], has_lock)
     if job.output.topic:
         TopicSink.connect(job)
-    return with_first_types(job), folder
+    return with_first_types(job), claim
 
 
-def build(pipeline: beam.Pipeline, job: JobSpec, folder: OutputFolder) -> None:
+def build(pipeline: beam.Pipeline, job: JobSpec, claim: Claim) -> None:
     assert job.live is not None
-    live = job.live
+    live, folder = job.live, claim.folder
     timing = StreamTiming(
         max_delay=live.max_delay,
         idle_partition=live.idle_partition,
@@ -88,12 +94,23 @@ def build(pipeline: beam.Pipeline, job: JobSpec, folder: OutputFolder) -> None:
     _ = panes | "WriteRows" >> beam.ParDo(WriteRowsFn(job, folder))
     for name, own in (rejects | {"Parse": panes.rejects}).items():
         _ = own | f"Write{name}Rejects" >> beam.ParDo(WriteRejectsFn(job, folder))
-    # The source is there and the job is sound, so the old results may go.
-    delete(folder.results())
-    write_manifest(job, folder, None)
+    # The old results go once the job runs. They are listed now, as it may write before that step.
+    old = deletions(folder, CommitLog(folder).results())
+    start = beam.Map(_replace_results, claim, old, _manifest(job, folder, None))
+    _ = pipeline | "Start" >> beam.Impulse() | "ReplaceResults" >> start
 
 
-def write_manifest(job: JobSpec, folder: OutputFolder, result: Any) -> None:
+def _replace_results(_: bytes, claim: Claim, old: list[Change], manifest: bytes) -> None:
+    claim.commit_changes(old, manifest)
+
+
+def write_last_manifest(job: JobSpec, folder: OutputFolder, result: Any) -> None:
+    if current_manifest(folder).get("run_id") != folder.run_id:
+        raise taken_over(folder)
+    folder.put(MANIFEST, _manifest(job, folder, result))
+
+
+def _manifest(job: JobSpec, folder: OutputFolder, result: Any) -> bytes:
     """The counts are the runner's metrics, and are null until the launcher sees the job end."""
     counts: dict[str, Any] = dict.fromkeys(
         ("rows_read", "events", "filtered", "rejects", "summaries")
@@ -114,7 +131,7 @@ def write_manifest(job: JobSpec, folder: OutputFolder, result: Any) -> None:
         counts = tally.manifest_fields() | {"summaries": totals["output_rows"]}
     live = {"state": "runner", "stopped": result is not None}
     manifest = {"run_id": folder.run_id, **counts, "settings": job.settings, **layout_fields(job)}
-    folder.put(MANIFEST, json_line(manifest | {"live": live}))
+    return json_line(manifest | {"live": live})
 
 
 def _reasons(folder: OutputFolder) -> Iterator[str]:
@@ -132,16 +149,12 @@ class _WriteFn(beam.DoFn):
     def start_bundle(self) -> None:
         self._held: list[Any] = []
 
-    def _publish(self, prefix: str, stage: Any) -> None:
-        """`stage` takes the name of the part, and returns the kinds of file that it staged."""
+    def _publish(self, prefix: str, files: dict[str, bytes]) -> None:
+        """`files` are by their kind."""
         part = f"{prefix}{time.time_ns():020}-{secrets.randbelow(10**9):09}"
-        for kind in stage(part):
-            path = self._folder.staged_path(kind, part)
-            if kind == TopicSink.kind:
-                TopicSink.send(self._job, path)
-                delete([path])
-            else:
-                self._folder.move(path, file_name(kind, part, self._job.output.format))
+        for kind, content in files.items():
+            if content:
+                self._folder.put(file_name(kind, part, self._job.output.format), content)
 
 
 class WriteRowsFn(_WriteFn):
@@ -158,7 +171,9 @@ class WriteRowsFn(_WriteFn):
             due: list[Panes] = [panes for panes in self._held if panes.panes[0] == name]
             due.sort(key=lambda panes: panes.partials.starts[0])
             counters.output_rows.inc(sum(len(panes.panes) for panes in due))
-            self._publish(f"{rank}-", partial(stage_rows, job, folder, origin, due=due))
+            files, messages = encode_rows(job, origin, due)
+            refused = TopicSink.send(job, messages) if messages else []
+            self._publish(f"{rank}-", files | {"undelivered": b"".join(refused)})
 
 
 class WriteRejectsFn(_WriteFn):
@@ -169,4 +184,4 @@ class WriteRejectsFn(_WriteFn):
         lines = reject_lines(
             list(map(Reject.as_record, self._held)), self._job.output.redacts_rejects
         )
-        self._publish("", partial(stage_rejects, self._folder, lines=lines))
+        self._publish("", {"rejects": b"".join(lines)})

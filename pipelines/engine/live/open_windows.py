@@ -70,6 +70,10 @@ class OpenWindows:
         self._changed = dict(held.changed)
         self._corrected: defaultdict[GroupKey, set[int]] = defaultdict(set)
 
+    def __len__(self) -> int:
+        """The windows times groups that it holds."""
+        return len(self._partials)
+
     @property
     def has_changes(self) -> bool:
         """Whether `preview` would give any row."""

@@ -1,64 +1,107 @@
 """Cuts a stream into micro-batches, and aggregates each."""
 
 import time
+import uuid
 
 from ....core.aggregation.pre_aggregator import PreAggregator
 from ....transforms.io.connectors.connector import Cursor
 from ....transforms.io.file_systems import is_local
-from ...spec import JobSpec
-from ..checkpoint import Checkpoints, Progress
+from ...health import HEARTBEAT_INTERVAL
+from ..commit.log import CommitLog
 from ..tally import Tally, reject_lines
+from .checkpoint import Checkpoint, Progress
 from .event_stream import EventStream
+from .launch import Launch
 from .micro_batch import ReaderBatch
 
 _IN_FLIGHT = 2  # Micro-batches that may wait for the writer.
 _MAX_SECONDS = 5  # That one micro-batch reads for.
 _MAX_BYTES = 2**24  # Of rejects and flushed states, which end a micro-batch early.
+_LOST_AFTER = 120  # Seconds with no commit, after which its batches are taken to be lost.
 
 
 class Reader:
-    def __init__(
-        self, job: JobSpec, checkpoints: Checkpoints, number: int, stored: bytes, is_first: bool
-    ) -> None:
-        """`stored` is the cursor that the runner has kept, unless this is a job's first reader."""
-        self._job, self._checkpoints, self._number, self.cursor = job, checkpoints, number, stored
-        safe = checkpoints.load()
-        # A runner that goes back to an older snapshot is behind the results.
-        cursors = map(Cursor.from_bytes, [safe.cursor] if is_first else [safe.cursor, stored])
-        cursor = max(cursors, key=lambda x: (x.job_id == checkpoints.job_id, x.round))
-        self._stream = EventStream(job, cursor, number, safe.crashed or not is_first)
-        self._batch_number, self._reported = cursor.round, cursor.watermark
-        self.is_finished = False
+    """It starts from the last commit, and goes back there if another attempt's batch is committed.
 
-    def next_batch(self) -> ReaderBatch | None:
+    Args:
+        launch: The job's.
+        number: Which of its readers this is.
+        is_first: Whether no reader of this number has come before it in this job.
+    """
+
+    def __init__(self, launch: Launch, number: int, is_first: bool) -> None:
+        self._launch, self._job, self._number = launch, launch.job, number
+        self._ids: dict[int, str] = {}  # Of its batches by number, from the last committed one on.
+        self._sent = self._committed = 0
+        self.is_finished = False
+        self._open(is_first)
+
+    @property
+    def lag(self) -> dict[int, int]:
+        return self._stream.connector.lag()
+
+    def next_batch(self, progress: Progress) -> ReaderBatch | None:
         """Takes about a micro-batch's time, and gives nothing if there is nothing to tell."""
-        progress, stream = self._checkpoints.progress(), self._stream
-        stream.connector.acknowledge(progress.round)
-        self.is_finished = progress.stopped
-        if self.is_finished or self._batch_number >= progress.round + _IN_FLIGHT:
+        self._follow(progress)
+        if self.is_finished or self._sent >= self._committed + _IN_FLIGHT:
             time.sleep(0.1)
             return None
-        batch = self._read(progress)
+        stream, number = self._stream, self._sent + 1
+        batch = ReaderBatch(
+            self._launch.job_id, self._number, number, uuid.uuid4().hex, self._ids[self._sent]
+        )
+        self._read(batch, progress)
         batch.would_stop = stream.check_idleness(progress.lead)
-        is_due = progress.early_at is not None and time.time() >= progress.early_at
-        moved = stream.watermark.value != self._reported or stream.connector.has_news
-        has_rows, is_shared = batch.tally["rows_read"], self._job.source.readers > 1
-        if not (has_rows or moved or is_due or batch.would_stop or is_shared):
+        has_messages = bool(batch.tally["rows_read"]) or stream.connector.has_news
+        if not (has_messages or batch.would_stop or self._is_due(progress)):
             return None
-        self._batch_number, self._reported = self._batch_number + 1, stream.watermark.value
-        cursor = Cursor(self._batch_number, job_id=self._checkpoints.job_id)
-        batch.cursor = self.cursor = stream.end_micro_batch(cursor).to_bytes()
-        batch.is_idle = stream.watermark.is_idle
+        batch.cursor = stream.end_micro_batch(Cursor(number, job_id=batch.job_id)).to_bytes()
+        batch.is_idle, batch.lag = stream.watermark.is_idle, self.lag
+        self._ids[number], self._sent, self._sent_at = batch.id, number, time.monotonic()
+        self._reported, self._had_messages = stream.watermark.value, has_messages
         return batch
 
     def close(self) -> None:
         self._stream.connector.close()
 
-    def _read(self, progress: Progress) -> ReaderBatch:
+    def _open(self, is_first: bool) -> None:
+        safe = Checkpoint.load(CommitLog(self._launch.folder), self._launch.job_id)
+        cursor = Cursor.from_bytes(safe.cursor)
+        self._stream = EventStream(self._job, cursor, self._number, safe.crashed or not is_first)
+        self._sent = self._committed = cursor.round
+        self._ids = {cursor.round: safe.batch_ids[self._number]}
+        self._reported, self._had_messages = cursor.watermark, False
+        self._sent_at = time.monotonic()
+
+    def _follow(self, progress: Progress) -> None:
+        is_overtaken = progress.round > self._committed and (
+            self._ids.get(progress.round) != progress.batch_ids[self._number]
+        )
+        is_waiting = self._sent >= max(self._committed, progress.round) + _IN_FLIGHT
+        if is_overtaken or (is_waiting and time.monotonic() > self._sent_at + _LOST_AFTER):
+            self.close()
+            self._open(is_first=False)
+        self._committed = max(self._committed, progress.round)
+        self._ids = {number: x for number, x in self._ids.items() if number >= self._committed}
+        self.is_finished = progress.stopped
+        # A job can go on from either checkpoint, so a message is safe once both have it.
+        self._stream.connector.acknowledge(progress.round - (not progress.stopped))
+
+    def _is_due(self, progress: Progress) -> bool:
+        """Whether a micro-batch is needed, though it has no messages."""
+        return (
+            self._had_messages
+            or self._job.source.readers > 1
+            or self._stream.watermark.value != self._reported
+            or time.monotonic() >= self._sent_at + HEARTBEAT_INTERVAL
+            or (progress.early_at is not None and time.time() >= progress.early_at)
+        )
+
+    def _read(self, batch: ReaderBatch, progress: Progress) -> None:
         # An object store takes one write a second to a name, and a slow writer needs long batches.
-        shortest = 0.5 if is_local(self._checkpoints.folder.path) else 2
+        shortest = 0.5 if is_local(self._launch.folder.path) else 2
         end = time.monotonic() + min(max(shortest, 3 * progress.seconds), _MAX_SECONDS)
-        batch, tally, size = ReaderBatch(self._number), Tally(), 0
+        tally, size = Tally(), 0
         aggregator = PreAggregator(self._job.aggregation)
         while time.monotonic() < end and size < _MAX_BYTES:
             polled = self._stream.poll(progress.lead)
@@ -70,4 +113,3 @@ class Reader:
             size += sum(map(len, flushed + lines))
         batch.partials += [partials.to_bytes() for partials in aggregator.flush()]
         batch.tally = vars(tally)
-        return batch

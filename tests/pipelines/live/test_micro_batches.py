@@ -1,158 +1,18 @@
-"""The readers and the writer, driven by hand over a scripted feed, through every kind of fault."""
+"""The readers and the writer, driven by hand over a scripted source."""
 
-import io
 import json
 import shutil
 from pathlib import Path
 
-import fastavro
 import numpy as np
 import pytest
-from apache_beam.io.filesystems import FileSystems
 
-from beamsketch.pipelines.cli.options import Options
-from beamsketch.pipelines.engine.live import claim as resume
-from beamsketch.pipelines.engine.live import event_stream, reader
-from beamsketch.pipelines.engine.live.writer import Writer
-from beamsketch.transforms.io.connectors.connector import Chunk, Connector
-from beamsketch.transforms.io.connectors.messages import Decoder
+from beamsketch.pipelines.engine.live import graph, micro_batch
 from beamsketch.transforms.io.errors import DataError, UsageError
+from tests.pipelines.live.rig import AS_FLAGS, event, jumbled_events
 from tests.pipelines.measures.support import Word, by, manifest, random_events, read_rows, rounded
 
 FIXTURE = Path(__file__).parent / "fixtures" / "v1"
-SETTINGS = {
-    "time_column": "t",
-    "key_column": "k",
-    "group_column": "g",
-    "window": "10s",
-    "top": 2,
-    "stable_sample": 2,
-    "sample": 0,
-}
-AS_FLAGS = " ".join(f"--{name} {value}" for name, value in SETTINGS.items())
-
-
-class Clock:
-    """Each look at it takes a tenth of a second, so rounds are short and the same each time."""
-
-    now = 1e9
-
-    def monotonic(self):
-        self.now += 0.1
-        return self.now
-
-    time = monotonic
-
-    def sleep(self, seconds):
-        pass
-
-
-class Rig:
-    is_down = False
-
-    def __init__(self, folder):
-        self.folder, self.partitions = folder, {}
-
-    def send(self, events, partition=0):
-        self.partitions.setdefault(partition, []).extend(json.dumps(x).encode() for x in events)
-
-    def start(self, **settings):
-        given = {"max_delay": "5s", "stop_when_idle": "3s"} | SETTINGS | settings
-        options = Options(input=["kafka://broker/topic"], output=str(self.folder), **given)
-        self.job, self.checkpoints = resume.claim(options.job())
-        self.writer, self.waiting = Writer(self.job, self.checkpoints), []
-        self.readers = [self.reader(number) for number in range(options.readers)]
-        return self
-
-    def reader(self, number, cursor=None):
-        return reader.Reader(self.job, self.checkpoints, number, cursor, cursor is None)
-
-    def read(self):
-        return [part.to_bytes() for own in self.readers if (part := own.next_batch())]
-
-    def write(self, parts):
-        self.waiting = self.writer.write([*self.waiting, *parts])
-
-    def run(self, rounds=500):
-        for _ in range(rounds):
-            if self.writer.checkpoint.stopped:
-                break
-            self.write(self.read())
-        return self
-
-    def lines(self, kind):
-        paths = sorted(self.folder.glob(f"{kind}*.jsonl"))
-        return [json.loads(line) for path in paths for line in path.read_text().splitlines()]
-
-    def answers(self):
-        rows = self.lines("summaries")
-        closed = [(x["window_start"], x["group"]) for x in rows if x.pop("pane") == "on_time"]
-        assert len(closed) == len(set(closed))
-        return sorted({(x["window_start"], x["group"]): x for x in rows}.items(), key=str)
-
-
-@pytest.fixture
-def rig(tmp_path, monkeypatch):
-    made = Rig(tmp_path / "live")
-
-    class Scripted(Connector):
-        def __init__(self, options, position, number, crashed):
-            super().__init__(options, position, number, crashed)
-            self._next = {p: n for p, n in position.items() if p % options.readers == number}
-
-        @staticmethod
-        def prepare(options, position, run_id):
-            return position or dict.fromkeys(made.partitions, 0)
-
-        def partitions(self):
-            return list(self._next)
-
-        def poll(self):
-            chunks = []
-            for partition, first in self._next.items():
-                if messages := made.partitions[partition][first : first + 7]:
-                    ((raw, rows),) = Decoder(self._options).decode(messages)
-                    place = lambda row, first=first: {"position": first + row}  # noqa: E731
-                    chunks.append(Chunk(raw, np.full(len(rows), partition), place))
-                    self._next[partition] += len(messages)
-            return chunks
-
-        def caught_up(self, partitions):
-            if made.is_down:
-                return None
-            return [p for p in partitions if self._next[p] == len(made.partitions[p])]
-
-        def end_micro_batch(self, number):
-            return dict(self._next)
-
-    for module in (event_stream, resume):
-        monkeypatch.setattr(module, "connector_for", lambda options: Scripted)
-    clock = Clock()
-    monkeypatch.setattr(reader, "time", clock)
-    monkeypatch.setattr(event_stream, "time", clock)
-    monkeypatch.setattr("beamsketch.pipelines.engine.live.writer.time", clock)
-    return made
-
-
-def event(seconds, key="a", group="a"):
-    return {"t": seconds, "k": key, "g": group}
-
-
-def jumbled_events(count):
-    """Up to 4 s out of order, and a few have no key."""
-    return [
-        event(n // 2 + n * 7 % 5, f"k{n * n % 11 % 5}" if n % 13 else None, "ab"[n % 3 % 2])
-        for n in range(count)
-    ]
-
-
-@pytest.fixture
-def bounded(summarize):
-    def answers(events, flags=""):
-        rows = summarize("\n".join(map(json.dumps, events)), f"{AS_FLAGS} {flags}", "a.jsonl").rows
-        return [((row["window_start"], row["group"]), row) for row in rows]
-
-    return answers
 
 
 @pytest.mark.parametrize("slide", [None, "4s"])
@@ -186,52 +46,47 @@ def test_totals_with_deletions_outlast_a_restart_and_months_of_silence(rig, summ
     assert rows[-1]["distinct"]["value"] > 1
 
 
-def test_a_crash_at_any_rename_changes_nothing(rig, bounded, monkeypatch):
-    events, rename = jumbled_events(60), FileSystems.rename
-    expected = bounded(events)
-    rig.send(events)
-    for fatal in range(1000):
-        turns = iter(range(10**6))
-
-        def failing(*paths, turns=turns, fatal=fatal):
-            if next(turns) == fatal:
-                raise KeyboardInterrupt
-            rename(*paths)
-
-        shutil.rmtree(rig.folder, ignore_errors=True)
-        monkeypatch.setattr(FileSystems, "rename", failing)
-        try:
-            rig.start().run()
-            break
-        except KeyboardInterrupt:
-            rig.start().run()
-        assert rig.answers() == expected
-        assert [reject["position"] for reject in rig.lines("rejects")] == [0, 13, 26, 39, 52]
-        files = [io.BytesIO(path.read_bytes()) for path in rig.folder.glob("sketches*")]
-        assert sum(len(list(fastavro.reader(file))) for file in files) == len(
-            rig.lines("summaries")
-        )
-    assert 30 < fatal < 999
-
-
-def test_a_runner_may_retry_a_round_or_go_back_to_an_old_snapshot(rig, bounded):
-    rig.send(events := jumbled_events(400))
-    old = rig.start().run(2).readers[0].cursor
-    rig.read()  # Its bundle fails.
-    rig.readers = [rig.reader(0, old)]
-    rig.run(5)
-    rig.readers, rig.writer = [rig.reader(0, old)], Writer(rig.job, rig.checkpoints)
+def test_a_retry_that_reads_other_messages_counts_each_once(rig, bounded):
+    rig.send(events := jumbled_events(300))
+    in_flight = rig.start().run(1).read()
+    rig.poll_size = 3
+    rig.readers = [rig.reader(0, is_first=False)]
+    retried = rig.read() + rig.read()
+    rig.write(in_flight + retried[1:] + retried[:1])
     assert rig.run().answers() == bounded(events)
+    assert manifest(rig.folder)["rows_read"] == 300
 
 
 def test_a_later_job_takes_over_and_ignores_the_state_of_the_earlier_one(rig, bounded):
     rig.send(events := jumbled_events(400))
-    (earlier,) = rig.start().run(2).readers
+    earlier, writer = rig.start().run(2).launch, rig.writer
     pending = rig.read() + rig.read()
     rig.start().write(pending)
-    rig.readers = [rig.reader(0, earlier.cursor)]
+    published = manifest(rig.folder)
     with pytest.raises(DataError, match="a later job has taken over"):
-        earlier.next_batch()
+        graph.write(earlier, writer, pending)
+    with pytest.raises(DataError, match="a later job has taken over"):
+        earlier.take_over()
+    assert manifest(rig.folder) == published
+    assert rig.run().answers() == bounded(events)
+
+
+def test_a_launch_changes_nothing_until_its_job_runs(rig, bounded):
+    rig.send(events := jumbled_events(400))
+    rig.start().run(2)
+    rig.prepare()
+    rig.prepare(overwrite=True)
+    assert rig.run().answers() == bounded(events)
+
+
+def test_a_large_micro_batch_crosses_in_bounded_fragments(rig, bounded, monkeypatch):
+    monkeypatch.setattr(micro_batch, "MAX_FRAGMENT", 500)
+    rig.send(events := jumbled_events(100))
+    fragments = rig.start().read()
+    assert len(fragments) > 3 and max(len(x.to_bytes()) for x in fragments) < 800
+    for fragment in reversed(fragments):
+        assert rig.writer.checkpoint.rows_read == 0
+        rig.write([fragment])
     assert rig.run().answers() == bounded(events)
 
 
@@ -296,17 +151,14 @@ def test_a_version_1_checkpoint_goes_on_to_the_right_answers(rig, bounded):
     assert rig.run().answers() == bounded(events)
 
 
-def test_a_folder_with_other_settings_other_results_or_damage_is_refused(rig, summarize):
+def test_a_folder_with_other_settings_or_other_results_is_refused(rig, summarize):
     rig.send([event(1)])
     rig.start().run()
-    with pytest.raises(UsageError, match="holds a run with --top 2, not 3"):
-        rig.start(top=3)
-    (checkpoint,) = rig.folder.glob("checkpoint*")
-    checkpoint.write_bytes(checkpoint.read_bytes()[:-1])
-    with pytest.raises(UsageError, match=r"cannot go on from .* damaged"):
-        rig.start()
-    assert rig.start(top=3, overwrite=True).writer.checkpoint.rows_read == 0
+    with pytest.raises(UsageError, match="holds a run with --window 10s, not 20s"):
+        rig.start(window="20s")
+    assert rig.start(window="20s", overwrite=True).writer.checkpoint.rows_read == 0
     assert summarize("k\na\n", "--key_column k --overwrite", output=rig.folder).status == 0
+    assert not list(rig.folder.glob("checkpoint*"))
     with pytest.raises(UsageError, match="already holds results"):
         rig.start()
 

@@ -1,0 +1,1 @@
+"""The commit protocol of batch and live output."""
