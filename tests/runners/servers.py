@@ -13,6 +13,7 @@ from tests.support import ROOT
 
 BUILT = ROOT / "build" / "services"
 PRISM = BUILT / "prism"
+JAVA = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
 
 
 def free_port():
@@ -58,14 +59,16 @@ def prism(folder):
     return Server(folder, [PRISM, "-job_port", port, "-serve_http=false", "-log_level=warn"], port)
 
 
-def kafka(folder):
+def kafka(folder, listeners=(), more="", users=()):
+    """`listeners` are (protocol, port), beside a plain one. `users` are SCRAM credentials."""
     port, controller = free_port(), free_port()
+    others = "".join(f",{protocol}://127.0.0.1:{own}" for protocol, own in listeners)
     settings = Path(folder) / "kafka.properties"
     settings.write_text(f"""
         process.roles=broker,controller
         node.id=1
         controller.quorum.voters=1@127.0.0.1:{controller}
-        listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}
+        listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller}{others}
         controller.listener.names=CONTROLLER
         log.dirs={folder}/kafka-logs
         offsets.topic.replication.factor=1
@@ -73,18 +76,24 @@ def kafka(folder):
         transaction.state.log.replication.factor=1
         transaction.state.log.num.partitions=1
         transaction.state.log.min.isr=1
+        {more}
     """)
-    java = [
-        "java",
-        "-Xmx1g",
-        "-XX:+UseSerialGC",
-        "-XX:TieredStopAtLevel=1",
-        "-cp",
-        f"{BUILT}/kafka/*",
-    ]
+    java = [*JAVA, "-cp", f"{BUILT}/kafka/*"]
     storage = ["kafka.tools.StorageTool", "format", "-t", "A" * 21 + "w", "-c", str(settings)]
+    storage += [word for user in users for word in ("--add-scram", user)]
     subprocess.run([*java, *storage], check=True, capture_output=True)
     return Server(folder, [*java, "kafka.Kafka", settings], port)
+
+
+def schema_registry(folder):
+    """Apicurio Registry, in memory. Its `url` serves Confluent's API."""
+    (archive,) = (BUILT / "kafka").glob("apicurio-registry-app-*.tar.gz")
+    subprocess.run(["tar", "--no-same-owner", "-xzf", archive, "-C", folder], check=True)
+    (jar,), port = Path(folder).glob("apicurio-*-runner.jar"), free_port()
+    place = ["-Dquarkus.http.host=127.0.0.1", f"-Dquarkus.http.port={port}"]
+    server = Server(folder, [*JAVA, *place, "-jar", jar], port)
+    server.url = f"http://{server.address}/apis/ccompat/v6"
+    return server
 
 
 @contextmanager

@@ -1,12 +1,15 @@
 import json
 import time
 import uuid
+from contextlib import closing
 
 import pytest
 from google.cloud import pubsub_v1
 
+from beamsketch.transforms.io.connectors.pubsub import PubSubConnector
 from tests.runners import servers
 from tests.runners.jobs import answers, encoded, on_time, random_events
+from tests.transforms.connectors.support import reading
 
 # The test server hands out a backlog in no order at all.
 SCRAMBLED = "--max_delay 1h"
@@ -69,3 +72,16 @@ def test_a_topic_is_read_through_a_lasting_subscription_and_rows_go_to_another(
 def test_a_subscription_or_topic_that_is_not_there_is_a_clear_error(clients, start):
     for address in ("projects/testing/subscriptions/nothing", "projects/testing/topics/nothing"):
         assert f"cannot use {address}: 404" in start(address).ended(2).text
+
+
+def test_our_subscription_never_expires_and_gives_attributes_and_publish_times(clients):
+    topic, before = Topic(clients), time.time()
+    options = reading("_pubsub_attributes.region", "_pubsub_publish_time", address=topic.name)
+    position = PubSubConnector.prepare(options, None, "run")
+    made = clients[1].get_subscription(subscription=position["subscription"])
+    assert "expiration_policy" in made and "ttl" not in made.expiration_policy
+    clients[0].publish(topic.name, b"{}", Region="eu").result(60)
+    with closing(PubSubConnector(options, position, 0, False)) as connector:
+        (chunk,) = servers.wait_for(connector.poll, "the message")
+    region, published = (chunk.raw.columns[name][0].as_py() for name in options.columns)
+    assert region == "eu" and before <= published.timestamp() <= time.time()

@@ -146,6 +146,8 @@ class ReadOptions:
             len(self.delimiter) == 1 and self.delimiter.isascii()
         ):
             raise ValueError(f"delimiter must be one ASCII character, not {self.delimiter!r}")
+        if self.schema_registry and not topics:
+            raise ValueError("schema_registry is for messages; an Avro file has its own schema")
         time_format = self.parsing.time_format
         if time_format and time_format not in TIME_FORMATS and "%" not in time_format:
             raise ValueError(

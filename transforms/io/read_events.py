@@ -15,8 +15,9 @@ from ...core.parameters import whole_number
 from ...core.schema import Column
 from ...core.windows import Duration, find_zone, microseconds
 from . import batch_coder  # noqa: F401  It registers itself.
+from .connectors.avro_messages import schema_fields
 from .connectors.choose import CANNOT_STREAM, connector_for
-from .connectors.messages import schema_fields
+from .connectors.metadata import metadata_of
 from .connectors.watch import existing_sources
 from .errors import DataError, UsageError, as_arguments
 from .formats.find import check_columns, find_sources
@@ -58,7 +59,8 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
         input: A file, folder or glob, or several; or kafka://HOST:PORT/TOPIC, or a Pub/Sub topic
             or subscription.
         columns: The columns to read. Without it, all that the start of the input has. A topic
-            needs it, unless there is an `avro_schema`.
+            needs it, unless there is an `avro_schema`. It may name what is around a message, such
+            as `_kafka_timestamp`, `_kafka_key` or `_kafka_headers.NAME`.
         time_column: The column of event times, which is given as timestamps. On a stream, the
             watermark follows it, and without it follows the clock.
         time_format: "dmy", "mdy", "ymd", "s", "ms", "us", "ns", "excel" or a strptime pattern.
@@ -81,6 +83,8 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
         kafka_config: A file of name=value settings for the Kafka client.
         avro_schema: A file with the schema of messages that are single Avro records.
         avro_header_size: The bytes to skip before each such record.
+        schema_registry: The URL of the registry of messages in Confluent's framing, Avro or JSON.
+            Its credentials go in `kafka_config`.
     """
 
     def __init__(
@@ -107,6 +111,7 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
         kafka_config: str | None = None,
         avro_schema: str | None = None,
         avro_header_size: int = 0,
+        schema_registry: str | None = None,
     ) -> None:
         super().__init__()
         find_zone(timezone)
@@ -133,6 +138,7 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
             kafka_config=kafka_config,
             avro_schema=avro_schema,
             avro_header_size=avro_header_size,
+            schema_registry=schema_registry,
         )
         self._options.check()
         self._timing = StreamTiming(
@@ -226,9 +232,11 @@ def _all_columns(files: list[Source]) -> list[str]:
 
 def _schema(files: list[Source], options: ReadOptions) -> pa.Schema:
     is_text = options.is_live and not (
-        files or options.avro_schema or options.input_format == "avro"
+        files or options.avro_schema or options.schema_registry or options.input_format == "avro"
     )
     types = dict.fromkeys(options.columns, pa.string() if is_text else pa.null())
+    if metadata := metadata_of(options.input[0]):
+        types = {name: metadata.type_of(name) or kind for name, kind in types.items()}
     for source in files:
         for raw in source.preview(options.columns, _SAMPLE_SIZE):
             types |= {x: own.type for x, own in raw.columns.items() if pa.types.is_null(types[x])}

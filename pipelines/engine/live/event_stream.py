@@ -11,7 +11,13 @@ import pyarrow as pa
 from ....core.windows import epoch_microseconds
 from ....transforms.io.connectors.choose import connector_for
 from ....transforms.io.connectors.connector import Chunk, Cursor
-from ....transforms.io.connectors.stream import LATE_REASON, StreamMonitor, ahead_reason, restored_watermark, source_position
+from ....transforms.io.connectors.stream import (
+    LATE_REASON,
+    StreamMonitor,
+    ahead_reason,
+    restored_watermark,
+    source_position,
+)
 from ....transforms.io.parsing.inference import InferredFormat
 from ....transforms.io.parsing.parser import parse_batch
 from ...spec import JobSpec

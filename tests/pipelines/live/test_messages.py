@@ -27,11 +27,9 @@ def test_each_message_is_one_row_whatever_its_line_breaks():
 
 
 def test_a_damaged_avro_container_among_json_costs_only_itself():
-    batches = list(decoder().decode([b"{}", b"Obj\x01\xff", b"{}"]))
-    assert [(numbers.tolist(), list(batch.reasons)) for batch, numbers in batches] == [
-        ([0, 2], []),
-        ([1], [0]),
-    ]
+    ((batch, numbers),) = decoder().decode([b'{"k": "a"}', b"Obj\x01\xff", b'{"k": "b"}'])
+    assert (numbers.tolist(), list(batch.reasons)) == ([0, 1, 2], [1])
+    assert batch.columns["k"].to_pylist() == ["a", None, "b"]
 
 
 @pytest.mark.parametrize(

@@ -151,7 +151,9 @@ def test_a_sparse_stream_closes_its_windows(count, step):
     stream = Stream(count)
     for number in range(40):
         stream.send([LAST_YEAR + number * step], number % count).pause()
-        assert number < 2 * count or stream.watermark >= LAST_YEAR + (number - 2 * count) * step - 10
+        assert (
+            number < 2 * count or stream.watermark >= LAST_YEAR + (number - 2 * count) * step - 10
+        )
     assert (stream.late, stream.watermark) == ([], LAST_YEAR + 39 * step - 10)
 
 

@@ -1,7 +1,7 @@
 """How far one partition's event time has got, leaving out outliers and fast clocks.
 
 An event that is close to the partition's time moves it at once. Events far ahead of it are a jump,
-which is dropped if the earlier time goes on, and accepted if it does not. docs/live.md has the rule.
+which is dropped if the earlier time goes on, and accepted if it does not. See docs/live.md.
 """
 
 from dataclasses import asdict, dataclass, field

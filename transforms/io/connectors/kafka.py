@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -12,166 +11,137 @@ import numpy as np
 
 from ....core.garbage_collection import gc_paused
 from ..errors import DataError, UsageError
-from ..formats.compression import open_bytes
-from ..libraries import client_library
 from ..options import ReadOptions
 from .address import KafkaTopic
+from .column_check import NEW_RUN
 from .connector import Chunk, Connector, Position
+from .kafka_client import TIMEOUT, TopicAdmin, client_settings, connected, kafka
+from .kafka_config import redacted
 from .messages import Decoder
 
+__all__ = ["KafkaConnector", "client_settings", "connected", "kafka"]
+
 _BATCH = 20_000
-_TIMEOUT = 6  # Seconds for a broker to answer at launch.
 _DISCOVERY = 10  # Seconds between looks for new partitions.
+_SEARCHED, _SEARCH_SECONDS = 2**24, 4  # The bytes and the time in which to find columns at launch.
+_NEWEST = 1000  # Messages of each partition that are searched too.
+_TOPIC_ID = "topic_id"
 _DEFAULTS = {"fetch.wait.max.ms": 100, "fetch.queue.backoff.ms": 10, "queued.min.messages": 200_000}
 _FIXED = {"enable.auto.commit": False, "enable.partition.eof": True, "auto.offset.reset": "error"}
 _LOG = logging.getLogger(__name__)
 
-
-def kafka() -> Any:
-    return client_library("confluent_kafka", "kafka")
+Offsets = dict[int, int]
 
 
-def client_settings(config: str | None, topic: KafkaTopic) -> dict[str, Any]:
-    """The file is read where the client runs, so that no password is put in the job's graph."""
-    settings: dict[str, Any] = {"log_level": 0, "reconnect.backoff.max.ms": 2000}
-    if config:
-        try:
-            with open_bytes(config) as file:
-                lines = file.read().decode("utf-8-sig").splitlines()
-        except (DataError, OSError, UnicodeDecodeError) as error:
-            raise UsageError(f"cannot read --kafka_config: {error}") from error
-        for number, line in enumerate(map(str.strip, lines), 1):
-            if line and line[0] not in "#!":
-                name, equals, value = line.partition("=")
-                if not equals:
-                    raise UsageError(f"line {number} of {config} is not name=value")
-                settings[name.strip()] = value.strip()
-    return settings | {"bootstrap.servers": topic.brokers, "allow.auto.create.topics": False}
-
-
-def connected(kind: Any, settings: dict[str, Any], topic: KafkaTopic) -> tuple[Any, list[int]]:
-    """A Consumer or Producer that has reached the topic, and the topic's partitions."""
-    errors: list[Any] = []
-    try:
-        client = kind(settings | {"error_cb": errors.append})
-    except kafka().KafkaException as error:
-        raise UsageError(f"--kafka_config is refused: {error.args[0].str()}") from error
-    try:
-        found = client.list_topics(topic.name, timeout=_TIMEOUT).topics[topic.name]
-    except kafka().KafkaException as error:
-        client.poll(0)
-        cause = (errors or error.args)[0].str()
-        raise UsageError(f"cannot reach Kafka at {topic.brokers}: {cause}") from error
-    if found.error:
-        raise UsageError(f"cannot use topic {topic.name} at {topic.brokers}: {found.error.str()}")
-    return client, sorted(found.partitions)
-
-
-def _consumer_settings(options: ReadOptions, topic: KafkaTopic) -> dict[str, Any]:
-    return (
-        {"group.id": "beamsketch"}
-        | _DEFAULTS
-        | client_settings(options.kafka_config, topic)
-        | _FIXED
-    )
-
-
-def _offsets(consumer: Any, topic: str, partitions: list[int], end: int, wait: float) -> Position:
-    asked = [kafka().TopicPartition(topic, partition, end) for partition in partitions]
-    found = consumer.offsets_for_times(asked, timeout=wait) if asked else []
-    if errors := [answer.error for answer in found if answer.error]:
-        raise kafka().KafkaException(errors[0])
-    return {answer.partition: answer.offset for answer in found}
+def _consumer_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    return {"group.id": "beamsketch"} | _DEFAULTS | settings | _FIXED
 
 
 class KafkaConnector(Connector):
-    """A position is the next offset of each partition."""
+    """A position is the next offset of each partition, with the topic's id."""
 
     def __init__(
         self, options: ReadOptions, position: Position, reader: int, crashed: bool
     ) -> None:
         super().__init__(options, position, reader, crashed)
         self._topic, self._reader = KafkaTopic.of(options.input[0]), reader
-        self._decoder = Decoder(options)
-        self._has_group = "group.id" in client_settings(options.kafka_config, self._topic)
-        self._consumer = kafka().Consumer(_consumer_settings(options, self._topic))
-        self._next: Position = {}
-        self._unacknowledged: dict[int, Position] = {}
-        self._assign(position)
-        self._discovered = time.monotonic()
+        self._decoder, self._topic_id = Decoder(options, position), position.get(_TOPIC_ID, "")
+        settings = client_settings(options.kafka_config, self._topic)
+        self._has_group = "group.id" in settings
+        self._consumer = kafka().Consumer(_consumer_settings(settings))
+        self._admin = TopicAdmin(settings, self._topic)
+        self._next: Offsets = {}
+        self._ends: Offsets = {}
+        self._unacknowledged: dict[int, Offsets] = {}
+        self._polls: Iterator[list[Chunk]] = iter([])
+        self._assign(_offsets_in(position))
+        self._checked = dict(self._next)  # How far the messages are known to be this topic's.
+        self._discovered, self._ends_at, self._is_reachable = time.monotonic(), -np.inf, True
 
     @staticmethod
     def prepare(options: ReadOptions, position: Position | None, run_id: str) -> Position:
         topic = KafkaTopic.of(options.input[0])
-        Decoder(options)
-        consumer, partitions = connected(
-            kafka().Consumer, _consumer_settings(options, topic), topic
-        )
+        known = NEW_RUN if position is None else position
+        decoder, settings = Decoder(options, known), client_settings(options.kafka_config, topic)
+        consumer, partitions = connected(kafka().Consumer, _consumer_settings(settings), topic)
         try:
-            for attempt in range(10):
-                try:
-                    first, last = (
-                        _offsets(consumer, topic.name, partitions, end, _TIMEOUT)
-                        for end in (kafka().OFFSET_BEGINNING, kafka().OFFSET_END)
-                    )
-                    break
-                except kafka().KafkaException as error:
-                    # A new topic takes a moment to find its leaders.
-                    if attempt == 9 or error.args[0].code() == kafka().KafkaError._TIMED_OUT:
-                        raise UsageError(f"cannot read {options.input[0]}: {error}") from error
-                    time.sleep(0.3)
+            first, last = _first_and_last(consumer, topic, partitions)
+            admin = TopicAdmin(settings, topic)
+            topic_id = (admin.describe(TIMEOUT) or ("",))[0] or known.get(_TOPIC_ID, "")
+            ends, offsets = admin.ends(partitions, TIMEOUT) or last, _offsets_in(known)
+            is_cut = any(offset > ends.get(partition, 0) for partition, offset in offsets.items())
+            if is_cut or known.get(_TOPIC_ID) not in (None, "", topic_id):
+                raise UsageError(_recreated_message(topic))
+            start = (
+                last if position is None and options.start_from == "latest" else first
+            ) | offsets
+            learnt = {}
+            if decoder.check.position == NEW_RUN:
+                _search(consumer, topic, decoder, {x: max(start[x], first[x]) for x in first}, last)
+                learnt = decoder.position  # Messages before the start may have another schema id.
+                newest = {x: max(first[x], last[x] - _NEWEST) for x in first}
+                _search(consumer, topic, decoder, newest, last)
+                decoder.check.require()
         finally:
             consumer.close()
-        if position is None:
-            return last if options.start_from == "latest" else first
-        if any(offset > last.get(partition, 0) for partition, offset in position.items()):
-            raise UsageError(_recreated_message(topic))
-        return first | position
+        return known | learnt | decoder.check.position | start | {_TOPIC_ID: topic_id}
 
-    def _assign(self, position: Position) -> None:
+    def _assign(self, offsets: Offsets) -> None:
         own = {
             partition: offset
-            for partition, offset in position.items()
+            for partition, offset in offsets.items()
             if partition % self._options.readers == self._reader and partition not in self._next
         }
         if own:
             self._next.update(own)
-            place = kafka().TopicPartition
-            self._consumer.incremental_assign([place(self._topic.name, *x) for x in own.items()])
+            self._consumer.incremental_assign(_places(self._topic, own))
 
     def partitions(self) -> list[int]:
         return list(self._next)
 
     def poll(self) -> list[Chunk]:
         if time.monotonic() > self._discovered + _DISCOVERY:
-            with suppress(kafka().KafkaException):
-                found = self._consumer.list_topics(self._topic.name, timeout=1).topics
-                self._assign(dict.fromkeys(found[self._topic.name].partitions, 0))
-            self._discovered = time.monotonic()
+            self._describe()
         with gc_paused():
-            return self._consume()
-
-    def _consume(self) -> list[Chunk]:
-        messages, notices = self._consumer.consume(_BATCH, 0.1), []
-        if any(faults := list(map(kafka().Message.error, messages))):
-            notices = list(compress(messages, faults))
-            messages = [entry for entry, fault in zip(messages, faults, strict=True) if not fault]
-        chunks = list(self._decoded(messages)) if messages else []
-        for notice in notices:
-            self._notice(notice)
+            if (chunks := next(self._polls, None)) is None:
+                self._polls = self._decoded(*_consume(self._consumer))
+                chunks = next(self._polls, [])
+        self._decoder.check.count(sum(len(x.partitions) - len(x.raw.reasons) for x in chunks))
         return chunks
 
-    def _decoded(self, messages: list[Any]) -> Iterator[Chunk]:
-        message = kafka().Message
+    def _describe(self) -> None:
+        """Takes on new partitions, and raises DataError if the name is now another topic's."""
+        if found := self._admin.describe(1):
+            topic_id, partitions = found
+            if topic_id and self._topic_id and topic_id != self._topic_id:
+                raise DataError(_recreated_message(self._topic))
+            self._topic_id = self._topic_id or topic_id
+            self._assign(dict.fromkeys(partitions, 0))
+            self._checked = dict(self._next)
+        self._discovered = time.monotonic()
+
+    def _decoded(self, messages: list[Any], notices: list[Any]) -> Iterator[list[Chunk]]:
+        """What each poll is to give. The offsets move only past what has been given."""
+        message, start = kafka().Message, 0
         partitions, offsets = (
             np.fromiter(map(read, messages), np.int64, len(messages))
             for read in (message.partition, message.offset)
         )
-        ends = np.flatnonzero(np.diff(partitions, append=-1))
-        self._next.update(zip(partitions[ends].tolist(), (offsets[ends] + 1).tolist(), strict=True))
-        for raw, rows in self._decoder.decode(list(map(message.value, messages))):
-            place = partial(_place, self._options.input[0], partitions[rows], offsets[rows])
-            yield Chunk(raw, partitions[rows], place, offsets=offsets[rows])
+        for end, rows in self._decoder.batches(list(map(message.value, messages)), messages):
+            last = start + np.flatnonzero(np.diff(partitions[start:end], append=-1))
+            self._next.update(
+                zip(partitions[last].tolist(), (offsets[last] + 1).tolist(), strict=True)
+            )
+            if rows is None:
+                time.sleep(0.1 if end == start else 0)  # The registry is down.
+                yield []
+            else:
+                where = partitions[rows.messages], offsets[rows.messages]
+                place = partial(_place, self._options.input[0], *where)
+                yield [Chunk(rows.raw, where[0], place, offsets=where[1])]
+            start = end
+        for notice in notices:
+            self._notice(notice)
 
     def _notice(self, notice: Any) -> None:
         error, partition, codes = notice.error(), notice.partition(), kafka().KafkaError
@@ -179,11 +149,12 @@ class KafkaConnector(Connector):
             # The markers of transactions have offsets too.
             self._next[partition] = max(self._next[partition], notice.offset())
         elif error.code() == codes._AUTO_OFFSET_RESET:
+            self._describe()
             self._skip_deleted(partition)
         elif error.fatal() or error.code() == codes.TOPIC_AUTHORIZATION_FAILED:
-            raise DataError(f"cannot read {self._options.input[0]}: {error.str()}")
+            raise DataError(f"cannot read {self._options.input[0]}: {redacted(error.str())}")
         else:
-            _LOG.warning("Kafka: %s", error.str())
+            _LOG.warning("Kafka: %s", redacted(error.str()))
 
     def _skip_deleted(self, partition: int) -> None:
         place, wanted = kafka().TopicPartition(self._topic.name, partition), self._next[partition]
@@ -204,25 +175,100 @@ class KafkaConnector(Connector):
         self._assign({partition: max(self._next.pop(partition), first)})
 
     def caught_up(self, partitions: list[int]) -> list[int] | None:
-        try:
-            last = _offsets(self._consumer, self._topic.name, partitions, kafka().OFFSET_END, 1)
-        except kafka().KafkaException:
+        self._ask_for_ends(0 if partitions else 1)
+        if not self._is_reachable:
             return None
-        return [partition for partition in partitions if self._next[partition] >= last[partition]]
+        return [x for x in partitions if self._next[x] >= self._ends[x]]
+
+    def lag(self) -> dict[int, int]:
+        self._ask_for_ends(1)
+        return {x: max(end - self._next[x], 0) for x, end in self._ends.items()}
+
+    def _ask_for_ends(self, max_age: float) -> None:
+        if time.monotonic() >= self._ends_at + max_age:
+            ends = self._admin.ends(self.partitions(), 1)
+            self._is_reachable = ends is not None
+            self._ends, self._ends_at = ends or self._ends, time.monotonic()
+
+    def before_stop(self) -> None:
+        self._describe()
+        self._decoder.check.finish()
 
     def end_micro_batch(self, number: int) -> Position:
-        position = self._unacknowledged[number] = dict(self._next)
-        return position
+        offsets = self._unacknowledged[number] = dict(self._next)
+        if offsets != self._checked:
+            self._describe()
+        return {**offsets, **self._decoder.position, _TOPIC_ID: self._topic_id}
 
     def acknowledge(self, number: int) -> None:
         """A group's offsets are only for watching the lag. They are never read."""
         safe = [self._unacknowledged.pop(n) for n in list(self._unacknowledged) if n <= number]
         if self._has_group and safe and safe[-1]:
-            offsets = [kafka().TopicPartition(self._topic.name, *x) for x in safe[-1].items()]
-            self._consumer.commit(offsets=offsets, asynchronous=True)
+            self._consumer.commit(offsets=_places(self._topic, safe[-1]), asynchronous=True)
 
     def close(self) -> None:
         self._consumer.close()
+
+
+def _consume(consumer: Any) -> tuple[list[Any], list[Any]]:
+    """Messages, and notices such as the end of a partition.
+
+    It takes only what the client has fetched already, which the client limits in bytes.
+    """
+    if not (messages := consumer.consume(_BATCH, 0)):
+        time.sleep(0.05)
+        messages = consumer.consume(_BATCH, 0)
+    if not any(faults := list(map(kafka().Message.error, messages))):
+        return messages, []
+    sound = [entry for entry, fault in zip(messages, faults, strict=True) if not fault]
+    return sound, list(compress(messages, faults))
+
+
+def _first_and_last(
+    consumer: Any, topic: KafkaTopic, partitions: list[int], attempts: int = 10
+) -> list[Offsets]:
+    try:
+        found = [
+            consumer.offsets_for_times(_places(topic, dict.fromkeys(partitions, end)), TIMEOUT)
+            for end in (kafka().OFFSET_BEGINNING, kafka().OFFSET_END)
+        ]
+        if errors := [answer.error for own in found for answer in own if answer.error]:
+            raise kafka().KafkaException(errors[0])
+    except kafka().KafkaException as error:
+        if attempts == 1 or error.args[0].code() == kafka().KafkaError._TIMED_OUT:
+            cause = redacted(error.args[0].str())
+            raise UsageError(f"cannot read topic {topic.name}: {cause}") from None
+        time.sleep(0.3)  # A new topic takes a moment to find its leaders.
+        return _first_and_last(consumer, topic, partitions, attempts - 1)
+    return [{answer.partition: answer.offset for answer in own} for own in found]
+
+
+def _search(
+    consumer: Any, topic: KafkaTopic, decoder: Decoder, start: Offsets, end: Offsets
+) -> None:
+    """Shows messages to the decoder, until it has seen every column."""
+    unread = {partition: at for partition, at in start.items() if at < end[partition]}
+    if not (unread and decoder.check.unseen):
+        return
+    consumer.assign(_places(topic, unread))
+    deadline, size = time.monotonic() + _SEARCH_SECONDS, 0
+    while unread and size < _SEARCHED and time.monotonic() < deadline:
+        messages, notices = _consume(consumer)
+        values = list(map(kafka().Message.value, messages))
+        for _ in decoder.batches(values, messages):
+            if not decoder.check.unseen or time.monotonic() > deadline:
+                return
+        size += sum(map(len, filter(None, values)))
+        for notice in notices:
+            unread.pop(notice.partition(), None)
+
+
+def _offsets_in(position: Position) -> Offsets:
+    return {key: offset for key, offset in position.items() if isinstance(key, int)}
+
+
+def _places(topic: KafkaTopic, offsets: Offsets) -> list[Any]:
+    return [kafka().TopicPartition(topic.name, *place) for place in offsets.items()]
 
 
 def _place(address: str, partitions: Any, offsets: Any, row: int) -> dict[str, Any]:
@@ -231,6 +277,6 @@ def _place(address: str, partitions: Any, offsets: Any, row: int) -> dict[str, A
 
 def _recreated_message(topic: KafkaTopic) -> str:
     return (
-        f"topic {topic.name} ends before the results in --output do, so it was cut or made anew; "
-        "choose another --output, or add --overwrite"
+        f"topic {topic.name} is not the one that the results in --output were read from: it was "
+        "cut or made anew; choose another --output, or add --overwrite"
     )

@@ -36,18 +36,6 @@ def restored_watermark(cursor: Cursor, delay: int, idle_timeout: float, readers:
     return Watermark(delay, idle_timeout, cursor.watermark, stored, readers > 1)
 
 
-def rewound(cursor: Cursor, closed_until: int) -> Cursor:
-    """Takes back a watermark of version 0.1, which one outlier may have set.
-
-    Args:
-        cursor: A stored cursor. One that a later version wrote is returned as it is.
-        closed_until: The end of the last window that has been closed with a row in it.
-    """
-    if source_position(cursor) != cursor.position:
-        return cursor
-    return replace(cursor, watermark=min(cursor.watermark, closed_until))
-
-
 class StreamMonitor:
     """`now` is in seconds by any steady clock, and `wall_clock` in seconds since 1970.
 
