@@ -41,7 +41,7 @@ def test_its_registers_are_those_of_datasketches():
     for key in keys:
         theirs.update(key)
     registers = np.frombuffer(theirs.serialize_updatable()[-64:], np.uint8)
-    assert ours._kernel.harmonic_sum() == pytest.approx(np.sum(0.5**registers), rel=1e-12)
+    assert np.array_equal(np.frombuffer(ours._kernel.registers(), np.uint8), registers)
 
 
 def test_for_error_meets_the_error_with_no_size_to_spare():

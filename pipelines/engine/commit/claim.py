@@ -77,9 +77,9 @@ class Claim:
                 self.folder.discard_staging()
 
     def check_unchanged(self, log: CommitLog) -> None:
-        manifest = current_manifest(self.folder)
-        runs = {manifest.get("run_id"), log.latest and log.latest.run_id}
-        if runs - {None, self.replaces}:
+        """The log must have been published."""
+        in_log = log.latest.run_id if log.latest else None
+        if (current_manifest(self.folder).get("run_id") or in_log) not in (None, self.replaces):
             raise DataError(f"another run has written to {self.folder.path} since this one began")
 
     def _commit(self, prepare: Callable[[CommitLog], Commit]) -> None:

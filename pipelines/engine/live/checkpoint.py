@@ -40,7 +40,7 @@ class Progress:
     @classmethod
     def read(cls, folder: OutputFolder, job_id: str) -> "Progress":
         if (manifest := folder.manifest()) is None:
-            raise DataError(f"{folder.path} has no {MANIFEST}; every worker must see --output")
+            raise _missing(folder, MANIFEST)
         live = manifest.get("live", {})
         check_owner(folder, live.get("job_id"), job_id)
         return cls(**{name: live[name] for name in cls.__dataclass_fields__})
@@ -82,7 +82,7 @@ class Checkpoint(Serializable):
     def load(cls, log: CommitLog, job_id: str) -> "Checkpoint":
         """The latest, which must be this job's."""
         if log.latest is None:
-            raise DataError(f"{log.folder.path} has no checkpoint; every worker must see --output")
+            raise _missing(log.folder, "checkpoint")
         checkpoint = cls.from_bytes(log.latest.state) if log.latest.state else None
         check_owner(log.folder, checkpoint and checkpoint.job_id, job_id)
         assert checkpoint is not None
@@ -143,6 +143,13 @@ class Checkpoint(Serializable):
             **layout_fields(job),
             "live": live,
         }
+
+
+def _missing(folder: OutputFolder, name: str) -> DataError:
+    return DataError(
+        f"{folder.path} has no {name}: either a later job has taken over, or this worker cannot "
+        "see --output"
+    )
 
 
 def check_owner(folder: OutputFolder, owner: object, job_id: str) -> None:

@@ -62,12 +62,14 @@ class Launch:
         finish_interrupted(folder)
         log, manifest = CommitLog(folder), current_manifest(folder)
         last = Checkpoint.from_bytes(log.latest.state) if log.latest and log.latest.state else None
+        if last and manifest.get("run_id") not in (None, last.run_id):
+            last = None  # The run that replaced it has lost its only checkpoint.
         claim, position, rows_read = None, None, 0
         if last is None or job.output.overwrite:
             if not job.output.overwrite:
                 _check_not_lost(log, manifest)
             claim = Claim.of(folder, job.output.overwrite, [], has_lock)
-            claim = replace(claim, replaces=last.run_id if last else claim.replaces)
+            claim = replace(claim, replaces=claim.replaces or (last.run_id if last else None))
             job = with_first_types(job)
         else:
             job = job.with_types(types_of(last.settings))
@@ -124,8 +126,6 @@ class Launch:
             raise taken_over(folder)
         else:
             checkpoint = replace(last, crashed=not last.stopped)
-            if log.damaged or number > log.next_number:
-                _LOG.warning("A checkpoint is damaged or gone, so the job goes on from the other.")
             if log.latest and not log.latest.manifest:
                 changes += self._version_1_changes(checkpoint, log.latest.number)
         checkpoint = replace(
@@ -141,7 +141,10 @@ class Launch:
         )
         changes += deletions(folder, folder.leftovers())
         replaces = self.claim.replaces if self.claim else None
+        is_recovery = not self.claim and (log.damaged or number > log.next_number)
         log.commit(checkpoint.as_commit(self.job, number, changes, replaces))
+        if is_recovery:
+            _LOG.warning("A checkpoint is damaged or gone, so the job goes on from the other.")
         log.publish()
         return checkpoint
 
