@@ -1,7 +1,12 @@
-"""JSON events a second from a Kafka backlog: a bare consume loop, ours, and Beam's built-ins."""
+"""JSON events a second from a Kafka backlog: a bare consume loop, ours, and Beam's built-ins.
 
+With the argument `avro`, Avro messages a second through the decoder alone.
+"""
+
+import io
 import json
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -10,17 +15,21 @@ from typing import Any
 
 import apache_beam as beam
 import confluent_kafka
+import fastavro
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.transforms import window
 
 from beamsketch.core.garbage_collection import gc_paused
+from beamsketch.transforms.io.connectors.messages import Decoder
+from beamsketch.transforms.io.formats.avro import records_batch
 from benchmarks.built_ins import write_built_in_answers
 from benchmarks.command import parse_time, read_lines
 from benchmarks.events import page_views
 from benchmarks.measure import print_table
 from tests.runners import servers
 from tests.runners.jobs import Job, Topic
+from tests.transforms.connectors.support import framed, reading, record_schema
 
 EVENTS, PARTITIONS = 8_000_000, 4
 FEW = 200_000  # For the built-ins.
@@ -96,6 +105,35 @@ def built_ins(address: str, topic: str, folder: Path) -> float:
     return FEW / (seconds[1] - seconds[0])
 
 
+def avro() -> None:
+    """In processor time, the best of five turns, in polls of 20,000 messages."""
+    schema = record_schema(ts="long", url="string", user="string", latency="double", status="int")
+    records = (
+        {"ts": n, "url": f"/page/{n % 999}", "user": f"u{n}", "latency": n / 7, "status": 200}
+        for n in range(20_000)
+    )
+    poll, columns = [framed(1, schema, record) for record in records], ["ts", "url", "latency"]
+    with tempfile.NamedTemporaryFile("w") as file:
+        print(json.dumps(schema), file=file, flush=True)
+        decoder = Decoder(reading(*columns, avro_schema=file.name, avro_header_size=5))
+    parsed_schema = fastavro.parse_schema(schema)
+
+    def one_by_one() -> None:
+        found = [fastavro.schemaless_reader(io.BytesIO(x[5:]), parsed_schema) for x in poll]
+        records_batch(found, 0, dict(zip(columns, columns, strict=True)), False)
+
+    def rate(way: Any) -> float:
+        start = time.process_time()
+        with gc_paused():
+            for _ in range(10):
+                way()
+        return 10 * len(poll) / (time.process_time() - start)
+
+    ways = {"One at a time": one_by_one, "In batches": lambda: list(decoder.decode(poll))}
+    rows = [[name, f"{max(rate(way) for _ in range(5)):,.0f}"] for name, way in ways.items()]
+    print_table(["Way", "Messages a second"], rows)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, servers.kafka(name) as broker:
         folder, topic = Path(name), Topic(broker, PARTITIONS)
@@ -111,4 +149,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    avro() if sys.argv[1:] == ["avro"] else main()

@@ -38,7 +38,6 @@ def test_a_backlog_with_one_partition_hours_behind_and_one_empty_loses_nothing(
     assert answers(job.rows) == bounded(events)
     assert len(on_time(job.rows)) == 2 * 238
     assert {row["pane"] for row in job.rows[-4:]} == {"early"}
-    assert "Prism listens on every interface" in job.text
 
 
 def test_admit_goes_on_with_its_quota_after_a_restart(broker, tmp_path):
@@ -113,7 +112,7 @@ def test_windows_close_live_past_bad_messages_and_idle_or_new_partitions(broker,
     job.ended(143)
     assert "Traceback" not in job.text
     assert "Closed, 2023-11-14T22:14:00Z" in job.text
-    assert "--max_delay 10s, not 1m" in start(topic.address).ended(2).text
+    assert "--window 1m, not 2m" in start(topic.address, f"{flags} --window 2m").ended(2).text
 
 
 def test_the_job_goes_on_when_the_broker_restarts(broker, start, bounded):

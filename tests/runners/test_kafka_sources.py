@@ -8,12 +8,14 @@ import time
 from contextlib import closing
 
 import pytest
-from confluent_kafka import Producer
+from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import NewTopic
 from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient
 
 from beamsketch.transforms.io.connectors import kafka_client
+from beamsketch.transforms.io.connectors.address import KafkaTopic
 from beamsketch.transforms.io.connectors.kafka import KafkaConnector
+from beamsketch.transforms.io.connectors.kafka_fetcher import Fetcher
 from beamsketch.transforms.io.errors import DataError, UsageError
 from tests.runners import servers
 from tests.runners.jobs import START, Topic
@@ -26,7 +28,9 @@ STOP = "--stop_when_idle 1s"
 def certificate(folder, name):
     """Signed by itself, so it is its own authority."""
     paths = folder / f"{name}.key", folder / f"{name}.crt"
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -addext subjectAltName=IP:127.0.0.1"
+    request = (
+        "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -addext subjectAltName=IP:127.0.0.1"
+    )
     files = ["-subj", f"/CN={name}", "-keyout", paths[0], "-out", paths[1]]
     subprocess.run([*request.split(), *files], check=True, capture_output=True)
     (folder / f"{name}.pem").write_text("".join(path.read_text() for path in paths))
@@ -75,7 +79,9 @@ def read(connector, count):
     def has_all():
         for chunk in connector.poll():
             columns = [chunk.raw.columns[x].to_pylist() for x in connector._options.columns]
-            rows.extend(chunk.raw.reasons.get(n, x) for n, x in enumerate(zip(*columns, strict=True)))
+            rows.extend(
+                chunk.raw.reasons.get(n, x) for n, x in enumerate(zip(*columns, strict=True))
+            )
         return len(rows) >= count
 
     servers.wait_for(has_all, f"{count} rows", 30)
@@ -157,7 +163,7 @@ def test_what_is_around_a_message_can_be_read_as_columns(broker):
     at = [datetime.datetime.fromtimestamp(seconds, datetime.UTC) for seconds in (1.5, 2)]
     with opened(reading(*names, address=topic.address)) as connector:
         assert read(connector, 2) == [(at[0], "\\xffa", 1, 0, "eu"), (at[1], None, 1, 1, None)]
-    with pytest.raises(UsageError, match="did you mean '_kafka_headers.Region'"):
+    with pytest.raises(UsageError, match=r"did you mean '_kafka_headers\.Region'"):
         opened(reading("_kafka_headers.regoin", address=topic.address))
 
 
@@ -171,6 +177,20 @@ def test_a_poll_of_many_large_messages_is_bounded(broker):
             sizes.append(sum(len(chunk.partitions) for chunk in connector.poll()))
             assert connector.end_micro_batch(len(sizes))[0] == sum(sizes)
     assert max(sizes) * 900_000 <= 2**23
+
+
+def test_messages_that_compress_well_are_fetched_a_few_at_a_time(broker):
+    topic = Topic(broker, 1)
+    producer = Producer(topic.settings | {"compression.type": "zstd"})
+    for _ in range(400):
+        producer.produce(topic.name, b'{"k": "%s"}' % (b"x" * 900_000))
+    assert producer.flush(60) == 0
+    sizes = []
+    with closing(Fetcher(topic.settings, KafkaTopic.of(topic.address))) as fetcher:
+        fetcher.consumer.incremental_assign([TopicPartition(topic.name, 0, 0)])
+        while sum(sizes) < 400:
+            sizes.append(len(fetcher.fetch({0: sum(sizes)})[0]))
+    assert max(sizes) < 150  # One request of the usual size would bring them all.
 
 
 def register(registry, subject, schema, kind="AVRO", references=()):

@@ -1,4 +1,4 @@
-"""Google's test server has no exactly-once delivery, so a mock client gives the service's errors."""
+"""Google's test server has no exactly-once delivery, so a mock client gives its errors."""
 
 from types import SimpleNamespace
 

@@ -1,4 +1,4 @@
-"""Takes back a watermark that version 0.1 let one outlier set, as far as no row is written twice."""
+"""Takes back a watermark that an outlier set under version 0.1, so long as no row comes twice."""
 
 import logging
 from dataclasses import replace

@@ -62,7 +62,8 @@ def test_a_file_that_is_removed_after_the_listing_is_a_reject_and_the_lag_counts
 def test_a_file_that_has_been_read_takes_sixteen_bytes_of_the_position(tmp_path):
     for number in range(50):
         (tmp_path / f"{number}.csv").write_text("t,k\n1,a\n")
-    assert rows(feed := feed_on(tmp_path, {}), 54) == 50
+    feed = feed_on(tmp_path, {})
+    assert rows(feed, 54) == 50
     position = feed.end_micro_batch(1)
     assert (len(position["files_read"]), len(position)) == (50 * 16, 2)
     assert rows(feed_on(tmp_path, position), 4) == 0
@@ -71,7 +72,7 @@ def test_a_file_that_has_been_read_takes_sixteen_bytes_of_the_position(tmp_path)
 def test_a_misspelt_json_field_stops_a_new_run_but_not_one_that_has_seen_it(tmp_path):
     new = watch.WatchConnector.prepare(reading(tmp_path), None, "run")
     (tmp_path / "a.jsonl").write_text('{"t": 1, "ks": 1}\n' * 1000)
-    with pytest.raises(DataError, match="no column 'k'. Its columns are 't', 'ks'; did you mean"):
+    with pytest.raises(DataError, match=r"no column 'k'\. Its columns are 't', 'ks'; did you mean"):
         rows(feed_on(tmp_path, new), 4)
     with pytest.raises(UsageError, match="no column 'k'"):
         watch.WatchConnector.prepare(reading(tmp_path), None, "run")

@@ -3,8 +3,8 @@
 import logging
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,24 +17,16 @@ from .column_check import NEW_RUN
 from .connector import Chunk, Connector, Position
 from .kafka_client import TIMEOUT, TopicAdmin, client_settings, connected, kafka
 from .kafka_config import redacted
+from .kafka_fetcher import Fetcher, Offsets, consumer_settings, places
 from .messages import Decoder
 
 __all__ = ["KafkaConnector", "client_settings", "connected", "kafka"]
 
-_BATCH = 20_000
 _DISCOVERY = 10  # Seconds between looks for new partitions.
 _SEARCHED, _SEARCH_SECONDS = 2**24, 4  # The bytes and the time in which to find columns at launch.
 _NEWEST = 1000  # Messages of each partition that are searched too.
 _TOPIC_ID = "topic_id"
-_DEFAULTS = {"fetch.wait.max.ms": 100, "fetch.queue.backoff.ms": 10, "queued.min.messages": 200_000}
-_FIXED = {"enable.auto.commit": False, "enable.partition.eof": True, "auto.offset.reset": "error"}
 _LOG = logging.getLogger(__name__)
-
-Offsets = dict[int, int]
-
-
-def _consumer_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    return {"group.id": "beamsketch"} | _DEFAULTS | settings | _FIXED
 
 
 class KafkaConnector(Connector):
@@ -48,12 +40,13 @@ class KafkaConnector(Connector):
         self._decoder, self._topic_id = Decoder(options, position), position.get(_TOPIC_ID, "")
         settings = client_settings(options.kafka_config, self._topic)
         self._has_group = "group.id" in settings
-        self._consumer = kafka().Consumer(_consumer_settings(settings))
+        self._fetcher = Fetcher(settings, self._topic)
         self._admin = TopicAdmin(settings, self._topic)
         self._next: Offsets = {}
         self._ends: Offsets = {}
         self._unacknowledged: dict[int, Offsets] = {}
         self._polls: Iterator[list[Chunk]] = iter([])
+        self._undecoded = 0  # Messages of the last fetch.
         self._assign(_offsets_in(position))
         self._checked = dict(self._next)  # How far the messages are known to be this topic's.
         self._discovered, self._ends_at, self._is_reachable = time.monotonic(), -np.inf, True
@@ -63,7 +56,7 @@ class KafkaConnector(Connector):
         topic = KafkaTopic.of(options.input[0])
         known = NEW_RUN if position is None else position
         decoder, settings = Decoder(options, known), client_settings(options.kafka_config, topic)
-        consumer, partitions = connected(kafka().Consumer, _consumer_settings(settings), topic)
+        consumer, partitions = connected(kafka().Consumer, consumer_settings(settings), topic)
         try:
             first, last = _first_and_last(consumer, topic, partitions)
             admin = TopicAdmin(settings, topic)
@@ -77,10 +70,10 @@ class KafkaConnector(Connector):
             ) | offsets
             learnt = {}
             if decoder.check.position == NEW_RUN:
-                _search(consumer, topic, decoder, {x: max(start[x], first[x]) for x in first}, last)
+                _search(settings, topic, decoder, {x: max(start[x], first[x]) for x in first}, last)
                 learnt = decoder.position  # Messages before the start may have another schema id.
                 newest = {x: max(first[x], last[x] - _NEWEST) for x in first}
-                _search(consumer, topic, decoder, newest, last)
+                _search(settings, topic, decoder, newest, last)
                 decoder.check.require()
         finally:
             consumer.close()
@@ -94,7 +87,7 @@ class KafkaConnector(Connector):
         }
         if own:
             self._next.update(own)
-            self._consumer.incremental_assign(_places(self._topic, own))
+            self._fetcher.consumer.incremental_assign(places(self._topic, own))
 
     def partitions(self) -> list[int]:
         return list(self._next)
@@ -103,9 +96,11 @@ class KafkaConnector(Connector):
         if time.monotonic() > self._discovered + _DISCOVERY:
             self._describe()
         with gc_paused():
-            if (chunks := next(self._polls, None)) is None:
-                self._polls = self._decoded(*_consume(self._consumer))
-                chunks = next(self._polls, [])
+            if not self._undecoded:
+                self._polls = self._decoded(*self._fetcher.fetch(self._next))
+            chunks = next(self._polls, [])
+            if not self._undecoded:
+                next(self._polls, None)  # Frees the messages before the collector can see them.
         self._decoder.check.count(sum(len(x.partitions) - len(x.raw.reasons) for x in chunks))
         return chunks
 
@@ -132,6 +127,7 @@ class KafkaConnector(Connector):
             self._next.update(
                 zip(partitions[last].tolist(), (offsets[last] + 1).tolist(), strict=True)
             )
+            self._undecoded = len(messages) - end
             if rows is None:
                 time.sleep(0.1 if end == start else 0)  # The registry is down.
                 yield []
@@ -158,7 +154,7 @@ class KafkaConnector(Connector):
 
     def _skip_deleted(self, partition: int) -> None:
         place, wanted = kafka().TopicPartition(self._topic.name, partition), self._next[partition]
-        first, last = self._consumer.get_watermark_offsets(place, timeout=60)
+        first, last = self._fetcher.consumer.get_watermark_offsets(place, timeout=60)
         if wanted > last:
             raise DataError(_recreated_message(self._topic))
         if wanted < first:
@@ -171,7 +167,7 @@ class KafkaConnector(Connector):
                     "raw": f"offsets {wanted} to {first - 1}",
                 }
             )
-        self._consumer.incremental_unassign([place])
+        self._fetcher.consumer.incremental_unassign([place])
         self._assign({partition: max(self._next.pop(partition), first)})
 
     def caught_up(self, partitions: list[int]) -> list[int] | None:
@@ -204,24 +200,10 @@ class KafkaConnector(Connector):
         """A group's offsets are only for watching the lag. They are never read."""
         safe = [self._unacknowledged.pop(n) for n in list(self._unacknowledged) if n <= number]
         if self._has_group and safe and safe[-1]:
-            self._consumer.commit(offsets=_places(self._topic, safe[-1]), asynchronous=True)
+            self._fetcher.consumer.commit(offsets=places(self._topic, safe[-1]), asynchronous=True)
 
     def close(self) -> None:
-        self._consumer.close()
-
-
-def _consume(consumer: Any) -> tuple[list[Any], list[Any]]:
-    """Messages, and notices such as the end of a partition.
-
-    It takes only what the client has fetched already, which the client limits in bytes.
-    """
-    if not (messages := consumer.consume(_BATCH, 0)):
-        time.sleep(0.05)
-        messages = consumer.consume(_BATCH, 0)
-    if not any(faults := list(map(kafka().Message.error, messages))):
-        return messages, []
-    sound = [entry for entry, fault in zip(messages, faults, strict=True) if not fault]
-    return sound, list(compress(messages, faults))
+        self._fetcher.close()
 
 
 def _first_and_last(
@@ -229,7 +211,7 @@ def _first_and_last(
 ) -> list[Offsets]:
     try:
         found = [
-            consumer.offsets_for_times(_places(topic, dict.fromkeys(partitions, end)), TIMEOUT)
+            consumer.offsets_for_times(places(topic, dict.fromkeys(partitions, end)), TIMEOUT)
             for end in (kafka().OFFSET_BEGINNING, kafka().OFFSET_END)
         ]
         if errors := [answer.error for own in found for answer in own if answer.error]:
@@ -244,31 +226,29 @@ def _first_and_last(
 
 
 def _search(
-    consumer: Any, topic: KafkaTopic, decoder: Decoder, start: Offsets, end: Offsets
+    settings: dict[str, Any], topic: KafkaTopic, decoder: Decoder, start: Offsets, end: Offsets
 ) -> None:
     """Shows messages to the decoder, until it has seen every column."""
     unread = {partition: at for partition, at in start.items() if at < end[partition]}
     if not (unread and decoder.check.unseen):
         return
-    consumer.assign(_places(topic, unread))
-    deadline, size = time.monotonic() + _SEARCH_SECONDS, 0
-    while unread and size < _SEARCHED and time.monotonic() < deadline:
-        messages, notices = _consume(consumer)
-        values = list(map(kafka().Message.value, messages))
-        for _ in decoder.batches(values, messages):
-            if not decoder.check.unseen or time.monotonic() > deadline:
-                return
-        size += sum(map(len, filter(None, values)))
-        for notice in notices:
-            unread.pop(notice.partition(), None)
+    with closing(Fetcher(settings, topic)) as fetcher:
+        fetcher.consumer.incremental_assign(places(topic, unread))
+        deadline, size = time.monotonic() + _SEARCH_SECONDS, 0
+        while unread and size < _SEARCHED and time.monotonic() < deadline:
+            messages, notices = fetcher.fetch(unread)
+            values = list(map(kafka().Message.value, messages))
+            for _ in decoder.batches(values, messages):
+                if not decoder.check.unseen or time.monotonic() > deadline:
+                    return
+            size += sum(map(len, filter(None, values)))
+            unread |= {x.partition(): x.offset() + 1 for x in messages if x.partition() in unread}
+            for notice in notices:
+                unread.pop(notice.partition(), None)
 
 
 def _offsets_in(position: Position) -> Offsets:
     return {key: offset for key, offset in position.items() if isinstance(key, int)}
-
-
-def _places(topic: KafkaTopic, offsets: Offsets) -> list[Any]:
-    return [kafka().TopicPartition(topic.name, *place) for place in offsets.items()]
 
 
 def _place(address: str, partitions: Any, offsets: Any, row: int) -> dict[str, Any]:

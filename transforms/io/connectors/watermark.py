@@ -166,15 +166,17 @@ class Watermark:
         known = sorted((own.latest, x) for x, own in self._times.items() if own.events)
         times = [self._times[partition] for _, partition in known]
         for count, own in enumerate(times[1:], 1):
-            reached = times[count - 1].latest
+            before = times[count - 1]
+            reached = before.latest
             is_future = own.is_future(own.latest, wall) and not own.is_future(reached, wall)
-            if not is_future and own.origin <= reached + max(own.small_jump, own.tolerance):
+            if not is_future and own.origin <= reached + max(before.small_jump, before.tolerance):
                 continue
             slower, faster = times[:count], times[count:]
             alone = max(x.trusted_at for x in faster) - max(x.trusted_at for x in slower)
             prevails = sum(not x.is_new for x in faster) > len(slower) or (
                 sum(x.events for x in faster) >= MAJORITY * sum(x.events for x in slower)
             )
-            if alone < LONG_WAIT and (is_future or not prevails) and reached >= self.value:
+            has_lasted = alone >= LONG_WAIT and sum(x.events for x in faster) >= 3
+            if not has_lasted and (is_future or not prevails) and reached >= self.value:
                 return {partition for _, partition in known[count:]}
         return set()
