@@ -46,9 +46,8 @@ $(SERVICES)/image/.installed: $(shell find package $(LAYERS) -name '*.py') $(KER
 demo: setup
 	$(BIN)/beamsketch summarize --config examples/dashboard.yaml --output build/demo --overwrite
 
-# It builds Prism if there is Go and no prism. With neither, Beam downloads one.
-demo-stream: setup $(if $(shell command -v prism),,$(if $(shell command -v go),$(SERVICES)/prism))
-	PATH="$(SERVICES):$$PATH" $(BIN)/python examples/stream.py
+demo-stream: setup
+	$(BIN)/python examples/stream.py
 
 test: setup
 	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/runners
@@ -91,6 +90,7 @@ bench-runners: services
 	$(ISOLATED) $(BIN)/python -m benchmarks.dask_scaling
 	$(BIN)/python -m benchmarks.shuffle
 	$(BIN)/python -m benchmarks.micro_batches
+	$(BIN)/python -m benchmarks.commits
 	$(ISOLATED) $(BIN)/python -m benchmarks.soak
 
 clean:

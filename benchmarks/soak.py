@@ -27,25 +27,21 @@ def main() -> None:
             topic.send([b'{"t": 0, "k": "first"}'])
             job.has_read(sent := 1)
             worker = psutil.Process(job.process.pid)
-            (prism,) = [child for child in worker.children() if child.name() == "prism"]
             start = time.time()
             for second in range(60 * MINUTES):
                 time.sleep(max(0, start + second - time.time()))
                 form = b'{"t": %d, "k": "key-%d", "v": %d, "g": "group-%d"}'
                 numbers = range(sent, sent := sent + RATE)
                 topic.send(form % (start + second, n, n % 997, n % 5) for n in numbers)
-                if job.process.poll() is not None or not prism.is_running():
+                if job.process.poll() is not None:
                     raise RuntimeError(f"the job ended after {second} s:\n{job.text[-3000:]}")
-                usage.append([process.memory_info().rss / 2**20 for process in (worker, prism)])
+                usage.append(worker.memory_info().rss / 2**20)
             run = job.ended().manifest
             np.testing.assert_equal((run["rows_read"], run["rejects"]), (sent, 0))
         finally:
             job.kill()
-    minutes = (zip(*usage[60 * n : 60 * n + 60], strict=True) for n in range(MINUTES))
-    print_table(
-        ["Minute", "Worker, MB", "Prism, MB"],
-        [[n, *(f"{statistics.median(x):.0f}" for x in own)] for n, own in enumerate(minutes, 1)],
-    )
+    medians = (statistics.median(usage[60 * n : 60 * n + 60]) for n in range(MINUTES))
+    print_table(["Minute", "Memory, MB"], [[n, f"{x:.0f}"] for n, x in enumerate(medians, 1)])
 
 
 if __name__ == "__main__":

@@ -44,9 +44,6 @@ class StableTop(SteppedMeasure):
     def with_deletions(self, weight: Column | None) -> Measure:
         return replace(self, aggregator=self.size.with_deletions(self.aggregator, weight))
 
-    def can_resume(self, earlier: Measure) -> bool:
-        return isinstance(earlier, StableTop)
-
 
 @register
 def stable_top(

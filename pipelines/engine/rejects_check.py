@@ -35,13 +35,13 @@ def check_rejects(
             return
         problem = f"{rejects:,} of {rows:,} rows were rejected, over --max_rejects {limit.text}"
     elif rejects and (rejects == rows or (has_results and not read["events"])):
-        problem = f"no row was usable, and {rejects:,} were rejected"
+        problem = "no row was usable"
     else:
         return
     reason, count = next(iter(read["rejects_by_reason"].items()))
     way_out = "; to write it anyway, with all the rejects, give --max_rejects 100%"
     raise DataError(
-        f"{problem}; {count:,} as {reason}{_example(folder, reason)}. "
+        f"{problem}; {count:,} rejected as {reason}{_example(folder, reason)}. "
         f"No output was written{way_out if can_allow else ''}"
     )
 

@@ -80,6 +80,8 @@ def _work(server: socket.socket, lifeline: int) -> NoReturn:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_DFL)
         logging.getLogger().handlers.clear()
+        # Beam prints each error here, besides sending it to the runner as it does the logs.
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
         threading.Thread(target=end_with_parent, daemon=True).start()
         link, _ = server.accept()
         server.close()

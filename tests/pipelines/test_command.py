@@ -126,7 +126,7 @@ def test_a_failed_job_prints_its_cause(tmp_path, mode):
     command = [sys.executable, "-m", "beamsketch.pipelines", *flags.split()]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1 and "a.gz is damaged or cut short" in done.stderr.splitlines()[-1]
-    assert mode == "multi_processing" or len(done.stderr.splitlines()) == 1
+    assert len(done.stderr.splitlines()) == 1
 
 
 @pytest.mark.parametrize("flags", ["--group_column k", "--time_column k --window 100s --slide 1s"])

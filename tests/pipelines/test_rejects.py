@@ -64,7 +64,7 @@ def test_each_bad_json_line_is_rejected(summarize):
 
 @pytest.mark.parametrize("data, rejects", [("k,v\n", 0), ("", 0), ("k,v\na,x\n", 1)])
 def test_an_input_with_no_usable_row_still_gives_a_whole_output(summarize, data, rejects):
-    result = summarize(data, "--value_column v")
+    result = summarize(data, "--value_column v" + " --max_rejects 1" * rejects)
     assert (result.rows, len(result.rejects)) == ([], rejects)
     assert sorted(path.name.partition("-")[0] for path in result.folder.iterdir()) == [
         "rejects",

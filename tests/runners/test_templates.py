@@ -13,7 +13,12 @@ from tests.test_install import call
 IMAGE = "registry.invalid/beamsketch:1"
 EVENTS = random_events(2000, 10)
 PARAMETERS = dict(re.findall(r"--(\w+) (\S+)", FLAGS)) | {"quantiles": "0.5,0.9,0.99"}
-STREAMING = {"watch": "true", "max_delay": "1m", "allowed_lateness": "0s"}
+STREAMING = {
+    "measure": "n=count(where='v > 3')",
+    "watch": "true",
+    "max_delay": "1m",
+    "allowed_lateness": "0s",
+}
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +89,7 @@ def test_the_launcher_writes_the_dataflow_job_and_returns(bucket, kind):
     assert job["type"] == f"JOB_TYPE_{kind.upper()}"
     (pool,) = job["environment"]["workerPools"]
     assert {x["containerImage"] for x in pool["sdkHarnessContainerImages"]} == {IMAGE}
-    assert rows_in(bucket, f"graph-{kind}") == []
+    assert not [x for x in bucket.list_blobs(prefix=f"graph-{kind}/") if ".staging" not in x.name]
 
 
 def test_the_image_reads_and_writes_cloud_storage(bucket, bounded):
@@ -98,12 +103,27 @@ def test_the_image_reads_and_writes_cloud_storage(bucket, bounded):
     assert not list(bucket.list_blobs(prefix="out/.staging"))
 
 
+def test_the_image_takes_measures_as_one_parameter(bucket):
+    parameters = {
+        "input": "gs://testing/in/*.jsonl",
+        "output": "gs://testing/measures",
+        "measure": "total=sum(v); keys=distinct(k)",
+        "group_by": "g",
+        "where": "w > 3",
+    }
+    launch("batch", parameters, "--no_auth")
+    kept = {g: [x for x in EVENTS if x["w"] > 3 and x["g"] == g] for g in "ab"}
+    assert {row["g"]: (row["total"], row["keys"]) for row in rows_in(bucket, "measures")} == {
+        g: (sum(x["v"] for x in own), len({x["k"] for x in own})) for g, own in kept.items()
+    }
+
+
 def test_a_live_job_watches_and_commits_to_cloud_storage(bucket, bounded, start):
     flags = "--watch --stop_when_idle 3s --output gs://testing/live --no_auth"
     start("gs://testing/in/*.jsonl", flags).ended()
     rows = rows_in(bucket, "live")
     assert (answers(rows), len(on_time(rows))) == (bounded(EVENTS), 16)
-    assert len(list(bucket.list_blobs(prefix="live/checkpoint"))) == 1
+    assert len(list(bucket.list_blobs(prefix="live/checkpoint"))) == 2
 
 
 def test_one_command_uploads_a_spec_that_dataflow_can_parse(bucket, capsys):

@@ -57,6 +57,9 @@ class Reader:
             return None
         batch.cursor = stream.end_micro_batch(Cursor(number, job_id=batch.job_id)).to_bytes()
         batch.is_idle, batch.lag = stream.watermark.is_idle, self.lag
+        if not has_messages:
+            connector = stream.connector
+            batch.is_reachable = connector.caught_up(connector.partitions()) is not None
         self._ids[number], self._sent, self._sent_at = batch.id, number, time.monotonic()
         self._reported, self._had_messages = stream.watermark.value, has_messages
         return batch

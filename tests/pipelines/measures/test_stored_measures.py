@@ -167,9 +167,9 @@ def test_a_run_resumes_only_what_the_earlier_one_carried(shell, tmp_path):
     assert shell(f"{JOB} --output first --measure 'steady=stable_top(user, k=2)'").status == 0
     write_csv(tmp_path / "events.csv", EVENTS[250:])
     resume = f"{JOB} --resume_from first --measure"
-    assert shell(f"{resume} 'a=top(user)' 'steady=stable_top(user, k=2, price=3)'").status == 0
+    assert shell(f"{resume} 'a=top(user)' 'steady=stable_top(user, k=3, price=3)'").status == 0
     for flags, message in [
-        ("'steady=stable_top(user, k=3)'", "k=2), not stable_top('user', k=3)"),
+        ("'steady=stable_sample(user, k=2)'", "k=2), not stable_sample('user', k=2)"),
         ("'steady=stable_top(region, k=2)'", "not stable_top('region', k=2)"),
         ("'steady=stable_top(user, k=2)' --where 'w > 1'", "--where unset"),
         ("'steady=stable_top(user, k=2)' --group_by region", "--group_by unset"),
