@@ -7,7 +7,7 @@ KERNELS := $(shell find $(LAYERS) -name '*.pyx' -o -name '*.pxd')
 SERVICES := $(abspath build/services)
 ISOLATED := tests/runners/isolated
 
-.PHONY: setup services demo demo-stream test test-runners lint bench bench-runners clean
+.PHONY: setup services demo demo-stream test test-runners fuzz lint bench bench-runners clean
 
 setup: $(VENV)/.installed
 
@@ -51,6 +51,9 @@ demo-stream: setup
 
 test: setup
 	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/runners
+
+fuzz: setup
+	$(BIN)/python -m tests.fuzz
 
 test-runners: services $(SERVICES)/image/.installed
 	$(ISOLATED) $(BIN)/pytest -n 3 --dist loadfile tests/runners

@@ -198,7 +198,12 @@ cdef class KernelArray:
         memcpy(&checksum, source.end, 4)
         source.require(checksum_of(data, len(data) - 4) == checksum, "the checksum does not match")
         kernel = self.make()
-        kernel.read(source)
+        try:
+            kernel.read(source)
+        except FormatError:
+            raise
+        except (ArithmeticError, TypeError, ValueError) as error:
+            raise FormatError(f"the bytes are damaged: {error}") from error
         source.require(source.at == source.end, "they go on past the end of the sketch")
         return kernel
 

@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from .errors import FormatError
 from .stable.records import Record
 
 _Self = TypeVar("_Self", bound="Serializable")
@@ -15,4 +16,10 @@ class Serializable:
 
     @classmethod
     def from_bytes(cls: type[_Self], data: bytes) -> _Self:
-        return cls(**Record.from_bytes(data).entries)
+        """Raises FormatError if the bytes are damaged, or have other fields than this class."""
+        entries = Record.from_bytes(data).entries
+        try:
+            return cls(**entries)
+        except TypeError as error:
+            problem = f"the bytes hold no {cls.__name__}, or a later version wrote them: {error}"
+            raise FormatError(problem) from error

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from .._keys import Keys
 from ..columns import keys_of
+from ..errors import FormatError
 from ..measures import Aggregator
 from ..steps.sequencer import Window
 from ..windows import Times
 from ._groups import GroupIndex, hash_rows, sort_rows
+from .arrow_stream import read_batch
 
 GroupKey = tuple[Any, ...]
 
@@ -173,8 +175,9 @@ class PartialAggregates:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "PartialAggregates":
-        options = pa.ipc.IpcReadOptions(use_threads=False)
-        batch = pa.ipc.open_stream(data, options=options).read_next_batch()
+        """Raises FormatError if the bytes are not those of `to_bytes`."""
+        batch = read_batch(data)
+        _check_columns(batch)
         columns = dict(zip(batch.column_names, batch.columns, strict=True))
         starts, ends, events = (
             columns.pop(x).to_numpy().copy() for x in ("start", "end", "events")
@@ -185,6 +188,19 @@ class PartialAggregates:
             if name.startswith(_STATE)
         }
         return cls(starts, ends, tuple(columns.values()), events, states)
+
+
+def _check_columns(batch: pa.RecordBatch) -> None:
+    names = batch.column_names
+    if names[:3] != ["start", "end", "events"] or len(set(names)) < len(names):
+        raise FormatError(f"the bytes are damaged: their table has the columns {names!r:.200}")
+    for number, (name, column) in enumerate(zip(names, batch.columns, strict=True)):
+        if number < 3 or name.startswith(_STATE):
+            kind = pa.int64() if number < 3 else pa.large_binary()
+            if column.type != kind or column.null_count:
+                raise FormatError(f"the bytes are damaged: {name!r} is not a full column of {kind}")
+        elif name != f"group:{number - 3}":
+            raise FormatError(f"the bytes are damaged: their table has a column {name!r:.60}")
 
 
 def merge_all(

@@ -18,7 +18,7 @@ from zlib_ng import zlib_ng
 from ..errors import DataError
 from ._avro_records import Node, measure_records
 from .compression import zstd
-from .limits import BATCH_BYTES, MAX_BLOCK_SIZE, MAX_RECORD_SIZE, MAX_RECORD_VALUES, mebibytes
+from .limits import BATCH_BYTES, MAX_AVRO_BLOCK_SIZE, MAX_RECORD_SIZE, MAX_RECORD_VALUES, mebibytes
 
 MAGIC = b"Obj\x01"
 SYNC_SIZE = 16
@@ -74,7 +74,7 @@ class AvroContainer:
         """From the file's position, those that start before `stop`."""
         while self._file.tell() < stop and (first := self._file.read(1)):
             count, size = self._read_long(first), self._read_long()
-            if self._is_limited and size > MAX_BLOCK_SIZE:
+            if self._is_limited and size > MAX_AVRO_BLOCK_SIZE:
                 raise self._too_large()
             block = AvroBlock(count, self._read(size))
             if count < 0 or self._read(SYNC_SIZE) != self.marker:
@@ -113,6 +113,7 @@ class AvroContainer:
                 at = int(ends[-1])
             if at != len(data):
                 raise ValueError("a block has more bytes than its records take")
+            del data  # Before the next block is decompressed.
 
     def _cut(
         self, data: bytes, start: int, ends: NDArray[np.int64], values: NDArray[np.int64]
@@ -138,19 +139,19 @@ class AvroContainer:
         if self._codec == "null":
             return data
         if self._codec == "snappy":
-            if cramjam.snappy.decompress_raw_len(data[:-4]) > MAX_BLOCK_SIZE:
+            if cramjam.snappy.decompress_raw_len(data[:-4]) > MAX_AVRO_BLOCK_SIZE:
                 raise self._too_large()
             return bytes(cramjam.snappy.decompress_raw(memoryview(data)[:-4]))
         if self._codec == "lz4":
-            if int.from_bytes(data[:4], "little") > MAX_BLOCK_SIZE:
+            if int.from_bytes(data[:4], "little") > MAX_AVRO_BLOCK_SIZE:
                 raise self._too_large()
             return bytes(lz4.block.decompress(data))
         decompressor = self._decompressor()
         try:
-            plain: bytes = decompressor.decompress(data, MAX_BLOCK_SIZE + 1)
+            plain: bytes = decompressor.decompress(data, MAX_AVRO_BLOCK_SIZE + 1)
         except OSError as error:  # How bzip2 reports damage.
             raise ValueError(str(error)) from error
-        if len(plain) > MAX_BLOCK_SIZE:
+        if len(plain) > MAX_AVRO_BLOCK_SIZE:
             raise self._too_large()
         return plain
 
@@ -161,15 +162,15 @@ class AvroContainer:
             case "bzip2":
                 return bz2.BZ2Decompressor()
             case "xz":
-                return lzma.LZMADecompressor(memlimit=MAX_BLOCK_SIZE)
+                return lzma.LZMADecompressor(memlimit=MAX_AVRO_BLOCK_SIZE)
             case "zstandard":
                 return zstd.ZstdDecompressor()
         raise ValueError(f"its codec, {self._codec!r:.40}, is not one of Avro's")
 
     def _too_large(self) -> DataError:
         return DataError(
-            f"{self._name} has an Avro block of over {mebibytes(MAX_BLOCK_SIZE)}, or is damaged; "
-            "write it with a smaller sync interval"
+            f"{self._name} has an Avro block of over {mebibytes(MAX_AVRO_BLOCK_SIZE)}, or is "
+            "damaged; write it with a smaller sync interval"
         )
 
     def _read_metadata(self) -> dict[str, str]:
@@ -199,7 +200,7 @@ class AvroContainer:
     def _read(self, size: int) -> bytes:
         """In pieces, so that little is allocated for a length that is only claimed."""
         pieces, left = [], size
-        while left > 0 and (piece := self._file.read(min(left, MAX_BLOCK_SIZE))):
+        while left > 0 and (piece := self._file.read(min(left, MAX_AVRO_BLOCK_SIZE))):
             pieces.append(piece)
             left -= len(piece)
         if left:

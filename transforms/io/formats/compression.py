@@ -8,6 +8,7 @@ import re
 import sys
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, NamedTuple
@@ -98,10 +99,10 @@ def _open(path: str) -> Any:
 
 
 def contents(snapshot: Snapshot) -> list[Compression]:
-    """How to reach each file that is in this one."""
-    found, waiting = [], [Compression()]
+    """How to reach each file that is in this one. Level by level, too many are soon found out."""
+    found, waiting = [], deque([Compression()])
     while waiting:
-        name = name_of(snapshot.path, compression := waiting.pop())
+        name = name_of(snapshot.path, compression := waiting.popleft())
         with open_bytes(snapshot.path, compression, snapshot=snapshot) as file:
             head = file.read(16)
             kind = next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
@@ -111,10 +112,10 @@ def contents(snapshot: Snapshot) -> list[Compression]:
         elif len(compression) == _DEEPEST:
             raise DataError(f"{name} is packed over {_DEEPEST} deep; unpack it first")
         else:
-            waiting += [(*compression, Layer(kind, member)) for member in reversed(members)]
+            waiting += [(*compression, Layer(kind, member)) for member in members]
         if len(found) + len(waiting) > MAX_MEMBERS:
             raise DataError(f"{snapshot.path} holds over {MAX_MEMBERS:,} files; unpack it first")
-    return found
+    return sorted(found)
 
 
 def _members(file: IO[bytes], name: str) -> list[str]:

@@ -3,6 +3,7 @@
 MAX_RECORD_SIZE = 2**24  # Bytes of a line, of an Avro record or of a Parquet value.
 MAX_RECORD_VALUES = 2**20  # In an Avro record, with all that is nested in it.
 MAX_BLOCK_SIZE = 2**28  # Bytes that must be decompressed at once.
+MAX_AVRO_BLOCK_SIZE = 2**27  # Decompressors hold it twice.
 MAX_COLUMNS = 100_000
 MAX_MEMBERS = 10_000  # Of an archive, with those of the archives in it.
 

@@ -19,14 +19,14 @@ from ..json_text import to_json
 from .batch_sizes import column_size, cut, decoded_size, joined
 from .limits import MAX_BLOCK_SIZE, MAX_RECORD_SIZE, mebibytes
 from .names import match_columns
-from .parquet_sizes import row_group_sizes
+from .parquet_sizes import RowGroupSizes
 from .source import RangeScan, RawBatch, Source
 
 _MOST_INFLATED = 100  # Times its size, for a compressed file whose copy on disk is over 1 GiB.
 
 
 class _OpenFile(NamedTuple):
-    file: IO[bytes]
+    sizes: RowGroupSizes
     table: pq.ParquetFile
 
 
@@ -81,9 +81,7 @@ class ParquetSource(Source):
     def _batches(
         self, opened: _OpenFile, group: int, names: list[str] | None, most_rows: int = 2**31
     ) -> Iterator[pa.RecordBatch]:
-        file, table = opened
-        is_near = is_local(self.path) or bool(self.compression)
-        sizes = row_group_sizes(file, table.metadata, group, names, is_near)
+        table, sizes = opened.table, opened.sizes.of(group, names)
         if sizes.held > MAX_BLOCK_SIZE:
             raise DataError(
                 f"row group {group} of {self.name} has pages that may take {mebibytes(sizes.held)} "
@@ -113,7 +111,7 @@ class ParquetSource(Source):
     def _open(self) -> Iterator[_OpenFile]:
         with self.open() as file:
             if not self.compression:
-                yield _OpenFile(file, self._table(file))
+                yield self._opened(file)
                 return
             with tempfile.TemporaryFile() as copy:  # Parquet is read from its end.
                 while data := file.read(2**20):
@@ -122,15 +120,17 @@ class ParquetSource(Source):
                         raise DataError(
                             f"{self.name} expands over {_MOST_INFLATED} times; unpack it first"
                         )
-                yield _OpenFile(copy, self._table(copy))
+                yield self._opened(copy)
 
-    def _table(self, file: IO[bytes]) -> pq.ParquetFile:
+    def _opened(self, file: IO[bytes]) -> _OpenFile:
         try:
-            return pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
+            table = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
         except OSError as error:  # How pyarrow reports a footer that it cannot decode.
             if error.errno:
                 raise
             raise ValueError(str(error).strip()) from error
+        is_near = is_local(self.path) or bool(self.compression)
+        return _OpenFile(RowGroupSizes(file, table.metadata, is_near), table)
 
 
 class _WholeRows:
@@ -148,7 +148,7 @@ class _WholeRows:
             while self._is_readable and place >= self._start + len(self._rows):
                 self._start += len(self._rows)
                 self._rows = _as_records(next(self._batches))
-        except (DataError, StopIteration, ValueError, pa.ArrowException):
+        except (DataError, EOFError, StopIteration, ValueError, pa.ArrowException):
             self._is_readable = False
         return _row_text(self._rows, place - self._start) if self._is_readable else own_text(row)
 

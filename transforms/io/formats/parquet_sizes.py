@@ -4,22 +4,24 @@ The footer's sizes are those of encoded values. With a dictionary, a shared pref
 repeats, a few bytes can stand for gigabytes.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ._parquet_pages import longest_entry, page_header
+from ._parquet_pages import longest_entry, thrift_struct
 from .limits import BATCH_BYTES, MAX_BLOCK_SIZE, MAX_RECORD_SIZE
 
 _BATCH_ROWS = 2**17
-_WORST_BATCH = 2**26  # Bytes, if every value were as long as the longest.
+_WORST_BATCH = 2**25  # Bytes, if every value were as long as the longest.
 _TRUSTED_CHUNK = 2**26  # On an object store, reading the headers would fetch a chunk twice.
 _SHORT_DICTIONARY = 128  # Bytes.
+_LAST_OFFSET = 2**43  # Past any file, and within what file systems can seek to.
 _WIDTHS = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4, "INT96": 12, "BYTE_ARRAY": 16}
-_CODECS = {"LZ4": "lz4_raw"}
+_CODECS = {1: "snappy", 2: "gzip", 4: "brotli", 5: "lz4_raw", 6: "zstd", 7: "lz4_raw"}
 _DICTIONARY_PAGE, _DELTA_BYTE_ARRAY, _DICTIONARY_ENCODINGS = 2, 7, (2, 8)
 # By a page's type: the field that has its own header, and the field of that with its encoding.
 _HEADER_FIELDS = {0: (5, 2), _DICTIONARY_PAGE: (7, 2), 3: (8, 4)}
@@ -50,40 +52,73 @@ class _Page(NamedTuple):
     stored_size: int
 
 
-def row_group_sizes(
-    file: IO[bytes], metadata: pq.FileMetaData, group: int, names: list[str] | None, is_near: bool
-) -> Sizes:
-    """Of the columns with these dotted names, or of all. Raises ValueError for a damaged page."""
-    row_group, found = metadata.row_group(group), [Sizes(0, 0, 0)]
-    prefixes = tuple(f"{name}." for name in names or ())
-    for number in range(metadata.num_columns if row_group.num_rows > 0 else 0):
-        column = metadata.schema.column(number)
-        if names is None or f"{column.path}.".startswith(prefixes):
-            chunk = row_group.column(number)
-            found.append(_chunk_sizes(file, column, chunk, row_group.num_rows, is_near))
-    return Sizes._make(map(sum, zip(*found, strict=True)))
+class _Chunk(NamedTuple):
+    start: int
+    stored_size: int
+    size: int
+    values: int
+    codec: int
+    encodings: list[int]
+
+    @classmethod
+    def of(cls, fields: dict[int, Any]) -> "_Chunk":
+        """From a ColumnMetaData."""
+        start = fields[11] if 0 < fields.get(11, 0) < fields[9] else fields[9]
+        numbers = [int(x) for x in (start, fields[7], fields[6], fields[5], fields[4])]
+        return cls._make([*numbers, list(fields[2])])
+
+
+class RowGroupSizes:
+    """Raises ValueError or EOFError for a damaged file.
+
+    Args:
+        file: The open file.
+        metadata: What pyarrow has read of its footer.
+        is_near: Whether reading every page's header costs little.
+    """
+
+    def __init__(self, file: IO[bytes], metadata: pq.FileMetaData, is_near: bool) -> None:
+        self._file, self._metadata, self._is_near = file, metadata, is_near
+        file.seek(-8, os.SEEK_END)
+        size = int.from_bytes(file.read(4), "little")
+        file.seek(-8 - size, os.SEEK_END)
+        self._footer = file.read(size)
+        self._offsets = thrift_struct(self._footer, 0, 0)[0].get(4, [])
+
+    def of(self, group: int, names: list[str] | None) -> Sizes:
+        """Of the columns with these dotted names, or of all."""
+        rows, found = self._metadata.row_group(group).num_rows, [Sizes(0, 0, 0)]
+        prefixes = tuple(f"{name}." for name in names or ())
+        for number, chunk in enumerate(self._chunks(group) if rows > 0 else []):
+            column = self._metadata.schema.column(number)
+            if names is None or f"{column.path}.".startswith(prefixes):
+                found.append(_chunk_sizes(self._file, column, chunk, rows, self._is_near))
+        return Sizes._make(map(sum, zip(*found, strict=True)))
+
+    def _chunks(self, group: int) -> list[_Chunk]:
+        with suppress(AttributeError, LookupError, TypeError):
+            fields, _ = thrift_struct(self._footer, self._offsets[group], 2)
+            if len(fields[1]) == self._metadata.num_columns:
+                return [_Chunk.of(chunk[3]) for chunk in fields[1]]
+        raise ValueError(f"its footer does not describe the columns of row group {group}")
 
 
 def _chunk_sizes(
-    file: IO[bytes],
-    column: pq.ColumnSchema,
-    chunk: pq.ColumnChunkMetaData,
-    rows: int,
-    is_near: bool,
+    file: IO[bytes], column: pq.ColumnSchema, chunk: _Chunk, rows: int, is_near: bool
 ) -> Sizes:
     is_text, is_list = column.physical_type == "BYTE_ARRAY", column.max_repetition_level > 0
     width = max(column.length or 0, _WIDTHS.get(column.physical_type, 8)) + 8 * is_list
-    may_expand = is_list or "DELTA_BYTE_ARRAY" in chunk.encodings
-    is_trusted = not (is_near or may_expand) and chunk.total_uncompressed_size <= _TRUSTED_CHUNK
-    usual = width + is_text * chunk.total_uncompressed_size / rows
+    may_expand = is_list or _DELTA_BYTE_ARRAY in chunk.encodings
+    is_trusted = not (is_near or may_expand) and chunk.size <= _TRUSTED_CHUNK
+    usual = width + is_text * chunk.size / rows
     if is_trusted and not is_text:
         return Sizes(usual, width, width)
     dictionary = entry = largest = shared = total = 0
     for page in _pages(file, chunk):
         if page.is_dictionary:
-            dictionary = 2 * page.size  # Arrow copies it.
+            dictionary = 4 * page.size  # Arrow copies it, and then each entry that it takes.
             if is_text and dictionary <= MAX_BLOCK_SIZE:
-                entry = _longest_entry(file, page, chunk.compression)
+                entry = _longest_entry(file, page, chunk.codec)
         else:
             each = entry if page.encoding in _DICTIONARY_ENCODINGS else 0
             each = page.size if is_text and page.encoding == _DELTA_BYTE_ARRAY else each
@@ -98,12 +133,9 @@ def _chunk_sizes(
     return Sizes(usual, width + shared, dictionary + max(largest, width))
 
 
-def _pages(file: IO[bytes], chunk: pq.ColumnChunkMetaData) -> Iterator[_Page]:
-    at = chunk.data_page_offset
-    if chunk.has_dictionary_page and 0 < chunk.dictionary_page_offset < at:
-        at = chunk.dictionary_page_offset
-    end, values = at + chunk.total_compressed_size, 0
-    while at < end and values < chunk.num_values:
+def _pages(file: IO[bytes], chunk: _Chunk) -> Iterator[_Page]:
+    at, values = chunk.start, 0
+    while at < chunk.start + chunk.stored_size and values < chunk.values:
         page, at = _page_at(file, at)
         if page:
             values += 0 if page.is_dictionary else page.values
@@ -113,9 +145,9 @@ def _pages(file: IO[bytes], chunk: pq.ColumnChunkMetaData) -> Iterator[_Page]:
 def _page_at(file: IO[bytes], at: int) -> tuple[_Page | None, int]:
     """The page, unless it is of a type that holds no values, and where the next one starts."""
     for size in (2**10, 2**14, MAX_RECORD_SIZE):  # A header may hold a page's extreme values.
-        file.seek(max(at, 0))
+        file.seek(min(max(at, 0), _LAST_OFFSET))
         with suppress(EOFError):
-            fields, length = page_header(file.read(size))
+            fields, length = thrift_struct(file.read(size), 0, 1)
             break
     else:
         raise ValueError(f"the page at byte {at:,} is cut short")
@@ -132,14 +164,13 @@ def _page_at(file: IO[bytes], at: int) -> tuple[_Page | None, int]:
     raise ValueError(f"the page at byte {at:,} has no valid header")
 
 
-def _longest_entry(file: IO[bytes], page: _Page, compression: str) -> int:
+def _longest_entry(file: IO[bytes], page: _Page, codec: int) -> int:
     """The whole page's size, where that is small or the page cannot be decompressed here."""
     if page.size > _SHORT_DICTIONARY and page.stored_size <= MAX_BLOCK_SIZE:
         file.seek(page.offset)
         data = file.read(page.stored_size)
-        with suppress(OSError, ValueError, pa.ArrowException):
-            if compression != "UNCOMPRESSED":
-                codec = _CODECS.get(compression, compression)
-                data = pa.decompress(data, page.size, codec, asbytes=True)
+        with suppress(KeyError, OSError, ValueError, pa.ArrowException):
+            if codec:
+                data = pa.decompress(data, page.size, _CODECS[codec], asbytes=True)
             return longest_entry(data)
     return page.size
