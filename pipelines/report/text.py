@@ -51,7 +51,7 @@ def _rounded(number: Any) -> str:
         return "none" if number is None else str(number)
     if isinstance(number, int):
         return f"{number:,}"
-    return f"{number:,.0f}" if 1e5 <= abs(number) < 2**53 else f"{float(number):,.6g}"
+    return f"{number:,.0f}" if 1e5 <= abs(float(number)) < 2**53 else f"{float(number):,.6g}"
 
 
 def counted(count: int, noun: str) -> str:

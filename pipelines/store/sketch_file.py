@@ -160,7 +160,7 @@ class StoredRecord(NamedTuple):
 @contextmanager
 def open_stored(path: str) -> Iterator[tuple[str, Origin, Iterator[Any]]]:
     """The name of a file's schema, its origin and its records."""
-    with open_bytes(path, damage=(*DAMAGE, KeyError)) as file:
+    with open_bytes(path, damage=(*DAMAGE, AttributeError, KeyError, TypeError)) as file:
         is_avro = file.read(len(MAGIC)) == MAGIC
         file.seek(0)
         container = AvroContainer(file, path, is_limited=False) if is_avro else None

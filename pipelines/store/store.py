@@ -32,6 +32,7 @@ from ..settings import (
     named_measures,
     setting,
     types_of,
+    windows_of,
 )
 from .periods import span_text
 from .sketch_file import SKETCHES, Origin, StoredRecord, open_stored
@@ -69,6 +70,19 @@ class Run:
             with suppress(ParseError):
                 measures |= named_measures(settings, {name: text})
         return measures
+
+    def check_settings(self) -> None:
+        """A file's header has no checksum, so damage shows only as settings that make no job."""
+        settings = self.origin.settings
+        try:
+            Aggregation(
+                self.measures, self.group_by, windows_of(settings), types=types_of(settings)
+            )
+            _ = settings["slide"], [own["state"] for own in self.origin.measures.values()]
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise DataError(
+                f"{self.paths[0]} is damaged: its settings cannot be read ({error!r:.200})"
+            ) from error
 
     def state_for(self, name: str, aggregator: Aggregator, text: str) -> str:
         """The name under which this run stored the state that a measure needs."""
@@ -108,6 +122,7 @@ class Store:
         self.runs = list(runs.values())
         self.unfinished = 0  # How many of the records taken are of windows that were still open.
         for run in self.runs:
+            run.check_settings()
             check_all_shards(run.paths)
         if all(has_released_row(run.origin.settings) for run in self.runs):
             self.require_same(*_OF_SKETCHES)

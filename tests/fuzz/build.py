@@ -27,6 +27,8 @@ _NOT_PARSERS = {"_swaps", "_draws"}
 def build(folder: Path, jobs: int) -> None:
     """Compiles only the kernels whose generated C++ has changed."""
     package = folder / "beamsketch"
+    for copied in package.rglob("*.py"):  # Its module may be gone from the checkout.
+        copied.unlink()
     ignored = shutil.ignore_patterns("*.so", "__pycache__", "*.pyx", "*.pxd")
     shutil.copytree(ROOT / "package", package, ignore=ignored, dirs_exist_ok=True)
     for layer in LAYERS:

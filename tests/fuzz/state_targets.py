@@ -15,6 +15,7 @@ from beamsketch.core import FormatError
 from beamsketch.core.aggregation.accumulator import Accumulator
 from beamsketch.core.aggregation.aggregation import Aggregation
 from beamsketch.core.aggregation.partials import PartialAggregates
+from beamsketch.core.errors import ParseError
 from beamsketch.core.measures.text import parse_named
 from beamsketch.core.serializable import Serializable
 from beamsketch.core.stable.records import Record
@@ -170,6 +171,6 @@ TARGETS = {
     "measure_states": Target(measure_state, _measure_states, (FormatError,)),
     "partial_aggregates": Target(partial_aggregates, _tables, (FormatError,)),
     "state_records": Target(state_record, _state_records, (FormatError,)),
-    "sketch_files": Target(sketch_file, _sketch_files, (DataError, UsageError)),
+    "sketch_files": Target(sketch_file, _sketch_files, (DataError, ParseError, UsageError)),
     "state_files": Target(state_file, _state_files, (DataError, FormatError)),
 }

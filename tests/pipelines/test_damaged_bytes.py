@@ -61,3 +61,13 @@ def test_a_parquet_footer_with_wrong_size_statistics_does_not_end_the_process(su
     result = summarize(data, "--key_column k", "events.parquet")
     assert result.status != 0
     assert "events.parquet" in result.stderr
+
+
+@pytest.mark.parametrize("name", [b'"slide"', b'"timezone"', b'"group_column"'])
+def test_a_sketch_file_with_damaged_settings_is_named(summarize, command, name):
+    folder = summarize("k\na\n", "--key_column k").folder
+    (path,) = folder.glob("sketches*.avro")
+    path.write_bytes(path.read_bytes().replace(name, name.upper()))
+    result = command("query --input", folder)
+    assert result.status == 2
+    assert f"{path} is damaged: its settings cannot be read" in result.stderr

@@ -129,6 +129,10 @@ def test_an_object_that_changes_in_the_middle_of_a_read_is_named(bucket, change)
         list(batches)
 
 
+# Beam makes a new S3 client for each request, which is slow over many objects.
+on_cloud_storage = pytest.mark.parametrize("bucket", ["gs"], indirect=True)
+
+
 def many(bucket, folder, odd_ones):
     """The objects numbered 3 and 4 are not in the launcher's sample."""
     for number in range(40):
@@ -140,6 +144,7 @@ def many(bucket, folder, odd_ones):
     return f"{bucket.url}/{folder}/"
 
 
+@on_cloud_storage
 def test_workers_open_and_split_the_objects_that_the_launcher_did_not(bucket):
     plain = b"k\n" + b"b\n" * 3000
     packed = gzip.compress(b"k\n" + b"c\n" * 2000, 0)
@@ -151,6 +156,7 @@ def test_workers_open_and_split_the_objects_that_the_launcher_did_not(bucket):
         assert_that(counts, equal_to([("a", 38), ("b", 3000), ("c", 2000)]))
 
 
+@on_cloud_storage
 def test_a_worker_gives_the_error_that_the_launcher_would(bucket):
     folder = many(bucket, "odd", {3: b"key\na\n"})
     with pytest.raises(ValueError, match="has no column 'k'") as at_launch:

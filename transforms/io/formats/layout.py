@@ -64,7 +64,8 @@ def layout_of(
 
 def _rows(head: bytes, name: str, delimiter: str, first_line: int) -> list[_Row]:
     starts, lines, _, _ = frame(head, len(head), True, ord(delimiter), len(head) + 1)
-    first, rows = int(lines.searchsorted(first_line - 1)), []
+    first = int(lines.searchsorted(first_line - 1))
+    rows: list[_Row] = []
     for at in range(first, min(first + _LONGEST_TITLE + _ROWS_COMPARED, len(lines))):
         text = head[starts[at] : starts[at + 1]]
         if text.count(ord(delimiter)) >= MAX_COLUMNS:
