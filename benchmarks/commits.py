@@ -1,7 +1,7 @@
 """The cost of a live job's commits, and the files that they leave, over a simulated week.
 
-Every ten seconds of a simulated clock there is a commit with ten rejects and the early rows of three
-groups, and every minute a window closes. The files are real, and so are the syncs.
+Every ten seconds of a simulated clock there is a commit with ten rejects and the early rows of
+three groups, and every minute a window closes. The files are real, and so are the syncs.
 """
 
 import statistics

@@ -27,8 +27,10 @@ from benchmarks.built_ins import write_built_in_answers
 from benchmarks.command import parse_time, read_lines
 from benchmarks.events import page_views
 from benchmarks.measure import print_table
+from benchmarks.measures import built_release
 from tests.runners import servers
 from tests.runners.jobs import Job, Topic
+from tests.support import ROOT
 from tests.transforms.connectors.support import framed, reading, record_schema
 
 EVENTS, PARTITIONS = 8_000_000, 4
@@ -79,6 +81,12 @@ def ours(topic: Topic, folder: Path) -> float:
     finally:
         job.kill()
     return (EVENTS - first) / seconds
+
+
+def released(topic: Topic, folder: Path) -> float:
+    """Version 0.1, whose live jobs run on Prism."""
+    with servers.environment(PYTHONPATH=str(built_release(ROOT / "build" / "release"))):
+        return ours(topic, folder)
 
 
 def parsed(count: int, address: str, topic: str) -> Iterator[Any]:
@@ -138,10 +146,22 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name, servers.kafka(name) as broker:
         folder, topic = Path(name), Topic(broker, PARTITIONS)
         topic.send(messages(EVENTS))
-        turns = [(bare(broker.address, topic.name), ours(topic, folder / f"{n}")) for n in range(3)]
-        loop, rate = map(statistics.median, zip(*turns, strict=True))
+        turns = [
+            (
+                bare(broker.address, topic.name),
+                ours(topic, folder / f"ours{n}"),
+                released(topic, folder / f"released{n}"),
+            )
+            for n in range(3)
+        ]
+        loop, rate, before = map(statistics.median, zip(*turns, strict=True))
         theirs = built_ins(broker.address, topic.name, folder)
-    ways = {"A bare `consume` loop": loop, "`summarize`": rate, "Beam's built-ins": theirs}
+    ways = {
+        "A bare `consume` loop": loop,
+        "`summarize`, in process": rate,
+        "Version 0.1, on Prism": before,
+        "Beam's built-ins": theirs,
+    }
     print_table(
         ["Way", "Events a second", "Ours over this"],
         [[way, f"{speed:,.0f}", f"{rate / speed:.2f}x"] for way, speed in ways.items()],

@@ -5,6 +5,7 @@ window: day
 timezone: America/New_York
 group_by: [origin, carrier]
 where: dep_delay IS NOT NULL
+missing: NA
 measure:
   planes: distinct(tailnum)
   routes: top(dest, k=3)

@@ -15,8 +15,11 @@ TRANSFORMS = """
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.testing.util import assert_that, equal_to
-from beamsketch import core, transforms as t
+import beamsketch
+from beamsketch import transforms as t
 
+core = beamsketch.core
+assert beamsketch.__version__ and beamsketch.__doc__
 assert "site-packages" in core.__file__
 runner = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
 with beam.Pipeline(runner, PipelineOptions(["--direct_running_mode=multi_processing"])) as p:
@@ -95,4 +98,8 @@ def test_an_installed_package_runs_the_main_job_and_every_transform(form, tmp_pa
     call(command, "summarize", "--input", FLIGHTS, *flags.split(), cwd=tmp_path)
     (summaries,) = tmp_path.glob("out/summaries*")
     assert sum(json.loads(line)["events"] for line in summaries.read_text().splitlines()) == 51_801
+    dashboard = "--config", ROOT / "examples" / "dashboard.yaml", "--input", FLIGHTS
+    shown = call(python, "-m", "beamsketch", "summarize", *dashboard, "--output", "d", cwd=tmp_path)
+    assert "EWR, UA: 115 events, 101 planes" in shown
+    assert "finished" in call(command, "status", "d", cwd=tmp_path)
     call(python, "-c", TRANSFORMS, cwd=tmp_path)

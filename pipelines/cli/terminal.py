@@ -7,12 +7,14 @@ from typing import Any
 
 from ..runners.errors import explained_error
 
+_RUNNER_GONE = "StatusCode.UNAVAILABLE"  # Each of a worker's threads says so, as the command does.
 _NOISE = (
     "bigquery client libraries",
     "Really starting service",
     "Really destroying service",
     "No semi_persistent_directory",
     "empty transform, with payload",
+    _RUNNER_GONE,
 )
 
 
@@ -24,6 +26,12 @@ def filter_logs() -> None:
         text = handler.format(record)
         return not any(noise in text for noise in _NOISE) and not explained_error(text)
 
+    def report(failure: threading.ExceptHookArgs) -> None:
+        if _RUNNER_GONE not in str(failure.exc_value):
+            threading.__excepthook__(failure)
+
+    if threading.excepthook is threading.__excepthook__:
+        threading.excepthook = report
     handler.setLevel(logging.WARNING)
     handler.addFilter(is_news)
     logging.basicConfig(handlers=[handler], level=logging.WARNING)

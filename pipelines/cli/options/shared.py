@@ -29,8 +29,8 @@ class InputOptions:
     """How rows are read and put in windows."""
 
     input: list[str] = flag(
-        "Files or globs of CSV, JSON, access logs, Avro or Parquet, compressed or not; or, for "
-        "summarize, kafka://HOST:PORT/TOPIC or a Pub/Sub topic or subscription",
+        "Files, globs or folders of CSV, JSON, access logs, Avro or Parquet, compressed or not; "
+        "or, for summarize, kafka://HOST:PORT/TOPIC or a Pub/Sub topic or subscription",
         nargs="+",
         action="extend",
         type=not_empty,

@@ -42,10 +42,10 @@ def build(pipeline: beam.Pipeline, launch: Launch) -> None:
     )
 
 
-def _take_over(_: bytes, launch: Launch) -> range:
+def _take_over(_: bytes, launch: Launch) -> list[int]:
     """It is a step of the job, so a launch that fails leaves the running job alone."""
     launch.take_over()
-    return range(launch.job.source.readers)
+    return list(range(launch.job.source.readers))
 
 
 class ReadFn(beam.DoFn):

@@ -23,6 +23,7 @@ from ..commit.claim import Claim, current_manifest, finish_interrupted
 from ..commit.commit import commit_number
 from ..commit.log import CommitLog, SupersededError
 from .checkpoint import VERSION, Checkpoint, taken_over
+from .rewind import rewound
 from .rolling import RollingFiles, RollingState, part_name
 from .upgrade import incompatibility
 
@@ -149,6 +150,7 @@ class Launch:
         return checkpoint
 
     def _start(self, log: CommitLog, checkpoint: Checkpoint) -> None:
+        checkpoint = rewound(checkpoint, self.job, self.folder)
         source, cursor = self.job.source, Cursor.from_bytes(checkpoint.cursor)
         position = self.position
         if not self.claim:  # The job before may have read on since the launch.
