@@ -77,6 +77,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.measures
 	$(BIN)/python -m benchmarks.in_pipelines
 	$(BIN)/python -m benchmarks.shapes
+	$(BIN)/python -m benchmarks.expanding_inputs
 	$(BIN)/python -m benchmarks.accuracy.curves
 	$(BIN)/python -m benchmarks.accuracy.coverage
 	$(BIN)/python -m benchmarks.flights

@@ -19,7 +19,7 @@ from ..engine.rejects_check import check_rejects
 from ..engine.tally import account
 from ..folder import OutputFolder, folder_path
 from ..report.console import what_was_read
-from ..report.text import printable
+from ..report.text import printable, printable_json
 from ..runners.launch import waits
 from .options import GraphOptions
 from .options.graphs import EDGES
@@ -75,7 +75,7 @@ def run_graph_job(
     if options.format == "json":
         if read["rejects"] or read["notes"]:
             print(*map(printable, what_was_read(read)), sep="\n", file=sys.stderr)
-        return lines.decode().rstrip("\n")
+        return "\n".join(printable_json(line.decode()) for line in lines.splitlines())
     return "\n".join(map(printable, [*what_was_read(read), "", *_table(rows, describe, options)]))
 
 

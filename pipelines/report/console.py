@@ -8,7 +8,7 @@ from typing import Any
 from ...transforms.io.formats.compression import open_bytes
 from ..folder import OutputFolder
 from .layout import Layout
-from .rows import Row, json_row, read_rows
+from .rows import Row, exact_json_row, read_rows
 from .text import counted, printable
 from .view_text import group_text, row_lines
 
@@ -71,7 +71,7 @@ def _last_rows(path: str, layout: Layout) -> list[Row]:
     """The busiest rows of a file's last window, and one more. A file is in time order."""
     if layout.format == "jsonl":
         lines = heapq.nlargest(_GROUPS_SHOWN + 1, _last_lines(path), key=_events_in)
-        return [json_row(line, layout) for line in lines]
+        return [exact_json_row(line, layout) for line in lines]
     rows: list[Row] = []
     for row in read_rows(path, layout):
         rows = [*rows, row] if rows and rows[0]["window_start"] == row["window_start"] else [row]

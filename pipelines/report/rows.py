@@ -1,4 +1,4 @@
-"""Reads the rows of an output folder back, in any format, as flat dicts of JSON's types."""
+"""Reads the rows of an output folder back, in any format, as flat dicts of JSON's types and Decimals."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ import orjson
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.compression import open_bytes
 from ...transforms.io.formula_escaping import unescape_formula
-from ...transforms.io.json_text import to_jsonable
+from ...transforms.io.json_text import json_fraction, to_jsonable
 from ..shorthand.row import flattened
 from .layout import Layout
 
@@ -33,7 +33,13 @@ def last_rows(path: str, layout: Layout, count: int) -> list[Row]:
     if layout.format != "jsonl":
         return list(deque(read_rows(path, layout), count))
     with open_bytes(path) as file:
-        return [json_row(line, layout) for line in deque(file, count)]
+        return [exact_json_row(line, layout) for line in deque(file, count)]
+
+
+def exact_json_row(line: bytes, layout: Layout) -> Row:
+    """Slower than `json_row`, but an exact sum keeps the digits that a float would lose."""
+    row: Row = json.loads(line, parse_float=json_fraction)
+    return flattened(row) if layout.is_nested else row
 
 
 def json_row(line: bytes, layout: Layout) -> Row:
@@ -70,7 +76,7 @@ def _parquet_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
     for batch in pq.ParquetFile(file).iter_batches(1024):
         for row in batch.to_pylist():
             yield {
-                name: float(x) if type(x) is Decimal else to_jsonable(x) for name, x in row.items()
+                name: x if type(x) is Decimal else to_jsonable(x) for name, x in row.items()
             }
 
 
@@ -84,6 +90,6 @@ def _csv_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
 
 def _json_or_text(cell: str) -> Any:
     try:
-        return json.loads(cell)
+        return json.loads(cell, parse_float=json_fraction)
     except ValueError:
         return cell  # A time.

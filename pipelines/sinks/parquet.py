@@ -35,6 +35,7 @@ class ParquetSink(FileSink):
             array = _as_array(rows[field.name], field)
             if pa.types.is_floating(array.type):  # As in the other formats, an overflow is null.
                 array = pc.if_else(pc.is_finite(array), array, None)
+                self._note_rounding(field.name, rows[field.name])
             self._chunks[field.name].append(array)
 
     def commit(self) -> None:
@@ -57,6 +58,16 @@ class ParquetSink(FileSink):
             columns = {x.name: _cast(table[x.name].chunks, x) for x in common}
             with storage.create(path) as file:
                 write_table(pa.table(columns), file)
+
+    def _note_rounding(self, name: str, values: Sequence[Any]) -> None:
+        note = (
+            f"{name} is a double in Parquet, which rounds it; JSON Lines and CSV keep every digit"
+        )
+        if note in self.notes or not {int, Decimal} & set(map(type, values)):
+            return
+        exact = (value for value in values if type(value) in (int, Decimal))
+        if any(Decimal(repr(float(Decimal(value)))) != value for value in exact):
+            self.notes.append(note)
 
     def _column(self, field: pa.Field) -> pa.ChunkedArray:
         chunks = self._chunks[field.name]

@@ -53,3 +53,12 @@ def test_an_answer_whose_bounds_meet_is_not_rounded_and_an_estimate_is():
     assert bounded_text(dict.fromkeys(["value", "lower", "upper"], 1 / 3)) == "0.3333333333333333"
     estimate = {"value": 1234.5678, "lower": 1200.25, "upper": 123456.7}
     assert bounded_text(estimate) == "1,234.57 (1,200.25 to 123,457)"
+
+
+@pytest.mark.parametrize("form", ["jsonl", "csv", "parquet"])
+def test_the_closing_text_has_every_digit_of_an_exact_sum_or_says_why_not(summarize, form):
+    flags = f"--measure total=sum(v) --output_format {form}"
+    result = summarize("v\n12345678901234567.40\n0.01\n", flags)
+    shown = "which rounds it" if form == "parquet" else "12,345,678,901,234,567.41 total"
+    assert shown in result.stdout
+    assert "rounds" not in summarize("v\n0.1\n0.2\n", flags).stdout

@@ -24,6 +24,8 @@ from .launch import Launch
 def run_live(job: JobSpec, beam_options: PipelineOptions) -> str:
     assert job.live is not None
     beam_options.view_as(StandardOptions).streaming = True
+    if job.live.state == "runner":
+        on_runner.check_runner(job, beam_options)
     run = _run_on_runner if job.live.state == "runner" else _run_in_folder
     folder = OutputFolder(folder_path(job.output.path))
     with folder.lock() as has_lock:
@@ -40,7 +42,6 @@ def _run_on_runner(
     job: JobSpec, folder: OutputFolder, has_lock: bool, beam_options: PipelineOptions
 ) -> Any:
     """Returns the manifest, or None if the job was only submitted."""
-    on_runner.check_runner(job, beam_options)
     job, claim = on_runner.prepare(job, folder, has_lock)
     folder.discard_staging()
     _announce(job, [])

@@ -63,7 +63,8 @@ class PartitionTime:
     @classmethod
     def from_plain(cls, plain: dict[str, Any], delay: int) -> "PartitionTime":
         jump = plain["jump"] and Jump(**plain["jump"] | {"times": list(plain["jump"]["times"])})
-        return cls(delay, **plain | {"steps": list(plain["steps"]), "jump": jump})
+        fields: dict[str, Any] = plain | {"steps": list(plain["steps"]), "jump": jump}
+        return cls(delay, **fields)
 
     @property
     def is_new(self) -> bool:
@@ -101,7 +102,7 @@ class PartitionTime:
         self.events += len(times)
         if len(self.steps) < _STEPS and len(times) >= _ESTABLISHED:
             gaps = np.diff(np.unique(times[:_KEPT]))
-            self.steps = [int(np.median(gaps))] * _STEPS if len(gaps) >= _STEPS else self.steps
+            self.steps = [median_low(gaps.tolist())] * _STEPS if len(gaps) >= _STEPS else self.steps
         return self._follow(times, now, wall)
 
     def check_clock(self, times: Integers, wall: int) -> None:

@@ -83,7 +83,7 @@ def _whole(word: str) -> str:
 def _lines(path: str) -> list[str]:
     try:
         with open_bytes(path) as file:
-            return file.read().decode("utf-8-sig").splitlines()
+            return bytes(file.read()).decode("utf-8-sig").splitlines()
     except UnicodeDecodeError:
         raise UsageError(f"--kafka_config {path} is not UTF-8 text") from None
     except (DataError, OSError) as error:

@@ -79,7 +79,7 @@ class Watermark:
         That counts the events before it in its own partition, so that it is late whether or not
         they came in one batch. `usable` says which are not late already.
         """
-        found = np.full(len(times), self.value)
+        found: Integers = np.full(len(times), self.value)
         present = np.flatnonzero(np.bincount(partitions)).tolist()
         heard = np.flatnonzero(np.bincount(partitions[usable])).tolist()
         self._activate(heard, now, wall)
@@ -97,7 +97,7 @@ class Watermark:
             limits = [before[other] for other in slowest if other != partition][:1]
             if is_ordered and partition not in self._ahead:
                 found[rows] = running.clip(None, min([*limits, self._ceiling(wall)])) - self._delay
-        return np.maximum(found, self.value)
+        return found.clip(self.value)
 
     def record_rejects(self, partitions: list[int], now: float) -> None:
         """These gave only unusable rows. One that goes on so is never caught up, yet is idle."""
