@@ -79,12 +79,16 @@ class OutputFolder:
     @contextmanager
     def claim(self, overwrite: bool, inputs: list[str]) -> Iterator["OutputFolder"]:
         """For a command that publishes its files itself, from this process."""
-        with self.lock():
+        with self.lock(), self.staging_discarded():
             self.check_free(overwrite, inputs)
-            try:
-                yield self
-            finally:
-                self.discard_staging()
+            yield self
+
+    @contextmanager
+    def staging_discarded(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self.discard_staging()
 
     def check_free(self, overwrite: bool, inputs: list[str]) -> None:
         """Checks that the run may write here, and can."""

@@ -17,6 +17,7 @@ from ....transforms.io.file_systems import is_local
 from ....transforms.io.formats.compression import open_bytes
 from ....transforms.io.json_text import json_line, to_jsonable
 from ...engine.admission import AdmissionProcessor, AdmissionState
+from ...engine.commit.claim import check_not_running
 from ...engine.inputs import Inputs
 from ...engine.rejects_check import check_rejects
 from ...folder import ADMIT_FILES, MANIFEST, OutputFolder, folder_path
@@ -67,7 +68,9 @@ def _on_files(options: AdmitOptions) -> AdmissionState:
     def chunks() -> Iterator[Chunk]:
         return (x for source in inputs.sources for x in source_chunks(source, inputs.options))
 
-    with folder.claim(options.overwrite, inputs.paths):
+    with folder.lock() as has_lock, folder.staging_discarded():
+        check_not_running(folder, has_lock)
+        folder.check_free(options.overwrite, inputs.paths)
         if options.n is None or options.shuffle is not None:
             processor.look_ahead(chunks())
         with folder.stage("accepted", "0") as accepted, folder.stage("rejects", "0") as rejects:
@@ -86,7 +89,8 @@ def _on_files(options: AdmitOptions) -> AdmissionState:
 def _on_stream(options: AdmitOptions) -> AdmissionState:
     """Decisions are in a checkpoint before anyone sees them, so none is taken back."""
     reading, folder = options.reading(), OutputFolder(folder_path(options.output), ADMIT_FILES)
-    with folder.lock():
+    with folder.lock() as has_lock:
+        check_not_running(folder, has_lock)
         try:
             checkpoint = _claimed(options, folder)
             processor = AdmissionProcessor(

@@ -118,8 +118,7 @@ class Claim:
         """The check comes after any listing, so that the changes touch no file of a later run."""
         folder = self.folder
         self.check_unchanged(log)
-        if is_running(current_manifest(folder), self.has_lock):
-            raise DataError(f"another job is writing to {folder.path}; stop it first")
+        check_not_running(folder, self.has_lock)
         return Commit(
             number=log.next_number,
             run_id=folder.run_id,
@@ -141,8 +140,7 @@ def claimed(output: OutputSpec, inputs: list[str]) -> Iterator[Claim]:
     folder = OutputFolder(folder_path(output.path))
     with folder.lock() as has_lock:
         finish_interrupted(folder)
-        if is_running(current_manifest(folder), has_lock):
-            raise UsageError(f"another job is writing to {output.path}; stop it first")
+        check_not_running(folder, has_lock)
         claim = Claim.of(folder, output.overwrite, inputs, has_lock)
         try:
             if has_lock:
@@ -151,6 +149,12 @@ def claimed(output: OutputSpec, inputs: list[str]) -> Iterator[Claim]:
         except BaseException:
             claim.abandon()
             raise
+
+
+def check_not_running(folder: OutputFolder, has_lock: bool) -> None:
+    """Where there is no lock to take, a live job's heartbeat stands for one."""
+    if is_running(current_manifest(folder), has_lock):
+        raise UsageError(f"another job is writing to {folder.path}; stop it first")
 
 
 def finish_interrupted(folder: OutputFolder) -> None:

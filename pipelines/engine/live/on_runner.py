@@ -27,13 +27,12 @@ from ....transforms.io.json_text import json_line
 from ....transforms.io.read_stream import StreamTiming
 from ....transforms.summarize.parse import Parser
 from ...folder import MANIFEST, OutputFolder, file_name
-from ...health import is_running
 from ...report.layout import layout_fields
 from ...sinks.topic import TopicSink
 from ...spec import JobSpec
 from ...store.sketch_file import Origin
 from ..commit.changes import Change, deletions
-from ..commit.claim import Claim, current_manifest, finish_interrupted
+from ..commit.claim import Claim, check_not_running, current_manifest, finish_interrupted
 from ..commit.log import CommitLog
 from ..tally import Tally, reject_lines
 from .checkpoint import taken_over
@@ -60,8 +59,7 @@ def check_runner(job: JobSpec, options: PipelineOptions) -> None:
 def prepare(job: JobSpec, folder: OutputFolder, has_lock: bool) -> tuple[JobSpec, Claim]:
     """Checks the output folder. The state is not there, so a new job cannot go on with a run."""
     finish_interrupted(folder)
-    if is_running(current_manifest(folder), has_lock):
-        raise UsageError(f"another job is writing to {folder.path}; stop it first")
+    check_not_running(folder, has_lock)
     claim = Claim.of(folder, job.output.overwrite, [], has_lock)
     if job.output.topic:
         TopicSink.connect(job)

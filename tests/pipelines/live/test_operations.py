@@ -252,6 +252,9 @@ def test_no_other_run_may_replace_the_results_of_a_running_job(rig, summarize, c
         results = [
             summarize("k\na\n", "--key_column k --overwrite", output=rig.folder),
             command("rollup --overwrite --window all --input", source, "--output", rig.folder),
+            summarize(
+                "v\n1\n", "--value_column v --k 1 --overwrite", output=rig.folder, verb="admit"
+            ),
         ]
     assert {(x.status, "another job is writing" in x.stderr) for x in results} == {(2, True)}
     assert before and rig.lines("summaries") == before
