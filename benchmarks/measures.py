@@ -4,6 +4,7 @@ The release is built from the repository's history, into build/release, the firs
 """
 
 import argparse
+import compileall
 import os
 import statistics
 import subprocess
@@ -37,11 +38,12 @@ TEN = [
 
 # Times the command in a process of its own, once Beam is imported.
 _TIMER = """
-import contextlib, io, sys, time
+import contextlib, gc, io, sys, time
 import apache_beam
+gc.freeze()  # As the command does after that import.
+start = time.perf_counter()
 from beamsketch.pipelines import cli
 assert cli.__file__.startswith(sys.argv[1]), cli.__file__
-start = time.perf_counter()
 with contextlib.redirect_stdout(io.StringIO()):
     assert cli.main(sys.argv[2:]) == 0
 print(time.perf_counter() - start)
@@ -79,15 +81,17 @@ def timed(path: Path, flags: str, package: Path | None) -> tuple[float, command.
 
 def against_release(folder: Path, release: Path) -> None:
     cases = [
-        ("CSV by hour", "events.csv", ""),
-        ("Parquet by hour", "events.parquet", ""),
-        ("CSV by hour and site, 96,000 groups", "events.csv", "--group_column site"),
-        ("CSV, an hour every ten minutes", "events.csv", "--slide 10m"),
+        ("CSV by hour", "events.csv", "", 7),
+        ("Parquet by hour", "events.parquet", "", 7),
+        ("CSV by hour and site, 96,000 groups", "events.csv", "--group_column site", 3),
+        ("CSV, an hour every ten minutes", "events.csv", "--slide 10m", 7),
     ]
+    for layer in ("package", "core", "transforms", "pipelines"):
+        compileall.compile_dir(ROOT / layer, quiet=1)  # As pip did for the release.
     rows = []
-    for name, file, flags in cases:
+    for name, file, flags, rounds in cases:
         run = partial(timed, folder / file, f"{command.HOURLY} {flags}")
-        turns = [(run(None), run(release)) for _ in range(3)]
+        turns = [(run(None), run(release)) for _ in range(rounds)]
         np.testing.assert_equal(turns[0][0][1], turns[0][1][1])
         ours, theirs = (statistics.median(x for x, _ in side) for side in zip(*turns, strict=True))
         rows.append([name, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"])

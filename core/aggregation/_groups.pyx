@@ -32,13 +32,15 @@ def hash_rows(const int64_t[::1] starts not None, const int64_t[::1] ends not No
     result = np.empty((rows, 2), np.uint64)
     cdef uint64_t[:, ::1] words = result
     cdef Hash* hashes = <Hash*>&words[0, 0]
-    cdef Hash seed = Hash(0x9E3779B97F4A7C15ULL, 0xC2B2AE3D27D4EB4FULL)
+    cdef Hash seed = Hash(0x9E3779B97F4A7C15ULL, 0xC2B2AE3D27D4EB4FULL), window = seed
     cdef Key scratch[BLOCK]
     cdef const Key* block
     cdef Keys column
     with nogil:
         for i in range(rows):
-            hashes[i] = combined(seed, starts[i], ends[i])
+            if i == 0 or starts[i] != starts[i - 1] or ends[i] != ends[i - 1]:
+                window = combined(seed, starts[i], ends[i])
+            hashes[i] = window
     for column in columns:
         with nogil:
             start = 0
@@ -91,10 +93,13 @@ cdef class GroupIndex:
         cdef Py_ssize_t i, added = 0, rows = hashes.shape[0]
         result = np.empty(rows, np.int64), np.empty(rows, np.int64)
         cdef int64_t[::1] groups = result[0], firsts = result[1]
-        cdef Hash hash
+        cdef Hash hash = Hash(0, 0)
         cdef Slot* slot
         with nogil:
             for i in range(rows):
+                if i and hashes[i, 0] == hash.low and hashes[i, 1] == hash.high:
+                    groups[i] = groups[i - 1]
+                    continue
                 if 2 * <size_t>self.count >= self.slots.size():
                     self.grow()
                 hash = Hash(hashes[i, 0], hashes[i, 1])
@@ -113,7 +118,12 @@ def sort_rows(const int64_t[::1] groups not None, Py_ssize_t count):
 
     The groups are numbers under `count`.
     """
-    cdef Py_ssize_t i, rows = groups.shape[0]
+    cdef Py_ssize_t i = 1, rows = groups.shape[0]
+    while i < rows and groups[i - 1] <= groups[i]:
+        i += 1
+    if i == rows and groups[rows - 1] - groups[0] < rows:  # As with windows alone, in time order.
+        offsets = np.unique(np.searchsorted(groups, np.arange(groups[0], groups[rows - 1] + 2)))
+        return np.arange(rows), np.asarray(groups)[offsets[:len(offsets) - 1]], offsets
     sizes = np.bincount(groups, minlength=count)
     present = np.flatnonzero(sizes)
     offsets = np.concatenate([[0], np.cumsum(sizes[present])])

@@ -10,10 +10,9 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from ...core.aggregation.partials import GroupKey, PartialAggregates
 from ...core.garbage_collection import gc_paused
-from ...transforms import PreAggregate
 from ...transforms.io.errors import DataError, UsageError
 from ...transforms.io.parsing.types import infer_types
-from ...transforms.summarize.pre_aggregate import Keyed, sharded
+from ...transforms.summarize.pre_aggregate import Keyed, PreAggregate, sharded
 from ..folder import OutputFolder
 from ..spec import JobSpec
 from ..store.sketch_file import Origin

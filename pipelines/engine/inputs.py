@@ -10,7 +10,6 @@ import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from ...core.aggregation.aggregation import Aggregation
-from ...transforms import PreAggregate
 from ...transforms.io.errors import DataError, UsageError
 from ...transforms.io.formats.find import check_columns, checked_sources, find_sources
 from ...transforms.io.formats.objects import ObjectSnapshot
@@ -20,6 +19,7 @@ from ...transforms.io.formats.unopened import UnopenedSource
 from ...transforms.io.options import DEFAULT_SPLIT_SIZE, ReadOptions
 from ...transforms.io.parsing.inference import infer_format
 from ...transforms.sketch_batches import window_summaries
+from ...transforms.summarize.pre_aggregate import PreAggregate
 from ..folder import OutputFolder
 from ..runners.launch import run_pipeline
 from .progress import is_shown, progress_bar

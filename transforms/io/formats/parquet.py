@@ -210,9 +210,8 @@ def _columns_of(
 ) -> RawBatch:
     records = cache(partial(_as_records, batch))
     table = _flat(pa.table(batch))
-    columns = (
-        table.column(name).combine_chunks() for name in match_columns(wanted, table.schema.names)
-    )
+    chunked = map(table.column, match_columns(wanted, table.schema.names))
+    columns = (x.chunk(0) if x.num_chunks else x.combine_chunks() for x in chunked)  # No copy.
     return RawBatch(
         dict(zip(wanted, columns, strict=True)),
         np.arange(len(batch)) + skipped + 1,
