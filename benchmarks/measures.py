@@ -6,7 +6,6 @@ The release is built from the repository's history, into build/release, the firs
 import argparse
 import compileall
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -83,7 +82,7 @@ def against_release(folder: Path, release: Path) -> None:
     cases = [
         ("CSV by hour", "events.csv", "", 7),
         ("Parquet by hour", "events.parquet", "", 7),
-        ("CSV by hour and site, 96,000 groups", "events.csv", "--group_column site", 3),
+        ("CSV by hour and site, 96,000 groups", "events.csv", "--group_column site", 2),
         ("CSV, an hour every ten minutes", "events.csv", "--slide 10m", 7),
     ]
     for layer in ("package", "core", "transforms", "pipelines"):
@@ -93,7 +92,8 @@ def against_release(folder: Path, release: Path) -> None:
         run = partial(timed, folder / file, f"{command.HOURLY} {flags}")
         turns = [(run(None), run(release)) for _ in range(rounds)]
         np.testing.assert_equal(turns[0][0][1], turns[0][1][1])
-        ours, theirs = (statistics.median(x for x, _ in side) for side in zip(*turns, strict=True))
+        # The fastest round, since the two differ by less than a shared machine's noise.
+        ours, theirs = (min(x for x, _ in side) for side in zip(*turns, strict=True))
         rows.append([name, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"])
     print_table(["The released question", "Now, s", "Release, s", "Ratio"], rows)
 

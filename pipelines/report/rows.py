@@ -1,4 +1,4 @@
-"""Reads the rows of an output folder back, in any format, as flat dicts of JSON's types and Decimals."""
+"""Reads an output folder's rows back, in any format, as flat dicts of JSON values and Decimals."""
 
 import csv
 import io
@@ -75,9 +75,7 @@ def _parquet_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
 
     for batch in pq.ParquetFile(file).iter_batches(1024):
         for row in batch.to_pylist():
-            yield {
-                name: x if type(x) is Decimal else to_jsonable(x) for name, x in row.items()
-            }
+            yield {name: x if type(x) is Decimal else to_jsonable(x) for name, x in row.items()}
 
 
 def _csv_rows(file: IO[bytes], layout: Layout) -> Iterator[Row]:
