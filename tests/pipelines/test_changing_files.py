@@ -126,7 +126,7 @@ def test_bytes_that_are_overwritten_in_the_middle_are_noticed(tmp_path):
     [
         ("csv", b"whole\nhal"),
         ("utf-16", "whole\nhal".encode("utf-16-le")),
-        ("gzip", gzip.compress(b"whole\nhalf\n")[:-9]),
+        ("gzip", gzip.compress(b"whole\nhalf\n", mtime=0)[:-9]),
         ("json", b'{"k":"whole"}\n{"k":"hal'),
         ("avro", b"\x02\x04\x02a" + bytes(range(16)) + b"\x02\x04"),
     ],
