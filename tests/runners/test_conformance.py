@@ -298,8 +298,9 @@ def test_no_transform_is_left_out():
     with open(__file__) as file:
         text = file.read()
     kinds = [getattr(transforms, name) for name in transforms.__all__]
-    used = [kind for kind in kinds if issubclass(kind, beam.PTransform)]
-    assert [kind for kind in used if f"transforms.{kind.__name__}" not in text] == []
+    used = {kind.__name__ for kind in kinds if issubclass(kind, beam.PTransform)}
+    steps_of_summarize = {"PreAggregate", "SummarizePanes"}
+    assert {name for name in used if f"transforms.{name}" not in text} == steps_of_summarize
 
 
 @pytest.mark.parametrize("kind", WINDOWS)
@@ -336,3 +337,15 @@ def test_summarize_with_windows_from_a_column(options):
     with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
         found = pipeline | beam.Create(rows) | transform
         assert_that(found | beam.Map(lambda x: (x.group, x.events, x.total)), equal_to(expected))
+
+
+def test_read_events_in_several_splits(options, tmp_path):
+    lines = [f"{group},{key},{weight}\n" for _, (group, (key, weight)) in EVENTS]
+    (tmp_path / "a.csv").write_text("".join(["group,key,weight\n", *lines, "a\n"]))
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        events = pipeline | transforms.ReadEvents(tmp_path / "a.csv", split_size=300)
+        rows = events | transforms.Summarize("total=sum(weight)", "group")
+        expected = [(x, sum(own[1] for _, (group, own) in EVENTS if group == x)) for x in "ab"]
+        assert_that(rows | beam.Map(lambda x: (x.group, x.total)), equal_to(expected))
+        positions = events.rejects | "Positions" >> beam.Map(lambda x: x.position)
+        assert_that(positions, equal_to([len(EVENTS) + 2]), label="Rejects")

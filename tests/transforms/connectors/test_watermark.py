@@ -204,3 +204,16 @@ def test_an_outlier_that_version_0_1_stored_as_a_partitions_latest_is_forgotten(
     stream = Stream(2, cursor=Cursor(latest=latest, watermark=LAST_YEAR * 10**6)).pause()
     stream.send(seconds(LAST_YEAR + 10, 300)).pause()
     assert (stream.late, stream.watermark) == ([], LAST_YEAR + 309 - 10)
+
+
+def test_a_burst_after_a_pause_is_not_late_in_the_partitions_that_are_read_last():
+    stream = Stream(3).send(seconds(LAST_YEAR, 300)).pause()
+    for partition in range(3):
+        stream.send(seconds(LAST_YEAR + 300, 300), partition)
+    assert (stream.late, stream.watermark) == ([], LAST_YEAR + 599 - 10)
+
+
+def test_partitions_that_stay_silent_after_a_pause_are_soon_idle_again():
+    stream = Stream(3).send(seconds(LAST_YEAR, 300)).pause()
+    stream.send(seconds(LAST_YEAR + 300, 300), 0).pause(2)
+    assert stream.watermark == LAST_YEAR + 599 - 10

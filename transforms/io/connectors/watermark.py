@@ -9,6 +9,7 @@ from .event_time import LONG_WAIT, MAJORITY, MIN_TIMESTAMP, Integers, PartitionT
 __all__ = ["MIN_TIMESTAMP", "Watermark"]
 
 _JUMP_WAIT = 10  # The most seconds for which a jump waits to be contradicted.
+_RESUME_WAIT = 1  # Seconds. When a silent stream resumes, its partitions do not all arrive at once.
 
 
 class Watermark:
@@ -82,6 +83,9 @@ class Watermark:
         found: Integers = np.full(len(times), self.value)
         present = np.flatnonzero(np.bincount(partitions)).tolist()
         heard = np.flatnonzero(np.bincount(partitions[usable])).tolist()
+        if heard and self.is_idle:
+            waited = max(self._idle_timeout - _RESUME_WAIT, 0)
+            self.mark_unread(list(self._idle), now - waited, wall)
         self._activate(heard, now, wall)
         before = self.latest
         slowest = sorted(self._last_event_at, key=before.__getitem__)[:2]
