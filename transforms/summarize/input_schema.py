@@ -165,10 +165,11 @@ def _without_none(hint: Any) -> Any:
     return options[0] if len(options) == 1 else hint
 
 
-def _arrow_type(hint: Any) -> pa.DataType:
+def _arrow_type(hint: Any, enclosing: tuple[Any, ...] = ()) -> pa.DataType:
+    """`enclosing` has the records that it is nested in, since a class can hold its own kind."""
     hint = _without_none(hint)
     if isinstance(hint, typehints.SequenceTypeConstraint):
-        return pa.list_(_arrow_type(hint.inner_type))
-    if isinstance(hint, row_type.RowTypeConstraint):
-        return pa.struct({name: _arrow_type(own) for name, own in hint._fields})
+        return pa.list_(_arrow_type(hint.inner_type, enclosing))
+    if hint not in enclosing and (fields := _fields_of(hint)) is not None:
+        return pa.struct({name: _arrow_type(own, (*enclosing, hint)) for name, own in fields})
     return _ARROW_TYPES.get(hint, pa.null()) if isinstance(hint, type) else pa.null()

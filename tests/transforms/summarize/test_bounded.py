@@ -242,6 +242,18 @@ def test_rows_that_carry_sketches_merge_into_the_answer_of_one_pass(tmp_path):
         )
 
 
+@dataclasses.dataclass
+class Comment:
+    author: str
+    replies: list["Comment"]
+
+
+def test_a_class_that_holds_its_own_kind_can_be_the_schema():
+    comments = [{"author": name, "replies": []} for name in ("ann", "bo", "ann")]
+    rows = summarized(comments, "authors=distinct(author)", schema=Comment).values
+    assert [row.authors for row in rows] == [2]
+
+
 class Tier(enum.Enum):
     FREE = "free"
 
