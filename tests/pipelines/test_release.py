@@ -10,8 +10,12 @@ CASES = [json.loads(line) for line in (RELEASE / "commands.jsonl").read_text().s
 
 
 def without_samples(rows):
-    """As text, so that the order of fields and the types of numbers count too."""
-    return [json.dumps(row | {"sample": len(row.get("sample", []))}) for row in rows]
+    """As text, so that the order of fields and the types of numbers count too.
+
+    Floats keep 13 digits: the last bit of NumPy's exp depends on the processor.
+    """
+    text = json.dumps([row | {"sample": len(row.get("sample", []))} for row in rows])
+    return list(map(json.dumps, json.loads(text, parse_float=lambda x: float(f"{float(x):.13g}"))))
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["command"][:44])

@@ -16,6 +16,7 @@ from beamsketch.transforms.io.connectors import kafka_client
 from beamsketch.transforms.io.connectors.address import KafkaTopic
 from beamsketch.transforms.io.connectors.kafka import KafkaConnector
 from beamsketch.transforms.io.connectors.kafka_fetcher import Fetcher
+from beamsketch.transforms.io.connectors.messages import Decoder
 from beamsketch.transforms.io.errors import DataError, UsageError
 from tests.runners import servers
 from tests.runners.jobs import START, Topic
@@ -232,6 +233,13 @@ def test_each_framed_message_is_read_by_its_own_schema(broker, registry, start):
     wrong = reading("k", address=topic.address, schema_registry=f"{registry.url}/nothing")
     with pytest.raises(UsageError, match="cannot use --schema_registry"):
         opened(wrong)
+
+
+@pytest.mark.parametrize("url", ["http://user:hunter2@127.0.0.1:1", "127.0.0.1:1"])
+def test_a_registry_url_with_a_password_or_no_scheme_is_refused(url):
+    with pytest.raises(UsageError, match="--schema_registry") as caught:
+        Decoder(reading("k", schema_registry=url))
+    assert "hunter2" not in str(caught.value)
 
 
 def test_a_registry_that_is_down_is_waited_for(broker, registry, caplog):

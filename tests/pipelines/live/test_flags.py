@@ -21,7 +21,7 @@ KAFKA = "--input kafka://127.0.0.1:1/events --time_column t"
         (f"{KAFKA} --output_topic kafka://127.0.0.1:1/events", "its own rows"),
         (f"{KAFKA} --output kafka://127.0.0.1:1/rows", "add --output_topic"),
         (f"{KAFKA} --runner BundleBasedDirectRunner", "cannot run a source that never ends"),
-        (f"{KAFKA} --prism_location nowhere", "nowhere is not a file"),
+        (f"{KAFKA} --runner PrismRunner --prism_location nowhere", "nowhere is not a file"),
         (f"{KAFKA} --runner FlinkRunner --checkpointing_interval=9 --max_dealy 1s", "--max_delay?"),
         ("--input *.csv --time_column t --watch --readers 2", "--readers is for Kafka"),
         ("--input projects/testing/topics/events --time_column t --start_from latest", "seek"),
@@ -35,5 +35,5 @@ def test_what_cannot_work_is_refused_before_anything_starts(flags, message, tmp_
 
 
 def test_the_wait_for_a_job_outlasts_beams_five_minutes():
-    options = beam_options(["--runner=FlinkRunner"], [], live=True)
+    options = beam_options(["--runner=FlinkRunner"], [], state="folder")
     assert options.view_as(PortableOptions).job_server_timeout > 365 * 86_400

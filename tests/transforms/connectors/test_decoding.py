@@ -7,7 +7,7 @@ import pytest
 from beamsketch.transforms.io.connectors import column_check
 from beamsketch.transforms.io.connectors.column_check import NEW_RUN
 from beamsketch.transforms.io.connectors.messages import Decoder
-from beamsketch.transforms.io.errors import DataError, UsageError
+from beamsketch.transforms.io.errors import DataError
 from tests.support import ROOT
 from tests.transforms.connectors.support import container, framed, reading, record_schema
 
@@ -86,14 +86,6 @@ def test_a_rare_field_does_not_stop_a_run_that_has_gone_well(monkeypatch, caplog
         feed(restarted := Decoder(reading("t", "coupon"), position), 5000, t=1, coupons=1)
         restarted.check.finish()
         assert caplog.text.count("no column 'coupon'") == 1
-
-
-@pytest.mark.parametrize("url", ["http://user:hunter2@127.0.0.1:1", "127.0.0.1:1"])
-def test_a_registry_url_with_a_password_or_no_scheme_is_refused(url):
-    pytest.importorskip("confluent_kafka")
-    with pytest.raises(UsageError, match="--schema_registry") as caught:
-        Decoder(reading("k", schema_registry=url))
-    assert "hunter2" not in str(caught.value)
 
 
 EXPANDING = """
