@@ -170,7 +170,7 @@ class ParseFn(beam.DoFn):
         self._keeps_windows, self._batch_size = keeps_windows, batch_size
 
     def start_bundle(self) -> None:
-        self._waiting: dict[Any, list[Any]] = {}
+        self._waiting: dict[tuple[int, int], tuple[Any, list[Any]]] = {}
         self._count, self._timestamp = 0, None
         self._formats: dict[str, InferredFormat] = {}
 
@@ -182,19 +182,20 @@ class ParseFn(beam.DoFn):
     ) -> Iterator[Any] | None:
         if isinstance(element, (pa.RecordBatch, pa.Table)):
             return self._batches(element, window, timestamp)
-        if (waiting := self._waiting.get(window)) is None:
-            waiting = self._waiting[window] = []
-        waiting.append(element)
+        span = window_span(window)  # A window's own hash is slow.
+        if (waiting := self._waiting.get(span)) is None:
+            waiting = self._waiting[span] = window, []
+        waiting[1].append(element)
         self._count, self._timestamp = self._count + 1, timestamp
         return self.finish_bundle() if self._count >= self._batch_size else None
 
     def finish_bundle(self) -> Iterator[Any]:
         waiting, self._waiting, self._count = self._waiting, {}, 0
         if waiting:
-            raw = self._parser.raw_of_records([x for own in waiting.values() for x in own])
-            sizes = list(map(len, waiting.values()))
-            places = np.repeat(np.arange(len(waiting)), sizes)
-            yield from self._parsed(raw, None, list(waiting), places, self._timestamp)
+            windows, elements = zip(*waiting.values(), strict=True)
+            raw = self._parser.raw_of_records([x for own in elements for x in own])
+            places = np.repeat(np.arange(len(windows)), list(map(len, elements)))
+            yield from self._parsed(raw, None, list(windows), places, self._timestamp)
 
     def _batches(self, element: Any, window: Any, timestamp: Any) -> Iterator[Any]:
         for batch in element.to_batches() if isinstance(element, pa.Table) else [element]:
