@@ -56,11 +56,13 @@ def measured(path: Path, flags: str, rows: int) -> tuple[float, float]:
 def main() -> None:
     tables, rows = [page_views(size) for size in SIZES], []
     for name, (change, suffix, flags) in SHAPES.items():
-        found = []
+        found, usual = [], command.HOURLY
+        if "--window" in flags:
+            usual = usual.replace("--window 1h", "")
         for table in tables:
             with tempfile.TemporaryDirectory() as folder:
                 write_table(path := Path(folder) / f"events.{suffix}", change(table))
-                found.append(measured(path, f"{command.HOURLY} {flags}", len(table)))
+                found.append(measured(path, f"{usual} {flags}", len(table)))
         times, peaks = zip(*found, strict=True)
         rows.append([name, *(f"{x:.2f}" for x in times), *(f"{x:.0f}" for x in peaks)])
     print_table(["Input", "1M rows, s", "10M rows, s", "1M rows, MB", "10M rows, MB"], rows)

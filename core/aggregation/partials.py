@@ -135,9 +135,7 @@ class PartialAggregates:
 
     def chunks(self) -> Iterator["PartialAggregates"]:
         """Runs of rows that are small enough to have their states opened together."""
-        room = np.cumsum(self.sizes() + _CHUNK_BYTES // _CHUNK_ROWS) // _CHUNK_BYTES
-        cuts = [0, *(np.flatnonzero(np.diff(room)) + 1).tolist(), len(self)]
-        return (self.take(np.arange(start, stop)) for start, stop in pairwise(cuts) if stop > start)
+        return (self.take(np.arange(start, stop)) for start, stop in _runs(self.sizes()))
 
     def merged(self, aggregators: Mapping[str, Aggregator]) -> "PartialAggregates":
         """One row for each span and group. A state with nothing to merge is never opened."""
@@ -148,9 +146,8 @@ class PartialAggregates:
         np.add.at(result.events, numbers, self.events)
         rows = np.flatnonzero(np.bincount(numbers)[numbers] > 1)
         order, repeated, offsets = sort_rows(numbers[rows], len(firsts))
-        for first in range(0, len(repeated), _CHUNK_ROWS):
-            targets = repeated[first : first + _CHUNK_ROWS]
-            sources = rows[order[offsets[first] : offsets[first + len(targets)]]]
+        for start, stop in _runs(np.add.reduceat(self.sizes()[rows[order]], offsets[:-1])):
+            targets, sources = repeated[start:stop], rows[order[offsets[start] : offsets[stop]]]
             places = np.searchsorted(targets, numbers[sources])
             for name, aggregator in aggregators.items():
                 state = aggregator.new_state(len(targets))
@@ -188,6 +185,13 @@ class PartialAggregates:
             if name.startswith(_STATE)
         }
         return cls(starts, ends, tuple(columns.values()), events, states)
+
+
+def _runs(sizes: NDArray[np.int64]) -> list[tuple[int, int]]:
+    """Cuts states with these numbers of bytes into runs that may be open at once."""
+    room = np.cumsum(sizes + _CHUNK_BYTES // _CHUNK_ROWS) // _CHUNK_BYTES
+    cuts = [0, *(np.flatnonzero(np.diff(room)) + 1).tolist(), len(sizes)]
+    return [(start, stop) for start, stop in pairwise(cuts) if stop > start]
 
 
 def _check_columns(batch: pa.RecordBatch) -> None:
