@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks import command
+from benchmarks.command import HOURLY
 from benchmarks.events import labels, page_views, write_table
 from benchmarks.measure import print_table, race
 
@@ -32,18 +33,19 @@ def unchanged(table: pa.Table) -> pa.Table:
     return table
 
 
+BY_MINUTE = HOURLY.replace("--window 1h", "--window 1m")
 SHAPES: dict[str, tuple[_Change, str, str]] = {
-    "In order of time": (unchanged, "csv", ""),
-    "The same, gzip": (unchanged, "csv.gz", ""),
-    "The same, Parquet": (unchanged, "parquet", ""),
-    "Unsorted times": (shuffled, "csv", ""),
-    "All keys different": (with_keys("/page/", np.arange), "csv", ""),
-    "One hot key": (with_keys("/page/", lambda size: np.zeros(size, int)), "csv", ""),
-    "Keys of 200 bytes": (with_keys("/long" * 39, skewed), "csv", ""),
-    "An hour, every 5 minutes": (unchanged, "csv", "--slide 5m"),
-    "An hour, every minute": (unchanged, "csv", "--slide 1m"),
-    "Windows of a minute": (unchanged, "csv", "--window 1m"),
-    "The same, unsorted": (shuffled, "csv", "--window 1m"),
+    "In order of time": (unchanged, "csv", HOURLY),
+    "The same, gzip": (unchanged, "csv.gz", HOURLY),
+    "The same, Parquet": (unchanged, "parquet", HOURLY),
+    "Unsorted times": (shuffled, "csv", HOURLY),
+    "All keys different": (with_keys("/page/", np.arange), "csv", HOURLY),
+    "One hot key": (with_keys("/page/", lambda size: np.zeros(size, int)), "csv", HOURLY),
+    "Keys of 200 bytes": (with_keys("/long" * 39, skewed), "csv", HOURLY),
+    "An hour, every 5 minutes": (unchanged, "csv", f"{HOURLY} --slide 5m"),
+    "An hour, every minute": (unchanged, "csv", f"{HOURLY} --slide 1m"),
+    "Windows of a minute": (unchanged, "csv", BY_MINUTE),
+    "The same, unsorted": (shuffled, "csv", BY_MINUTE),
 }
 
 
@@ -56,13 +58,11 @@ def measured(path: Path, flags: str, rows: int) -> tuple[float, float]:
 def main() -> None:
     tables, rows = [page_views(size) for size in SIZES], []
     for name, (change, suffix, flags) in SHAPES.items():
-        found, usual = [], command.HOURLY
-        if "--window" in flags:
-            usual = usual.replace("--window 1h", "")
+        found = []
         for table in tables:
             with tempfile.TemporaryDirectory() as folder:
                 write_table(path := Path(folder) / f"events.{suffix}", change(table))
-                found.append(measured(path, f"{usual} {flags}", len(table)))
+                found.append(measured(path, flags, len(table)))
         times, peaks = zip(*found, strict=True)
         rows.append([name, *(f"{x:.2f}" for x in times), *(f"{x:.0f}" for x in peaks)])
     print_table(["Input", "1M rows, s", "10M rows, s", "1M rows, MB", "10M rows, MB"], rows)
