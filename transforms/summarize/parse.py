@@ -180,6 +180,7 @@ class ParseFn(beam.DoFn):
         window: Any = beam.DoFn.WindowParam,
         timestamp: Any = beam.DoFn.TimestampParam,
     ) -> Iterator[Any] | None:
+        """Without WindowParam, Beam would repeat each output for every window of the element."""
         if isinstance(element, (pa.RecordBatch, pa.Table)):
             return self._batches(element, window, timestamp)
         span = window_span(window)  # A window's own hash is slow.
