@@ -166,7 +166,7 @@ class Ranks(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
         ranks = tuple(dict.fromkeys(" ".join(values).replace(",", " ").split()))
         for rank in ranks or [""]:
-            if not (re.fullmatch(r"\d*\.?\d+(e-\d+)?", rank) and float(rank) <= 1):
+            if not (re.fullmatch(r"(\d*\.)?\d+(e-\d+)?", rank) and float(rank) <= 1):
                 raise argparse.ArgumentError(
                     self, f"expected ranks from 0 to 1, such as 0.5,0.99, not {rank!r}"
                 )

@@ -24,12 +24,12 @@ _ENOUGH_ROWS = 100  # With fewer, a share is known only to within ten points or 
 
 def condition_parts(text: str) -> tuple[str, str, str]:
     """The column, the sign and the value of a condition such as `status>=500`."""
-    if not (found := re.fullmatch(r"(?s)([^!<>=]+?)\s*(==|[!<>]=|[<>=])(.*)", text.strip())):
+    if not (found := re.fullmatch(r"(?s)([^!<>=]++)(==|[!<>]=|[<>=])(.*)", text.strip())):
         raise DataError(
             f"--where expected a column, one of {' '.join(COMPARISONS)} and a value, such as "
             f"'status>=500', or else a SQL condition on the group column, not {text!r}"
         )
-    return found[1], found[2].replace("==", "="), found[3].strip()
+    return found[1].rstrip(), found[2].replace("==", "="), found[3].strip()
 
 
 class SampleFilter:

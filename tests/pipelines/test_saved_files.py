@@ -175,6 +175,10 @@ def test_a_row_of_totals_or_a_second_header_is_no_event(summarize):
     assert not summarize("k,v\ntotal,1\nb,2\ntotal,3\n", "--key_column k").rejects
 
 
+def test_a_label_that_only_starts_as_a_total_is_a_key_however_long(summarize):
+    assert not summarize(f"k,v\na,1\ntotal{' ' * 10**6}x,3\n", "--key_column k").rejects
+
+
 def test_na_is_a_key_until_it_is_said_to_be_missing(summarize):
     data, flags = "k,v\nNA,1\nDE,-999\nnull,2\n", "--key_column k --value_column v"
     result = summarize(data, flags)

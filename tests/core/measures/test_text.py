@@ -75,6 +75,7 @@ def test_measures_share_a_state_only_where_it_is_the_same():
         ("histogram(x, [2, 1])", "edges"),
         ("histogram(x, [1e999])", "finite"),
         (f"top(x, k={'9' * 5000})", "not a well-formed number"),
+        (f"top(x, k={'9' * 90_000}x)", "k must be"),
         ("count()" + " " * MAX_LENGTH, "at most 100,000 characters"),
     ],
     ids=lambda text: text[:30],

@@ -13,7 +13,7 @@ from .raw_rows import RawRows
 from .source import RawBatch
 from .text import Block, TextSource
 
-_TOTAL = re.compile(r"\s*(grand )?(totals?|sum)\s*:?\s*", re.IGNORECASE)
+_TOTAL = re.compile(r"\s*(grand )?(totals?|sum)\s*+:?\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
