@@ -10,6 +10,8 @@ cdef extern from *:
     # Scales a random word to a whole number under `limit`.
     uint64_t below "BEAMSKETCH_BELOW"(uint64_t word, uint64_t limit) noexcept nogil
     int leading_zeros "__builtin_clzll"(uint64_t) noexcept nogil
+    void prefetch "__builtin_prefetch"(const void*) noexcept nogil
+    int trailing_zeros "__builtin_ctzll"(uint64_t) noexcept nogil
 
 
 cdef inline uint64_t load64(const uint8_t* data) noexcept nogil:
@@ -62,17 +64,27 @@ cdef inline uint64_t scramble_high(uint64_t word) noexcept nogil:
     return rotate(word * 0x4CF5AD432745937FULL, 33) * 0x87C37B91114253D5ULL
 
 
-cdef inline void murmur(
-    const uint8_t* data, size_t size, uint64_t* low_out, uint64_t* high_out
+cdef inline uint64_t first_bytes(uint64_t word, size_t count) noexcept nogil:
+    """Keeps from none to all eight of them."""
+    return word & ~(~0ULL << 4 * count << 4 * count)
+
+
+cdef inline void murmur_within(
+    const uint8_t* data, size_t size, bint is_padded, uint64_t* low_out, uint64_t* high_out
 ) noexcept nogil:
+    """`is_padded` says that 16 more bytes may be read, which saves branches on the size."""
     cdef uint64_t low = 9001, high = 9001  # The seed that Apache DataSketches uses.
-    cdef size_t left = size
+    cdef size_t left = size, first
     while left >= 16:
         low = (rotate(low ^ scramble_low(load64(data)), 27) + high) * 5 + 0x52DCE729ULL
         high = (rotate(high ^ scramble_high(load64(data + 8)), 31) + low) * 5 + 0x38495AB5ULL
         data += 16
         left -= 16
-    if left >= 8:
+    if is_padded:
+        first = left ^ ((left ^ 8) & -(left >> 3))  # The lesser of it and 8.
+        low ^= scramble_low(first_bytes(load64(data), first))
+        high ^= scramble_high(first_bytes(load64(data + 8), left - first))
+    elif left >= 8:
         low ^= scramble_low(load64(data))
         high ^= scramble_high(load64(data + left - 8) >> 8 >> (8 * (15 - left)))
     else:
@@ -84,3 +96,9 @@ cdef inline void murmur(
     low = mix(low) + high
     low_out[0] = low
     high_out[0] = high + low
+
+
+cdef inline void murmur(
+    const uint8_t* data, size_t size, uint64_t* low_out, uint64_t* high_out
+) noexcept nogil:
+    murmur_within(data, size, False, low_out, high_out)

@@ -30,5 +30,6 @@ cdef class Keys:
     cdef const Key* read(
         self, Py_ssize_t start, Py_ssize_t count, Key* scratch
     ) noexcept nogil
+    cdef void gather(self, const int64_t* rows, Py_ssize_t count, Key* out) noexcept nogil
     cdef int begin_encoding(self, Py_ssize_t size) except -1
     cdef int end_encoding(self) except -1

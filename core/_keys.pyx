@@ -3,8 +3,9 @@
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
-from ._bits cimport murmur
+from ._bits cimport murmur, murmur_within, prefetch
 from ._identity cimport (
     COMPOUND, INTEGER, MISSING, TEXT, append_member, begin_tuple, encode, encode_real
 )
@@ -12,12 +13,31 @@ from ._identity cimport (
 cdef enum:
     INTEGERS, STRINGS, LARGE_STRINGS, ENCODED, HASHED
 
+cdef enum:
+    AHEAD = 16  # Rows, for which memory is fetched before they are hashed.
+
+ctypedef fused Offset:
+    int32_t
+    int64_t
+
 
 cdef inline void fill(Key* key, const uint8_t* data, size_t size, uint32_t kind) noexcept nogil:
     key.data = data
     key.size = size
     key.kind = kind
     murmur(data, size, &key.low, &key.high)
+
+
+cdef inline void fill_texts(
+    Key* keys, const uint8_t* data, const Offset* offsets, Py_ssize_t count, Offset data_size
+) noexcept nogil:
+    cdef const uint8_t* text
+    cdef Py_ssize_t i
+    cdef size_t size
+    for i in range(count):
+        text, size = data + offsets[i], offsets[i + 1] - offsets[i]
+        keys[i].data, keys[i].size, keys[i].kind = text, size, TEXT
+        murmur_within(text, size, offsets[i + 1] <= data_size - 16, &keys[i].low, &keys[i].high)
 
 
 cdef const uint8_t* address(object buffer, Py_ssize_t needed) except? NULL:
@@ -137,13 +157,11 @@ cdef class Keys:
             for i in range(count):
                 fill(scratch + i, data + 8 * (start + i), 8, INTEGER)
         elif self.layout == STRINGS:
-            narrow = <const int32_t*>self.offsets + start
-            for i in range(count):
-                fill(scratch + i, data + narrow[i], narrow[i + 1] - narrow[i], TEXT)
+            narrow = <const int32_t*>self.offsets
+            fill_texts(scratch, data, narrow + start, count, narrow[self.size])
         else:
-            wide = <const int64_t*>self.offsets + start
-            for i in range(count):
-                fill(scratch + i, data + wide[i], wide[i + 1] - wide[i], TEXT)
+            wide = <const int64_t*>self.offsets
+            fill_texts(scratch, data, wide + start, count, wide[self.size])
             if self.layout == ENCODED:
                 for i in range(count):
                     scratch[i].kind = self.own_kinds[start + i]
@@ -160,7 +178,6 @@ cdef class Keys:
     def take(self, const int64_t[::1] rows not None):
         """These rows, hashed once for every summary that reads them. Row -1 is a missing key."""
         cdef Keys taken = Keys.__new__(Keys)
-        cdef Py_ssize_t i
         cdef Key* out = <Key*>malloc(sizeof(Key) * (rows.shape[0] + 1))
         if out == NULL:
             raise MemoryError()
@@ -170,12 +187,29 @@ cdef class Keys:
         taken.owner = self
         taken.size = rows.shape[0]
         with nogil:
-            for i in range(rows.shape[0]):
-                if 0 <= rows[i] < self.size:
-                    out[i] = self.read(rows[i], 1, out + i)[0]
-                else:
-                    fill(out + i, NULL, 0, MISSING)
+            self.gather(&rows[0], rows.shape[0], out)
         return taken
+
+    cdef void gather(self, const int64_t* rows, Py_ssize_t count, Key* out) noexcept nogil:
+        cdef const int32_t* narrow = <const int32_t*>self.offsets
+        cdef const Key* keys
+        cdef Py_ssize_t i = 0, run
+        while i < count:
+            if not 0 <= rows[i] < self.size:
+                fill(out + i, NULL, 0, MISSING)
+                i += 1
+                continue
+            if self.layout == STRINGS and i + 2 * AHEAD < count:
+                prefetch(narrow + rows[i + 2 * AHEAD])
+                if 0 <= rows[i + AHEAD] < self.size:
+                    prefetch(self.data + narrow[rows[i + AHEAD]])
+            run = 1
+            while i + run < count and rows[i + run] == rows[i] + run < self.size:
+                run += 1
+            keys = self.read(rows[i], run, out + i)
+            if keys != out + i:
+                memcpy(out + i, keys, run * sizeof(Key))
+            i += run
 
     def __getitem__(self, slice rows not None):
         """A run of rows of a column that came from `take`."""

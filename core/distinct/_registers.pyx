@@ -1,16 +1,19 @@
 """HyperLogLog's state: a set of fingerprints while there are few keys, then registers."""
 
+from cython cimport final
 from libc.math cimport M_LN2, ceil, expm1, floor, nearbyint, pow, sqrt
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memchr
+from libc.string cimport memchr, memcpy
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
-from .._bits cimport leading_zeros
+from .._bits cimport leading_zeros, load64
 from .._codec cimport Reader, Writer
 from .._grouped cimport GroupKernel, Rows
 from .._identity cimport MISSING
 from .._keys cimport BLOCK, Key, Keys
+from ..quantiles._sorting cimport sort_values
+from ._nibbles cimport least_of, most_of, pack, unpack
 
 import numpy as np
 
@@ -20,6 +23,7 @@ cdef enum:
     MAX_RANK = 63
     ESCAPE = 15
     RUN = 256  # Registers that are searched at once for a large one.
+    FIRST_KEYS = 64  # The most that a new table has room for. Rows may repeat their keys.
 
 cdef enum:
     FINGERPRINTS, RANKS, COUPONS
@@ -32,12 +36,12 @@ cdef inline uint8_t rank_of(const Key* key) noexcept nogil:
     return leading_zeros(key.high | 2) + 1
 
 
-cdef inline (uint8_t, uint8_t) extremes(const uint8_t* ranks, size_t size) noexcept nogil:
-    cdef uint8_t least = 255, most = 0
-    cdef size_t i
-    for i in range(size):
-        least, most = min(least, ranks[i]), max(most, ranks[i])
-    return least, most
+cdef int sort_as_words(vector[double]& values) except -1:
+    cdef vector[uint64_t] words = vector[uint64_t](values.size())
+    memcpy(words.data(), values.data(), 8 * values.size())
+    sort(words.begin(), words.end())
+    memcpy(values.data(), words.data(), 8 * values.size())
+    return 0
 
 
 cdef double empty_correction(double share) noexcept:
@@ -67,6 +71,7 @@ cdef tuple estimate_from_coupons(size_t count, double spread, double confidence)
     return int(nearbyint(count + hidden)), count, int(count + more), False
 
 
+@final
 cdef class Registers(GroupKernel):
     cdef size_t size
     cdef size_t limit
@@ -114,7 +119,17 @@ cdef class Registers(GroupKernel):
                 self.insert(fingerprint)
         return 0
 
+    cdef int expect(self, size_t count) except -1 nogil:
+        """Gives a new sketch room for so many keys, which saves growing it in steps."""
+        cdef size_t size = 8
+        if self.slots.empty() and self.ranks.empty():
+            while size < 2 * count:
+                size *= 2
+            self.slots.resize(size)
+        return 0
+
     cdef Py_ssize_t add_block(self, const Key* keys, Py_ssize_t count) except -1 nogil:
+        self.expect(min(count, <Py_ssize_t>FIRST_KEYS))
         cdef Py_ssize_t i, used = 0
         cdef uint8_t* ranks = <uint8_t*>NULL if self.ranks.empty() else self.ranks.data()
         cdef uint64_t mask = self.size - 1
@@ -252,26 +267,34 @@ cdef class Registers(GroupKernel):
             self.read_ranks(source)
 
     cdef int write_fingerprints(self, Writer out) except -1:
-        cdef vector[uint64_t] ordered
-        cdef uint64_t fingerprint
-        ordered.reserve(self.held)
+        """Unless a rank is huge, they are in the order of the doubles that have their bits."""
+        cdef vector[double] ordered = vector[double](self.held + 8), scratch
+        cdef uint64_t fingerprint, largest = 0
+        cdef size_t count = 0
         for fingerprint in self.slots:
-            if fingerprint != 0:
-                ordered.push_back(fingerprint)
-        sort(ordered.begin(), ordered.end())
-        out.count(ordered.size())
-        return out.raw(ordered.data(), 8 * ordered.size())
+            memcpy(ordered.data() + count, &fingerprint, 8)
+            count += fingerprint != 0
+            largest = max(largest, fingerprint)
+        ordered.resize(count)
+        if largest >> RANK_SHIFT < 31:
+            sort_values(ordered, scratch)
+        else:
+            sort_as_words(ordered)
+        out.count(count)
+        return out.raw(ordered.data(), 8 * count)
 
     cdef int read_fingerprints(self, Reader source) except -1:
-        cdef size_t count = source.length(8)
+        cdef size_t i, count = source.length(8)
         cdef uint64_t fingerprint, last = (<uint64_t>1 << RANK_SHIFT) - 1
         source.require(count <= self.limit, "there are too many fingerprints")
-        for _ in range(count):
-            fingerprint = source.word()
-            source.require(fingerprint > last, "the fingerprints are out of order")
-            source.require(
-                not (self.coarse and fingerprint & ~COUPON_MASK), "a coupon has too many bits"
-            )
+        cdef const uint8_t* stored = source.raw(8 * count)
+        self.expect(count)
+        for i in range(count):
+            fingerprint = load64(stored + 8 * i)
+            if fingerprint <= last:
+                source.require(False, "the fingerprints are out of order")
+            if self.coarse and fingerprint & ~COUPON_MASK:
+                source.require(False, "a coupon has too many bits")
             self.insert(fingerprint)
             last = fingerprint
         return 0
@@ -280,17 +303,13 @@ cdef class Registers(GroupKernel):
         """Four bits for each rank's excess over the least. The rare larger ones follow whole."""
         cdef const uint8_t* ranks = self.ranks.data()
         cdef size_t i, size = self.size
-        cdef uint8_t least = extremes(ranks, size)[0]
+        cdef uint8_t least = least_of(ranks, size)
         out.count(least)
-        cdef uint8_t* pairs = out.reserve(size // 2)
-        for i in range(size // 2):
-            pairs[i] = (
-                min(<uint8_t>(ranks[2 * i] - least), <uint8_t>ESCAPE)
-                | <uint8_t>(min(<uint8_t>(ranks[2 * i + 1] - least), <uint8_t>ESCAPE) << 4)
-            )
+        if pack(ranks, size, least, out.reserve(size // 2)) < ESCAPE:
+            return 0
         cdef size_t start = 0, run = min(size, <size_t>RUN)
         while start < size:
-            if extremes(ranks + start, run)[1] - least >= ESCAPE:
+            if most_of(ranks + start, run) - least >= ESCAPE:
                 for i in range(start, start + run):
                     if ranks[i] - least >= ESCAPE:
                         out.count(ranks[i])
@@ -299,17 +318,15 @@ cdef class Registers(GroupKernel):
 
     cdef int read_ranks(self, Reader source) except -1:
         cdef uint64_t rank = source.count()
-        cdef size_t i, size = self.size
+        cdef size_t size = self.size
         source.require(rank <= MAX_RANK, "a register is out of range")
         cdef uint8_t least = rank
         cdef const uint8_t* pairs = source.raw(size // 2)
         self.ranks.resize(size)
         cdef uint8_t* ranks = self.ranks.data()
         cdef uint8_t* at = ranks
-        for i in range(size // 2):
-            ranks[2 * i] = least + (pairs[i] & 15)
-            ranks[2 * i + 1] = least + (pairs[i] >> 4)
-        while (at := <uint8_t*>memchr(at, least + ESCAPE, ranks + size - at)) != NULL:
-            at[0] = min(source.count(), <uint64_t>255)
-            at += 1
-        return source.require(0 < extremes(ranks, size)[1] <= MAX_RANK, "a register is out of range")
+        if unpack(pairs, size, least, ranks) == ESCAPE:
+            while (at := <uint8_t*>memchr(at, least + ESCAPE, ranks + size - at)) != NULL:
+                at[0] = min(source.count(), <uint64_t>255)
+                at += 1
+        return source.require(0 < most_of(ranks, size) <= MAX_RANK, "a register is out of range")

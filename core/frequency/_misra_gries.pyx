@@ -4,6 +4,7 @@ No key outside the table weighs more than `ceiling`. A key inside weighs at leas
 counted, and at most `missed` more, which is what the ceiling was when the key came in.
 """
 
+from cython cimport final
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memmove
 from libcpp.algorithm cimport nth_element, partial_sort, sort
@@ -20,6 +21,9 @@ from .._numbers cimport Weights
 from .._sums cimport Sum, check_room, less, number_of, plus, sum_of
 
 import numpy as np
+
+cdef enum:
+    FIRST_KEYS = 64  # The most that a new table has room for. Rows may repeat their keys.
 
 cdef struct Entry:
     uint64_t low
@@ -56,6 +60,7 @@ cdef bint heavier(const Ranked& left, const Ranked& right) noexcept nogil:
     return order < 0 if order else a.size < b.size
 
 
+@final
 cdef class MisraGries(GroupKernel):
     cdef size_t capacity
     cdef vector[Entry] entries
@@ -88,6 +93,15 @@ cdef class MisraGries(GroupKernel):
                 at = (at + 1) & (size - 1)
             self.slots[at] = i + 1
         return 0
+
+    cdef int expect(self, size_t count) except -1 nogil:
+        """Gives an empty table room for so many keys, which saves growing it in steps."""
+        cdef size_t size = self.slots.size()
+        while size < 4 * count:
+            size *= 2
+        self.entries.reserve(count)
+        self.names.reserve(12 * count)
+        return self.reindex(size)
 
     cdef int append(self, uint32_t* slot, const Key* key, Sum seen, Sum missed) except -1 nogil:
         cdef Entry entry
@@ -135,27 +149,68 @@ cdef class MisraGries(GroupKernel):
     cdef Py_ssize_t add_block(
         self, const Key* keys, const Sum* weights, Py_ssize_t count
     ) except -1 nogil:
-        cdef Py_ssize_t i, used = 0
-        cdef Sum weight = sum_of(1)
-        cdef uint32_t* slot
-        cdef Entry* entry
+        cdef Py_ssize_t i, start = 0, size, used = 0
+        if self.entries.empty():
+            self.expect(min(count, <Py_ssize_t>FIRST_KEYS))
+        while start < count:
+            # So few that only the last can cause a purge.
+            size = min(count - start, <Py_ssize_t>(2 * self.capacity + 1 - self.entries.size()))
+            size = min(size, <Py_ssize_t>BLOCK)
+            used += self.add_run(keys + start, weights if weights == NULL else weights + start, size)
+            start += size
+            if self.entries.size() > 2 * self.capacity:
+                self.purge()
+        if weights == NULL:
+            self.total = plus(self.total, sum_of(used))
+            return used
         for i in range(count):
-            if keys[i].kind == MISSING:
+            if keys[i].kind != MISSING:
+                self.total = plus(self.total, weights[i])
+        return used
+
+    cdef inline Py_ssize_t add_run(
+        self, const Key* keys, const Sum* weights, Py_ssize_t count
+    ) except -1 nogil:
+        """Whether a key is in the table cannot be predicted, so that is found with no branch."""
+        cdef uint32_t places[BLOCK]
+        cdef uint8_t hits[BLOCK]
+        cdef uint8_t others[BLOCK]
+        cdef Py_ssize_t i, row, found = 0, used = count
+        cdef Sum weight = sum_of(1)
+        cdef uint32_t* slot = self.slots.data()
+        cdef size_t mask = self.slots.size() - 1
+        cdef Entry* entries = self.entries.data()
+        cdef Entry* entry
+        cdef uint32_t place
+        if self.entries.empty():
+            for i in range(count):
+                others[i] = i
+        else:
+            for i in range(count):
+                place = slot[keys[i].low & mask]
+                place -= place != 0
+                entry = entries + place
+                places[found], hits[found], others[i - found] = place, i, i
+                found += not (
+                    (entry.low ^ keys[i].low) | (entry.high ^ keys[i].high)
+                    | (entry.kind ^ keys[i].kind)
+                )
+        for i in range(found):
+            entry = entries + places[i]
+            entry.seen = plus(entry.seen, weight if weights == NULL else weights[hits[i]])
+        for i in range(count - found):
+            row = others[i]
+            if keys[row].kind == MISSING:
+                used -= 1
                 continue
-            used += 1
             if weights != NULL:
-                weight = weights[i]
-                self.total = plus(self.total, weight)
-            slot = self.slot_of(keys + i)
+                weight = weights[row]
+            slot = self.slot_of(keys + row)
             if slot[0] != 0:
                 entry = &self.entries[slot[0] - 1]
                 entry.seen = plus(entry.seen, weight)
             elif weight.high > 0:
-                self.append(slot, keys + i, weight, self.ceiling)
-                if self.entries.size() > 2 * self.capacity:
-                    self.purge()
-        if weights == NULL:
-            self.total = plus(self.total, sum_of(used))
+                self.append(slot, keys + row, weight, self.ceiling)
         return used
 
     cdef int reserve(self, Py_ssize_t count, double mass) except -1:
@@ -255,11 +310,10 @@ cdef class MisraGries(GroupKernel):
         try:
             for i in range(count):
                 entry = ranked[i].entry
-                found.append((
-                    decode(entry.kind, ranked[i].data, entry.size),
-                    number_of(entry.seen),
-                    number_of(plus(entry.seen, entry.missed)),
-                ))
+                lower = upper = number_of(entry.seen)
+                if entry.missed.high != 0:
+                    upper = number_of(plus(entry.seen, entry.missed))
+                found.append((decode(entry.kind, ranked[i].data, entry.size), lower, upper))
         finally:
             self.busy = False
         return found
@@ -332,13 +386,10 @@ cdef class MisraGries(GroupKernel):
         cdef uint32_t* slot
         self.total = source.sum()
         self.ceiling = source.sum()
-        cdef size_t count = source.length(2), size = self.slots.size()
+        cdef size_t count = source.length(2)
         source.require(count <= 2 * self.capacity, "there are too many keys")
         source.require(self.total.high >= 0 and self.ceiling.high >= 0, "a weight is negative")
-        while size < 4 * count:
-            size *= 2
-        self.entries.reserve(count)
-        self.reindex(size)
+        self.expect(count)
         for _ in range(count):
             code = source.count()
             key.data = source.raw(code >> 2)

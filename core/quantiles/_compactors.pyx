@@ -5,6 +5,7 @@ by 2^h, up or down alike, or not at all. `variance` adds up the squares of those
 bound describes this sketch's own history, merges included.
 """
 
+from cython cimport final
 from libc.math cimport INFINITY, ceil, sqrt
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy
@@ -35,6 +36,7 @@ cdef inline bint copy_finding_nan(const double* values, size_t count, double* ou
     return excess >> 63
 
 
+@final
 cdef class Compactors(GroupKernel):
     cdef size_t k
     cdef vector[vector[double]] levels  # All but the first are sorted.

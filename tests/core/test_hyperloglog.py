@@ -66,3 +66,12 @@ def test_for_error_meets_the_error_with_no_size_to_spare():
 def test_bad_arguments_are_explained(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
+
+
+@pytest.mark.parametrize("largest", [30, 31, 32, 63])
+def test_fingerprints_of_any_rank_are_stored_in_order(largest):
+    rng, sketch = np.random.default_rng(0), core.HyperLogLog()
+    coupons = np.append(rng.integers(1, largest, 200), [largest] * 20) << 26
+    coupons |= rng.choice(2**26, len(coupons), replace=False)
+    sketch._kernel.add_coupons(coupons.astype(np.uint32))
+    assert core.from_bytes(sketch.to_bytes())._kernel.coupons().tolist() == sorted(coupons)
