@@ -158,6 +158,14 @@ cdef class KernelArray:
     def kernels(self):
         return [self.kernel(group) for group in range(len(self.held))]
 
+    def split_off(self, const int64_t[::1] groups not None):
+        """Moves these groups, in this order, to a new array. Here they are left empty."""
+        cdef KernelArray taken = KernelArray(self.make, self.header)
+        for group in groups:
+            taken.held.append(self.kernel(group))
+            self.held[group] = None
+        return taken
+
     def add(self, const int64_t[::1] groups, const int64_t[::1] offsets, column, Weights weights):
         """The rows from offsets[i] to offsets[i + 1] belong to groups[i]."""
         cdef Rows rows = rows_of(column, weights), part

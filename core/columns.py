@@ -93,7 +93,7 @@ def items_of(batch: Batch) -> Items:
         fetch = source.item
         missing = source != source
     else:
-        source = _decoded(source)
+        source = decoded(source)
         fetch = _row_reader(source)
         missing = source.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
     rows = np.arange(len(source), dtype=np.int64)
@@ -143,13 +143,13 @@ def _one_arrow_array(batch: Any) -> Any:
     if chunked.num_chunks == 1:
         return chunked.chunk(0)
     if pa.types.is_dictionary(chunked.type):
-        chunked = pa.chunked_array(map(_decoded, chunked.chunks), chunked.type.value_type)
+        chunked = pa.chunked_array(map(decoded, chunked.chunks), chunked.type.value_type)
     if pa.types.is_string(chunked.type) and chunked.nbytes >= 2**31:
         chunked = chunked.cast(pa.large_string())
     return chunked.combine_chunks()
 
 
-def _decoded(array: Any) -> Any:
+def decoded(array: Any) -> Any:
     return array.dictionary_decode() if hasattr(array, "dictionary_decode") else array
 
 
@@ -159,7 +159,8 @@ def _arrow_keys(array: Any) -> Keys:
     kind = array.type
     if pa.types.is_dictionary(kind) and len(array.dictionary) <= len(array):
         entries = _arrow_keys(array.dictionary).take(np.arange(len(array.dictionary)))
-        return entries.take(array.indices.cast(pa.int64()).fill_null(-1).to_numpy())
+        indices = array.indices.cast(pa.int64())
+        return entries.take((indices.fill_null(-1) if indices.null_count else indices).to_numpy())
     if pa.types.is_dictionary(kind):
         return _arrow_keys(array.dictionary_decode())
     if pa.types.is_string_view(kind):
@@ -218,7 +219,7 @@ def _numeric(batch: Batch) -> Any:
     if isinstance(source, list):
         return source
     if not isinstance(source, np.ndarray):
-        source = _decoded(source).to_numpy(zero_copy_only=False)
+        source = decoded(source).to_numpy(zero_copy_only=False)
     return source if source.dtype.kind in "biuf" else _numpy_objects(source)
 
 

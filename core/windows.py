@@ -41,7 +41,7 @@ _UNITS: dict[str, int | Fraction] = {
 }
 _PART = r"(\d+(?:\.\d+)?)(ms|[smhdw])"
 _LONGEST = 100 * 366 * 86400
-_FIRST_TIME, _LAST_TIME = (
+FIRST_TIME, LAST_TIME = (
     (limit.replace(tzinfo=UTC) - EPOCH) // _MICROSECOND for limit in (datetime.min, datetime.max)
 )
 
@@ -81,7 +81,9 @@ def epoch_microseconds(column: Any) -> NDArray[np.int64]:
         counts = column.cast(pa.int64()).to_numpy()
         scale = {"s": 10**6, "ms": 1000, "us": 1, "ns": 0}[getattr(column.type, "unit", "ms")]
     if scale > 1:
-        counts = counts.clip(-(2**62) // scale, 2**62 // scale) * scale
+        least, most = -(2**62) // scale, 2**62 // scale
+        is_within = least <= counts.min(initial=0) and counts.max(initial=0) <= most
+        counts = (counts if is_within else counts.clip(least, most)) * scale
     return np.asarray(counts if scale else counts // 1000)
 
 
@@ -158,12 +160,12 @@ class Windows(ABC):
 
     def last_closed(self, time: int) -> int:
         """The number of the last window that has ended by this time."""
-        time = min(max(time, _FIRST_TIME), _LAST_TIME)
+        time = min(max(time, FIRST_TIME), LAST_TIME)
         return int(self.around(np.array([time]))[0][0]) - 1
 
     def out_of_range(self, times: Times) -> NDArray[np.bool_]:
         """Which times may have a window that reaches outside the years 1 to 9999."""
-        return (times < _FIRST_TIME + self.longest) | (times > _LAST_TIME - self.longest)
+        return (times < FIRST_TIME + self.longest) | (times > LAST_TIME - self.longest)
 
 
 @dataclass(frozen=True)
@@ -246,6 +248,6 @@ def _local_start(unit: str, zone: str, number: int) -> int:
     else:
         month = np.datetime64(number * _MONTHS_IN[unit], "M")
         day = int(month.astype("datetime64[D]").astype(np.int64))
-    midnight = as_datetime(min(max(day * _DAY, _FIRST_TIME), _LAST_TIME))
+    midnight = as_datetime(min(max(day * _DAY, FIRST_TIME), LAST_TIME))
     offset = midnight.replace(tzinfo=find_zone(zone)).utcoffset()
     return day * _DAY - (offset or timedelta()) // _MICROSECOND

@@ -2,60 +2,104 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..conditions import Condition
-from ..measures import Aggregator, GroupedRows
+from ..measures import Aggregator, GroupedRows, SketchState
 from ..schema import END, EVENTS, IS_EVENT, SIGN, START, STATE, TIME
+from ..threads import run_all
 from ..windows import ALL_TIME, Times, epoch_microseconds
 from ._groups import GroupIndex, hash_rows, sort_rows
 from .aggregation import Aggregation
 from .guard import CardinalityGuard
 from .partials import PartialAggregates, group_keys_of
 
+_ROWS_FOR_THREADS = 2**17  # Fewer take less time than starting the threads would save.
+
 
 class Accumulator:
-    def __init__(self, aggregation: Aggregation, guard: CardinalityGuard | None = None) -> None:
-        self._aggregation, self._guard = aggregation, guard
+    """Each span and group has a number, which it keeps even when its states are evicted."""
+
+    def __init__(
+        self, aggregation: Aggregation, guard: CardinalityGuard | None = None, threads: int = 1
+    ) -> None:
+        self._aggregation, self._guard, self._threads = aggregation, guard, threads
         self._index = GroupIndex()
         self._keys: list[PartialAggregates] = []  # Each group's span and values, in order.
         self._states = {name: x.new_state() for name, x in aggregation.aggregators.items()}
         self.events = np.zeros(0, np.int64)
+        self.is_held = np.zeros(0, bool)  # False from a group's eviction until it has another row.
 
     def __len__(self) -> int:
         return len(self._index)
 
+    @property
+    def ends(self) -> Times:
+        """Of each group's span. There has been a batch."""
+        return self._all_keys().ends
+
+    @property
+    def can_evict(self) -> bool:
+        """A user's own State gives only all its groups at once."""
+        return all(isinstance(state, SketchState) for state in self._states.values())
+
     def add(self, batch: pa.RecordBatch) -> NDArray[np.int64]:
         """Takes a parsed batch that has rows. Returns the numbers of their groups."""
-        groups = self._assign(batch)
-        rows = GroupedRows(batch, *sort_rows(groups, len(self)))
-        self.events = np.concatenate(
-            [self.events, np.zeros(len(self) - len(self.events), np.int64)]
-        )
+        rows = self._grouped(batch)
+        if added := len(self) - len(self.events):
+            self.events = np.concatenate([self.events, np.zeros(added, np.int64)])
+            self.is_held = np.concatenate([self.is_held, np.zeros(added, bool)])
+            for state in self._states.values():
+                state.resize(len(self))
+        self.is_held[rows.present] = True
         if EVENTS in batch.column_names:
-            self._merge(groups, batch)
+            self._merge(rows)
             return rows.present
         events = rows.only(_as_mask(batch[IS_EVENT])) if IS_EVENT in batch.column_names else rows
         self.events[events.present] += np.diff(events.offsets)
-        for name, own in _rows_by_state(rows, self._aggregation.aggregators):
-            self._states[name].resize(len(self))
-            if len(own):
-                self._states[name].update(own)
+        chosen = _rows_by_state(rows, self._aggregation.aggregators)
+        updates = [partial(self._states[name].update, own) for name, own in chosen if len(own)]
+        # A user's own State may share anything with another.
+        is_parallel = len(batch) >= _ROWS_FOR_THREADS and self.can_evict
+        run_all(updates, self._threads if is_parallel else 1)
         return rows.present
 
     def partials(self) -> PartialAggregates:
-        """There has been a batch."""
+        """Of all the groups. There has been a batch, and no eviction."""
         states = {name: np.array(x.serialize(), object) for name, x in self._states.items()}
-        return replace(PartialAggregates.concat(self._keys), events=self.events, states=states)
+        return replace(self._all_keys(), events=self.events, states=states)
 
-    def _merge(self, groups: NDArray[np.int64], batch: pa.RecordBatch) -> None:
-        np.add.at(self.events, groups, batch.column(EVENTS).to_numpy())
+    def evict(self, groups: NDArray[np.int64]) -> PartialAggregates:
+        """Takes these groups' states out of memory, if it `can_evict`."""
+        states = {
+            name: np.array(cast(SketchState, state)._split_off(groups).serialize(), object)
+            for name, state in self._states.items()
+        }
+        evicted = replace(self._all_keys().take(groups), events=self.events[groups], states=states)
+        self.events[groups], self.is_held[groups] = 0, False
+        return evicted
+
+    def _all_keys(self) -> PartialAggregates:
+        self._keys = [PartialAggregates.concat(self._keys)]
+        return self._keys[0]
+
+    def _merge(self, rows: GroupedRows) -> None:
+        batch = rows.batch.take(rows.order)
+        np.add.at(self.events, rows.groups, batch.column(EVENTS).to_numpy())
         for name, state in self._states.items():
-            state.resize(len(self))
-            state.merge(groups, batch.column(STATE + name).to_pylist())
+            state.merge(rows.groups, batch.column(STATE + name).to_pylist())
+
+    def _grouped(self, batch: pa.RecordBatch) -> GroupedRows:
+        if _is_one_group(batch, self._aggregation):
+            group, offsets = self._assign(batch.slice(0, 1)), np.array([0, len(batch)])
+            return GroupedRows(batch, np.arange(len(batch)), group, offsets)
+        groups = self._assign(batch)
+        return GroupedRows(batch, *sort_rows(groups, len(self)))
 
     def _assign(self, batch: pa.RecordBatch) -> NDArray[np.int64]:
         starts, ends = spans_of(batch, self._aggregation)
@@ -68,6 +112,17 @@ class Accumulator:
             values = tuple(_as_group_values(column.take(firsts)) for column in columns)
             self._keys.append(PartialAggregates(starts[firsts], ends[firsts], values, firsts, {}))
         return groups
+
+
+def _is_one_group(batch: pa.RecordBatch, aggregation: Aggregation) -> bool:
+    """Whether that is plain from the batch's first and last times alone."""
+    if aggregation.group_by or START in batch.column_names:
+        return False
+    if aggregation.windows is None:
+        return True
+    times = epoch_microseconds(batch.column(TIME))
+    starts, ends = aggregation.windows.spans(np.array([times.min(), times.max()]))
+    return bool(starts[0] == starts[1] and ends[0] == ends[1])
 
 
 def spans_of(batch: pa.RecordBatch, aggregation: Aggregation) -> tuple[Times, Times]:

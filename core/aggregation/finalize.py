@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -31,8 +32,7 @@ class Panes(NamedTuple):
 
 
 def records(columns: Columns) -> Iterator[dict[str, Any]]:
-    names = list(columns)
-    return (dict(zip(names, row)) for row in zip(*columns.values(), strict=True))  # noqa: B905
+    return map(dict, map(zip, repeat(list(columns)), zip(*columns.values(), strict=True)))
 
 
 def finalize(

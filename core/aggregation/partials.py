@@ -50,8 +50,8 @@ class PartialAggregates:
     @classmethod
     def of(
         cls,
-        starts: Sequence[int],
-        ends: Sequence[int],
+        starts: Sequence[int] | Times,
+        ends: Sequence[int] | Times,
         groups: Iterable[Sequence[str | None]],
         events: Sequence[int],
         states: Mapping[str, Sequence[bytes]],
@@ -62,7 +62,7 @@ class PartialAggregates:
             np.array(ends, np.int64),
             tuple(pa.array(values, pa.string()) for values in groups),
             np.array(events, np.int64),
-            {name: np.array(stored, object) for name, stored in states.items()},
+            {name: np.fromiter(stored, object, len(stored)) for name, stored in states.items()},
         )
 
     @classmethod
@@ -109,7 +109,7 @@ class PartialAggregates:
         """The bytes of each row's states."""
         sizes = np.zeros(len(self), np.int64)
         for stored in self.states.values():
-            sizes += np.fromiter(map(len, stored), np.int64, len(self))
+            sizes += np.fromiter(map(len, stored.tolist()), np.int64, len(self))
         return sizes
 
     def hashes(self) -> NDArray[np.uint64]:

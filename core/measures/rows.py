@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._keys import Keys
 from .._numbers import Weights
-from ..columns import keys_of, weights_of
+from ..columns import decoded, keys_of, weights_of
 from ..schema import SIGN, Column
 
 _Value = TypeVar("_Value")
@@ -54,7 +55,7 @@ class GroupedRows:
     def column(self, index: int = 0) -> pa.Array:
         """One of the aggregator's columns, as an Arrow array."""
         label = self.columns[index].label
-        return self._cached(label, lambda: self.batch.column(label).take(self.order))
+        return self._cached(label, lambda: decoded(self.batch.column(label).take(self.order)))
 
     def weights(self) -> NDArray[Any] | None:
         """Each row's weight, which is negative for a deletion. None if every row weighs 1."""
@@ -113,7 +114,8 @@ class GroupedRows:
         return pa.array(weights.fill_null(0).to_numpy() * signs.to_numpy())
 
     def _cached(self, key: Any, make: Callable[[], _Value]) -> _Value:
-        if key not in self._cache:
-            self._cache[key] = make()
+        with self._cache.setdefault((Lock, key), Lock()):  # States may be updated on threads.
+            if key not in self._cache:
+                self._cache[key] = make()
         value: _Value = self._cache[key]
         return value

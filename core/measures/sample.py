@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..columns import Items, items_of
+from ..columns import Items, decoded, items_of
 from ..sampling.reservoir import Reservoir
 from ..sampling.weighted_reservoir import WeightedReservoir
 from ..schema import Column, Kind
@@ -22,7 +22,7 @@ WHOLE_ROW = Column("", Kind.ROW)
 
 class SampleState(SketchState):
     def _input(self, rows: GroupedRows) -> Items:
-        arrays = [rows.batch.column(column.label) for column in rows.columns]
+        arrays = [decoded(rows.batch.column(column.label)) for column in rows.columns]
         if rows.columns != (WHOLE_ROW,):
             arrays = [pa.StructArray.from_arrays(arrays, [column.name for column in rows.columns])]
         return items_of(arrays[0]).take(rows.order)

@@ -1,8 +1,9 @@
 """The mergeable state behind a measure, for many groups at once."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,6 +107,17 @@ class SketchState(State):
         """Each group's kernel. Mapping a kernel's method over them runs no Python per group."""
         assert self._kernels is not None
         return self._kernels.kernels()
+
+    def _split_off(self, groups: NDArray[np.int64]) -> Self:
+        """Moves these groups to a new state. Here they are left empty."""
+        taken = copy(self)
+        if self._kernels is not None:
+            taken._kernels = self._kernels.split_off(groups)
+            return taken
+        taken._sketches = [self._sketches[group] for group in groups.tolist()]
+        for group in groups.tolist():
+            self._sketches[group] = None
+        return taken
 
     def _input(self, rows: GroupedRows) -> Any:
         return rows._kernel_column(type(self._prototype)._column)
