@@ -9,12 +9,14 @@ import lzma
 import zipfile
 from contextlib import suppress
 from functools import cache, partial
+from itertools import islice
 
 import fastavro
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from beamsketch.core.columns import items_of
+from beamsketch.core.conditions import parse_condition
 from beamsketch.core.measures.sample import WHOLE_ROW
 from beamsketch.core.schema import Column, Kind
 from beamsketch.transforms.io.errors import DataError, UsageError
@@ -25,8 +27,9 @@ from beamsketch.transforms.io.formats.detect import sources_in
 from beamsketch.transforms.io.formats.find import check_columns
 from beamsketch.transforms.io.formats.source import END
 from beamsketch.transforms.io.options import ParseOptions, ReadOptions
-from beamsketch.transforms.io.parsing.inference import infer_format
+from beamsketch.transforms.io.parsing.inference import InferredFormat, infer_format
 from beamsketch.transforms.io.parsing.parser import parse_batch
+from beamsketch.transforms.io.parsing.pruning import filters_all
 
 from .mutation import varint
 from .target import Target, as_file, exact
@@ -36,6 +39,7 @@ MARKER = b"sixteen byte tag"
 
 _ERRORS = (DataError, UsageError)
 _COLUMNS = (Column("k"), Column("v", Kind.EXACT), WHOLE_ROW)
+_FILTER = parse_condition("t >= '2024-01-31' AND k <> 'b'")
 _NOON = datetime.datetime(2024, 1, 31, 12, tzinfo=datetime.UTC)
 _ROWS = [
     {"k": key, "v": decimal.Decimal(number), "t": _NOON, "n": {"a": [1, None], "m": {"x": 0.5}}}
@@ -75,6 +79,17 @@ def read_file(data: bytes) -> None:
                 items_of(parsed.events.column(WHOLE_ROW.label)).fetch(0)
             if raw.positions[-1:].sum() > 2**17:  # A few bytes can rightly hold any number of rows.
                 return
+
+
+def read_parquet(data: bytes) -> None:
+    """Its statistics and its dictionaries are read only for a job with a filter and no sample."""
+    read_file(data)
+    path, parsing = as_file(data, "input"), ParseOptions(columns=(Column("k"),), where=_FILTER)
+    is_useless = partial(filters_all, parsing, InferredFormat())
+    for source in sources_in(path, len(data), ReadOptions(input=(path,), parsing=parsing)):
+        source, _ = source.pruned(0, END, parsing.named_columns, is_useless)
+        for read in islice(source.read_in_tasks(0, END, 0, parsing.named_columns, False), 2):
+            parse_batch(read(), parsing, InferredFormat())
 
 
 def _compressed_files() -> list[bytes]:
@@ -128,7 +143,9 @@ def _parquet_files() -> list[bytes]:
     outs = [io.BytesIO() for _ in layouts]
     for out, layout in zip(outs, layouts, strict=True):
         pq.write_table(pa.Table.from_pylist(_ROWS), out, store_schema=False, **layout)
-    return [out.getvalue() for out in outs]
+    repeats = pa.Table.from_pylist(_ROWS[:2] * 100)  # Its keys are read as a dictionary.
+    pq.write_table(repeats, encoded := io.BytesIO(), store_schema=False, compression="none")
+    return [out.getvalue() for out in (*outs, encoded)]
 
 
 def parquet_page(data: bytes) -> None:
@@ -153,6 +170,6 @@ TARGETS = {
     "compressed_files": _file(_compressed_files),
     "avro_files": _file(lambda: list(map(_avro_file, _CODECS)), words=_SCHEMA_WORDS),
     "avro_blocks": Target(avro_block, _avro_records_alone, (ValueError,)),
-    "parquet_files": _file(_parquet_files),
+    "parquet_files": Target(read_parquet, _parquet_files, _ERRORS),
     "parquet_pages": Target(parquet_page, _parquet_pages_alone, (EOFError, ValueError)),
 }

@@ -56,8 +56,13 @@ def test_batches_are_bounded_by_their_decoded_bytes(batches, make):
 
 
 def test_parquet_is_asked_for_no_more_rows_than_its_dictionary_allows(batches, monkeypatch):
-    asked, own_size = [], parquet._own_size
-    monkeypatch.setattr(parquet, "_own_size", lambda *x: asked.append(x[1]) or own_size(*x))
+    asked, iter_batches = [], parquet.pq.ParquetFile.iter_batches
+
+    def noted(table, rows, *rest, **named):
+        asked.append(rows)
+        return iter_batches(table, rows, *rest, **named)
+
+    monkeypatch.setattr(parquet.pq.ParquetFile, "iter_batches", noted)
     values = pa.DictionaryArray.from_arrays([1] + [0] * 5000, ["a", "x" * MIB])
     read = list(batches(made.parquet({"k": values}, store_schema=False)))
     assert max(asked) <= 32

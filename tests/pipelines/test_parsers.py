@@ -17,10 +17,12 @@ from beamsketch.pipelines.cli.options import InputOptions
 from beamsketch.transforms.io.errors import DataError, UsageError
 from beamsketch.transforms.io.formats import splits, text
 from beamsketch.transforms.io.formats.detect import sources_in
+from beamsketch.transforms.io.formats.names import leaves
 from beamsketch.transforms.io.formats.source import END
 from beamsketch.transforms.io.parsing.inference import infer_format
 from beamsketch.transforms.io.parsing.numbers import as_numbers
 from beamsketch.transforms.io.parsing.parser import parse_batch
+from beamsketch.transforms.io.parsing.text import as_text
 from beamsketch.transforms.io.parsing.times import ORDERS, as_times, from_dates
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -79,6 +81,63 @@ def test_garbage_csv_gives_the_same_records_whatever_the_splits_and_blocks(
         monkeypatch.setattr(text, name, rng.randrange(1, most))
     for split_size in (10**9, 3, 37, 150):
         assert read("csv", tmp_path / "f", data, ["a", "b"], split_size) == whole
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_long_csv_with_few_quotes_is_read_as_it_was_written(tmp_path, seed):
+    rng, delimiter = random.Random(seed), ",;\t"[seed % 3]
+    pieces = [*"aé 1" * 200, *["long" * 9] * 50, "x" * 17_000, '"', delimiter, "\n"]
+    names = [f"c{number}" for number in range(rng.choice([2, 5, 70]))]
+    rows = [[random_text(rng, pieces, 4) for _ in names[1:]] + ["z"] for _ in range(600)]
+    rows[100], rows[200] = rows[100][1:], [*rows[200], "more"]
+    written = io.StringIO()
+    writer = csv.writer(written, delimiter=delimiter, lineterminator=rng.choice(["\n", "\r\n"]))
+    writer.writerows([names, *rows])
+    found = read("csv", tmp_path / "a", written.getvalue().encode(), [names[-1], names[0]])
+    misfit = f"the header has {len(names)} fields, and this row {{}}".format
+    expected = [[x[-1], x[0]] if len(x) == len(names) else misfit(len(x)) for x in rows]
+    assert [fields for _, fields, _ in found] == expected
+
+
+def test_json_lines_that_almost_repeat_the_last_ones_names_are_read_for_themselves(tmp_path):
+    rng = random.Random(0)
+    usual = '{"k": "a", "other":[1], "a name of over thirty-two bytes..":0,"nn":{"v":2}, "v" :3}'
+    lines = [usual] * 3000
+    for number in range(1, len(lines), 2):
+        at = rng.randrange(len(usual))
+        lines[number] = usual[:at] + rng.choice([*'xv,:"{} n', ""]) + usual[at + rng.randrange(2) :]
+    for wanted in (["k", "v"], ["k", "nn.v"]):
+        found = read("jsonl", tmp_path / "a", "\n".join(lines).encode(), wanted)
+        for line, (_, fields, _) in zip(lines, found, strict=True):
+            try:
+                values = leaves(json.loads(line))
+            except ValueError:
+                assert "not valid JSON" in fields, line
+            else:
+                assert fields == [str(values.get(name, "")) for name in wanted], line
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_every_short_run_of_digits_and_signs_is_the_number_that_float_reads(mark):
+    rng = random.Random(0)
+    letters = [*"0123456789" * 4, *mark * 4, *"-+ .,/:é"]
+    texts = ["".join(rng.choices(letters, k=rng.randrange(2, 11))) for _ in range(20_000)]
+    texts = [text for text in texts if text.strip() not in ("", "-")]
+    values, _, bad = as_numbers(pa.array(texts), mark)
+    for written, value, is_bad in zip(texts, values, bad, strict=True):
+        try:
+            expected = float(written.translate({ord(mark): ".", ord(".,".strip(mark)): "?"}))
+        except ValueError:
+            expected = None
+        assert (None if is_bad else value) == expected, written
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us"])
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_typed_times_as_text_are_those_of_isoformat(unit, zone):
+    column = pa.array([0, -1, 1500, 1_700_000_000, -6 * 10**10, None], pa.timestamp(unit, zone))
+    expected = [x.isoformat().replace("+00:00", "Z") if x else "" for x in column.to_pylist()]
+    assert as_text(column)[0].to_pylist() == expected
 
 
 def test_a_stray_quote_in_a_large_file_costs_one_row(tmp_path, monkeypatch):

@@ -3,7 +3,8 @@
 from libc.stdint cimport int32_t, uint8_t
 from libcpp.vector cimport vector
 
-from ._columns cimport Column, allocate, append, begin_row, find, record_end
+from ._columns cimport Column, allocate, append, begin_row, record_end
+from ._scanning cimport find
 
 import numpy as np
 

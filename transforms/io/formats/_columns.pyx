@@ -13,8 +13,9 @@ cdef list allocate(vector[Column]& columns, size_t count, Py_ssize_t rows, Py_ss
     cdef uint8_t[::1] text
     buffers = []
     for _ in range(count):
-        # Untouched pages cost nothing. The spare bytes let `append` copy short fields in one move.
-        buffers.append((np.zeros(rows + 1, np.int32), np.empty(size + 16, np.uint8)))
+        # Untouched pages cost nothing.
+        buffers.append((np.empty(rows + 1, np.int32), np.empty(size + SHORT_FIELD, np.uint8)))
         offsets, text = buffers[len(buffers) - 1]
+        offsets[0] = 0
         columns.push_back(Column(&offsets[0], <char*>&text[0]))
     return buffers

@@ -1,10 +1,12 @@
 """Takes the records of delimited text apart."""
 
-from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memcmp
+from cython cimport final
+from libc.stdint cimport INT32_MAX, int32_t, uint8_t
+from libc.string cimport memchr, memcmp
 from libcpp.vector cimport vector
 
-from ._columns cimport Column, allocate, append, begin_row, find, record_end
+from ._columns cimport SHORT_FIELD, Column, allocate, append, begin_row, record_end
+from ._scanning cimport SCANNED, find, find_all
 
 import numpy as np
 
@@ -41,7 +43,7 @@ def csv_fields(bytes record not None, char delimiter, str errors="strict"):
     """All the fields of one record."""
     cdef const char* at = record
     cdef const char* end = record_end(at, at + len(record))
-    cdef vector[char] text = vector[char](len(record) + 16)
+    cdef vector[char] text = vector[char](len(record) + SHORT_FIELD)
     cdef int32_t offsets[2]
     cdef Column column = Column(&offsets[0], text.data())
     fields = []
@@ -68,7 +70,7 @@ cdef class CsvRows:
             raise IndexError(row)
         cdef const char* at = <const char*>&self.data[0] + self.starts[row]
         cdef const char* end = record_end(at, at + self.starts[row + 1] - self.starts[row])
-        cdef vector[char] text = vector[char](end - at + 16)
+        cdef vector[char] text = vector[char](end - at + SHORT_FIELD)
         cdef int32_t offsets[2]
         cdef Column column = Column(&offsets[0], text.data())
         cdef dict fields = {}
@@ -98,42 +100,106 @@ cdef inline bint repeats(
     return size > 0 and end - at == size and at[0] == header[0] and memcmp(at, header, size) == 0
 
 
+@final
+cdef class Splitter:
+    """Finds the delimiters of many records at once, which is all that those with no quote need."""
+
+    cdef const char* data
+    cdef const char* block_end
+    cdef char delimiter
+    cdef vector[Column] columns
+    cdef vector[Py_ssize_t] fields  # The number of each column's field.
+    cdef vector[Py_ssize_t] targets  # The number of each field's column, or -1.
+    cdef const char* quote  # The next one, or `block_end`.
+    cdef const char* scanned  # How far `delimiters` reaches.
+    cdef const int32_t* next_delimiter
+    cdef int32_t delimiters[SCANNED + 1]
+
+    cdef inline Py_ssize_t split(
+        self, const char* at, const char* end, Py_ssize_t row
+    ) noexcept nogil:
+        """Returns the number of fields."""
+        if self.quote < at:
+            self.quote = <const char*>memchr(at, b'"', self.block_end - at)
+            if self.quote == NULL:
+                self.quote = self.block_end
+        if self.quote < end or end - at > SCANNED:
+            return self.split_quoted(at, end, row)
+        if self.scanned < end:
+            self.scan(at)
+        return self.split_plain(at - self.data, end - self.data, row)
+
+    cdef void scan(self, const char* at) noexcept nogil:
+        self.scanned = at + min(<Py_ssize_t>SCANNED, self.block_end - at)
+        self.next_delimiter = self.delimiters
+        find_all(
+            self.data, at - self.data, self.scanned - self.data, self.delimiter, self.delimiters
+        )[0] = INT32_MAX
+
+    cdef inline Py_ssize_t split_plain(
+        self, int32_t start, int32_t stop, Py_ssize_t row
+    ) noexcept nogil:
+        cdef const int32_t* ends = self.next_delimiter
+        cdef Py_ssize_t field, last = 0
+        cdef int32_t first
+        cdef size_t i
+        while ends[0] < start:
+            ends += 1
+        while ends[last] < stop:
+            last += 1
+        self.next_delimiter = ends + last
+        for i in range(self.fields.size()):
+            field = self.fields[i]
+            if field <= last:
+                first = ends[field - 1] + 1 if field else start
+                append(
+                    self.columns[i], row, self.data + first, min(ends[field], stop) - first,
+                    self.block_end,
+                )
+        return last + 1
+
+    cdef Py_ssize_t split_quoted(
+        self, const char* at, const char* end, Py_ssize_t row
+    ) noexcept nogil:
+        cdef Column* column
+        cdef size_t field = 0
+        while at <= end:
+            column = NULL
+            if field < self.targets.size() and self.targets[field] >= 0:
+                column = &self.columns[self.targets[field]]
+            at = read_field(at, end, self.block_end, self.delimiter, column, row)
+            field += 1
+        return field
+
+
 def split_csv(
     bytes block not None, const int32_t[::1] starts, char delimiter, list wanted,
     bytes header not None,
 ):
     """The buffers of the columns numbered in `wanted`, and each record's field count or RowStatus."""
     cdef const char* data = block
-    cdef const char* block_end = data + len(block)
     cdef const char* names = header
     cdef const char* at
     cdef const char* end
-    cdef Column* skip = NULL
-    cdef Py_ssize_t rows = starts.shape[0] - 1, header_size = len(header), row, field, target
-    cdef vector[Column] columns
-    cdef vector[Py_ssize_t] targets = vector[Py_ssize_t](max(wanted, default=0) + 1, -1)
+    cdef Py_ssize_t rows = starts.shape[0] - 1, header_size = len(header), row
+    cdef Splitter splitter = Splitter()
+    splitter.data, splitter.block_end, splitter.delimiter = data, data + len(block), delimiter
+    splitter.fields = wanted
+    splitter.targets.assign(max(wanted, default=0) + 1, -1)
     for target, field in enumerate(wanted):
-        targets[field] = target
-    buffers = allocate(columns, len(wanted), rows, len(block))
+        splitter.targets[field] = target
+    buffers = allocate(splitter.columns, len(wanted), rows, len(block))
     counts_array = np.empty(rows, np.int32)
     cdef int32_t[::1] counts = counts_array
     with nogil:
         for row in range(rows):
-            begin_row(columns, row)
+            begin_row(splitter.columns, row)
             at = data + starts[row]
             end = record_end(at, data + starts[row + 1])
             if is_empty(at, end, delimiter):
                 counts[row] = EMPTY
-                continue
-            if repeats(at, end, names, header_size):
+            elif repeats(at, end, names, header_size):
                 counts[row] = HEADER
-                continue
-            field = 0
-            while at <= end:
-                target = targets[field] if field < <Py_ssize_t>targets.size() else -1
-                field += 1
-                at = read_field(
-                    at, end, block_end, delimiter, &columns[target] if target >= 0 else skip, row
-                )
-            counts[row] = field
+            else:
+                counts[row] = splitter.split(at, end, row)
     return buffers, counts_array

@@ -1,11 +1,13 @@
 """Takes JSON objects apart, and puts those of an array or an indented file on a line each."""
 
-from libc.stdint cimport int32_t
+from cython cimport final
+from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
+from ....core._bits cimport first_bytes, load64
 from ._columns cimport Column, allocate, append, begin_row
-from ._json_tokens cimport MAX_DEPTH, read_string, skip_space, skip_value
+from ._json_tokens cimport MAX_DEPTH, Text, read_string, skip_space, skip_value, view_string
 
 import numpy as np
 
@@ -16,11 +18,46 @@ cpdef enum Fault:
     NOT_OBJECT = -2
 
 
-cdef inline size_t index_of(vector[string]& names, string& name) noexcept nogil:
+cdef enum:
+    UNWANTED = -1
+    KNOWN_MEMBERS = 256
+    PREFIX_WORDS = 4
+
+# The text that led to one member's value in an earlier record, such as `, "name": `. Records
+# mostly have the same members in the same order, so one comparison takes the place of parsing it.
+cdef struct Prefix:
+    uint64_t words[PREFIX_WORDS]
+    uint64_t masks[PREFIX_WORDS]
+    Py_ssize_t size  # 0 if there is none.
+    Py_ssize_t target
+
+
+cdef inline bint starts_with(const char* at, const Prefix* prefix) noexcept nogil:
+    cdef uint64_t differs = 0
+    cdef int i
+    for i in range(PREFIX_WORDS):
+        differs |= (load64(<const uint8_t*>at + 8 * i) ^ prefix.words[i]) & prefix.masks[i]
+    return not differs
+
+
+cdef inline void remember(
+    Prefix* prefix, const char* at, Py_ssize_t size, Py_ssize_t target
+) noexcept nogil:
+    cdef int i
+    prefix.size, prefix.target = size, target
+    for i in range(PREFIX_WORDS):
+        prefix.words[i] = load64(<const uint8_t*>at + 8 * i)
+        prefix.masks[i] = first_bytes(~0ULL, min(max(size - 8 * i, 0), 8))
+
+
+cdef inline bint is_named(string& name, Text text) noexcept nogil:
+    """Names are too short to pay for calling memcmp."""
     cdef size_t at = 0
-    while at < names.size() and names[at] != name:
+    if name.size() != text.size:
+        return False
+    while at < text.size and name[at] == text.data[at]:
         at += 1
-    return at
+    return at == text.size
 
 
 cdef inline Py_ssize_t without_zero_fraction(const char* start, const char* end) noexcept nogil:
@@ -31,13 +68,16 @@ cdef inline Py_ssize_t without_zero_fraction(const char* start, const char* end)
     return at - 1 - start if at > start and (at - 1)[0] == b"." else end - start
 
 
+@final
 cdef class Splitter:
+    # The wanted fields, and then the objects that hold one. A target is a place in this list.
     cdef vector[string] names
-    cdef vector[string] parents  # The objects that hold a wanted field.
+    cdef Prefix prefixes[KNOWN_MEMBERS]
     cdef vector[Column] columns
     cdef string path  # Of the object that is being read, with a dot after it.
-    cdef string name
-    cdef string text
+    cdef string dotted_name
+    cdef string scratch
+    cdef const char* block_end
     cdef Py_ssize_t row
     cdef int nested  # One more than the number of a wanted field that is not a plain value.
 
@@ -52,56 +92,89 @@ cdef class Splitter:
         return self.nested if is_object else <int>NOT_OBJECT
 
     cdef const char* read_object(self, const char* at, const char* end, int depth) noexcept nogil:
-        at = skip_space(at + 1, end)
-        if at < end and at[0] == b"}":
-            return at + 1
-        while True:
-            at = read_string(at, end, &self.name)
-            if at == NULL:
-                return NULL
-            at = skip_space(at, end)
-            if at == end or at[0] != b":":
-                return NULL
-            at = self.read_value(skip_space(at + 1, end), end, depth)
-            if at == NULL:
-                return NULL
-            at = skip_space(at, end)
-            if at < end and at[0] == b"}":
-                return at + 1
-            if at == end or at[0] != b",":
-                return NULL
-            at = skip_space(at + 1, end)
+        cdef Py_ssize_t member = 0, target
+        cdef const char* start
+        cdef Prefix* prefix
+        while at != NULL:
+            prefix = NULL
+            if depth == 1 and member < KNOWN_MEMBERS and at + 8 * PREFIX_WORDS <= self.block_end:
+                prefix = &self.prefixes[member]
+            if prefix != NULL and 0 < prefix.size < end - at and starts_with(at, prefix):
+                at, target = skip_space(at + prefix.size, end), prefix.target
+            else:
+                start, at = at, skip_space(at + (member == 0), end)
+                if at < end and at[0] == b"}":
+                    return at + 1
+                if member and (at == end or at[0] != b","):
+                    return NULL
+                at = self.read_name(skip_space(at + (member > 0), end), end, &target)
+                if at == NULL:
+                    return NULL
+                if prefix != NULL and at - start <= 8 * PREFIX_WORDS:
+                    remember(prefix, start, at - start, target)
+            at = self.read_value(target, at, end, depth)
+            member += 1
+        return NULL
+
+    cdef const char* read_name(
+        self, const char* at, const char* end, Py_ssize_t* target
+    ) noexcept nogil:
+        """Returns where the member's value starts."""
+        cdef Text name
+        cdef size_t i
+        at = view_string(at, end, &self.scratch, &name)
+        if at == NULL:
+            return NULL
+        at = skip_space(at, end)
+        if at == end or at[0] != b":":
+            return NULL
+        if not self.path.empty():
+            self.dotted_name.assign(self.path).append(name.data, name.size)
+            name = Text(self.dotted_name.data(), self.dotted_name.size())
+        target[0] = UNWANTED
+        for i in range(self.names.size()):
+            if is_named(self.names[i], name):
+                target[0] = i
+                break
+        return skip_space(at + 1, end)
+
+    cdef const char* read_parent(
+        self, Py_ssize_t target, const char* at, const char* end, int depth
+    ) noexcept nogil:
+        cdef size_t before = self.path.size()
+        self.path.assign(self.names[target]).push_back(b".")
+        at = self.read_object(at, end, depth + 1)
+        self.path.resize(before)
+        return at
 
     cdef inline const char* read_value(
-        self, const char* value, const char* end, int depth
+        self, Py_ssize_t target, const char* value, const char* end, int depth
     ) noexcept nogil:
         cdef const char* at
-        cdef size_t before = self.path.size()
+        cdef Text text
         if value == end or depth > MAX_DEPTH:
             return NULL
-        if before:
-            self.name.insert(0, self.path)
-        cdef size_t target = index_of(self.names, self.name)
-        if target == self.names.size():
-            if value[0] != b"{" or index_of(self.parents, self.name) == self.parents.size():
-                return skip_value(value, end, depth)
-            self.path = self.name
-            self.path.push_back(b".")
-            at = self.read_object(value, end, depth + 1)
-            self.path.resize(before)
-            return at
+        if not 0 <= target < <Py_ssize_t>self.columns.size():
+            if value[0] == b'"':
+                return read_string(value, end, NULL)
+            if value[0] == b"{" and target != UNWANTED:
+                return self.read_parent(target, value, end, depth)
+            return skip_value(value, end, depth)
         cdef Column column = self.columns[target]
         # As in most parsers, the last of two fields with one name wins.
         column.offsets[self.row + 1] = column.offsets[self.row]
         if value[0] == b'"':
-            at = read_string(value, end, &self.text)
-            append(column, self.row, self.text.data(), self.text.size(), NULL)
+            at = view_string(value, end, &self.scratch, &text)
+            if text.data == value + 1:
+                append(column, self.row, text.data, text.size, self.block_end)
+            else:
+                append(column, self.row, text.data, text.size, NULL)
             return at
         at = skip_value(value, end, depth)
         if value[0] == b"{" or value[0] == b"[":
             self.nested = target + 1
         elif at != NULL and value[0] != b"n" and value[0] != b"N":
-            append(column, self.row, value, without_zero_fraction(value, at), end)
+            append(column, self.row, value, without_zero_fraction(value, at), self.block_end)
         return at
 
 
@@ -113,11 +186,13 @@ def split_json(bytes block not None, const int32_t[::1] starts, list wanted):
     cdef const char* data = block
     cdef Py_ssize_t rows = starts.shape[0] - 1, row
     cdef Splitter splitter = Splitter()
+    splitter.block_end = data + len(block)
     for name in wanted:
         splitter.names.push_back(name.encode(errors="surrogatepass"))
+    for name in wanted:
         while "." in name:
             name = name.rpartition(".")[0]
-            splitter.parents.push_back(name.encode(errors="surrogatepass"))
+            splitter.names.push_back(name.encode(errors="surrogatepass"))
     buffers = allocate(splitter.columns, len(wanted), rows, len(block))
     statuses_array = np.empty(rows, np.int32)
     cdef int32_t[::1] statuses = statuses_array

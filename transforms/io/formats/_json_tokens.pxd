@@ -7,13 +7,19 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcmp, strlen
 from libcpp.string cimport string
 
+from ._scanning cimport find_special
+
 cdef enum:
     MAX_DEPTH = 64
     MAX_NUMBER_SIZE = 1000
 
+cdef struct Text:
+    const char* data
+    size_t size
+
 
 cdef inline const char* skip_space(const char* at, const char* end) noexcept nogil:
-    while at < end and (at[0] == b" " or at[0] == b"\n" or at[0] == b"\r" or at[0] == b"\t"):
+    while at < end and at[0] <= b" " and at[0] in b" \n\r\t":
         at += 1
     return at
 
@@ -70,8 +76,7 @@ cdef inline const char* read_string(const char* at, const char* end, string* out
         out.clear()
     while True:
         run = at
-        while at < end and at[0] != b'"' and at[0] != b"\\" and <uint8_t>at[0] >= 32:
-            at += 1
+        at = find_special(at, end)
         if out != NULL:
             out.append(run, at - run)
         if at == end or <uint8_t>at[0] < 32:
@@ -83,6 +88,21 @@ cdef inline const char* read_string(const char* at, const char* end, string* out
             return NULL
         if out != NULL:
             append_utf8(out, code)
+
+
+cdef inline const char* view_string(
+    const char* at, const char* end, string* scratch, Text* text
+) noexcept nogil:
+    """The text stays where it is, unless it has an escape. Then it is put in `scratch`."""
+    if at == end or at[0] != b'"':
+        return NULL
+    cdef const char* stop = find_special(at + 1, end)
+    if stop < end and stop[0] == b'"':
+        text[0] = Text(at + 1, stop - at - 1)
+        return stop + 1
+    at = read_string(at, end, scratch)
+    text[0] = Text(scratch.data(), scratch.size())
+    return at
 
 
 cdef inline const char* skip_digits(const char* at, const char* end) noexcept nogil:

@@ -66,8 +66,10 @@ cdef object read_value(Cursor* cursor, uint8_t kind, int levels):
         count = read_varint(cursor) if count == 15 else count
         return [read_value(cursor, kind, levels) for _ in range(count)]
     if kind == BINARY:
-        skip(cursor, read_varint(cursor))
-    elif TRUE <= kind <= BYTE or kind == DOUBLE:
+        count = read_varint(cursor)
+        skip(cursor, count)
+        return (<const char*>cursor.at - count)[:count] if levels >= 0 else None
+    if TRUE <= kind <= BYTE or kind == DOUBLE:
         skip(cursor, 8 if kind == DOUBLE else 1)
     else:
         raise ValueError("its metadata has a field of an unknown type")
@@ -88,7 +90,7 @@ cdef dict read_fields(Cursor* cursor, int levels):
 
 
 def thrift_struct(bytes data not None, Py_ssize_t start, int levels):
-    """The integers, lists and structs of the struct at `start`, by field number, and its end.
+    """The integers, bytes, lists and structs of the struct at `start`, by field number, and its end.
 
     A struct that is nested over `levels` deep in it is given as its offset. Raises EOFError if the
     data ends within it, and ValueError if it is damaged.

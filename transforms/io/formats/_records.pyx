@@ -3,10 +3,14 @@
 What a record holds never depends on the records before it, so a reader may start at any of them.
 """
 
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memchr
+from libc.string cimport memchr, memcpy
+from libcpp.vector cimport vector
 
-from ._columns cimport find as find_near
+from ._scanning cimport SCANNED, find_all
 
 import numpy as np
 
@@ -75,6 +79,39 @@ cdef Py_ssize_t count_lines(const char* data, Py_ssize_t start, Py_ssize_t stop)
     return total
 
 
+cdef vector[int32_t] line_breaks(const char* data, Py_ssize_t size) except * nogil:
+    """Their offsets, and then `size`."""
+    cdef vector[int32_t] breaks
+    cdef int32_t found[SCANNED]
+    cdef Py_ssize_t start = 0
+    while start < size:
+        breaks.insert(
+            breaks.end(), &found[0], find_all(data, start, min(start + SCANNED, size), b"\n", found)
+        )
+        start += SCANNED
+    breaks.push_back(size)
+    return breaks
+
+
+def read_after(bytes head not None, file, Py_ssize_t size):
+    """`head + file.read(size)`, without a second copy of what is read."""
+    cdef bytes data = PyBytes_FromStringAndSize(NULL, len(head) + size)
+    memcpy(<char*>data, <char*>head, len(head))
+    with PyMemoryView_FromMemory(<char*>data + len(head), size, PyBUF_WRITE) as room:
+        size = file.readinto(room)
+    return data[:len(head) + size]
+
+
+def is_ascii(bytes block not None):
+    cdef const uint8_t* data = block
+    cdef Py_ssize_t at, size = len(block)
+    cdef uint8_t bits = 0
+    with nogil:
+        for at in range(size):
+            bits |= data[at]
+    return bits < 128
+
+
 def plain_lines(bytes block not None, char delimiter):
     """How many line breaks there are, or -1 if a quote may hide some."""
     cdef const char* data = block
@@ -91,7 +128,11 @@ def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_
     with its first line, so that one stray quote does not take the following rows with it.
     """
     cdef const char* data = block
-    cdef Py_ssize_t size = len(block), most = count_lines(data, 0, size) + 2
+    cdef Py_ssize_t size = len(block)
+    cdef vector[int32_t] breaks
+    with nogil:
+        breaks = line_breaks(data, size)
+    cdef Py_ssize_t most = breaks.size() + 1
     offsets_array, lines_array = np.empty(most, np.int32), np.empty(most, np.int64)
     faults_array = np.zeros(most, np.uint8)
     cdef int32_t[::1] offsets = offsets_array
@@ -100,7 +141,7 @@ def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_
     cdef Py_ssize_t at = 0, count = 0, line = 0, quote = -1, end, reach, quoted_end, spanned
     with nogil:
         while at < min(stop, size):
-            end = find_near(data + at, data + size, data + size, b"\n") - data
+            end = breaks[line]
             if (end == size and not final) or end - at > longest:
                 break
             spanned = 1

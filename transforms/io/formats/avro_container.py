@@ -19,6 +19,7 @@ from ..errors import DataError
 from ._avro_records import Node, measure_records
 from .compression import zstd
 from .limits import BATCH_BYTES, MAX_AVRO_BLOCK_SIZE, MAX_RECORD_SIZE, MAX_RECORD_VALUES, mebibytes
+from .source import END
 
 MAGIC = b"Obj\x01"
 SYNC_SIZE = 16
@@ -80,6 +81,10 @@ class AvroContainer:
             if count < 0 or self._read(SYNC_SIZE) != self.marker:
                 raise ValueError("a block does not end with the file's sync marker")
             yield block
+
+    def plain_blocks(self) -> Iterator[tuple[int, bytes]]:
+        """The number of records and the decompressed bytes of each block that is left."""
+        return ((block.records, self._decompressed(block.data)) for block in self.blocks(END))
 
     def batches(self, stop: int) -> Iterator[tuple[list[Any], int]]:
         """The records of those blocks, in lists of bounded size, each with that size."""

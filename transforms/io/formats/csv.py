@@ -1,7 +1,6 @@
 """Delimited text with a header, quoted as RFC 4180 has it."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from .layout import Layout
 from .names import match_columns
 from .raw_rows import RawRows
 from .source import RawBatch
-from .text import Block, TextSource
+from .text import Block, Splitter, TextSource
 
 _TOTAL = re.compile(r"\s*(grand )?(totals?|sum)\s*+:?\s*", re.IGNORECASE)
 
@@ -27,18 +26,17 @@ class CsvSource(TextSource):
     def columns(self, wanted: list[str]) -> list[str] | None:
         return list(self.layout.names) or None
 
-    def read(
-        self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
-    ) -> Iterator[RawBatch]:
+    def _splitter(self, skipped: int, wanted: list[str], whole_rows: bool) -> Splitter | None:
         layout = self.layout
         if not layout.names:
-            return
+            return None
         numbers = list(map(layout.names.index, match_columns(wanted, layout.names)))
         unique = list(dict.fromkeys(numbers))
         row_type = RawRows(_distinct(layout.names), layout.delimiter) if whole_rows else None
         # In a table of one column, a value may well be spelled as the header is.
         header = layout.header if layout.width > 1 else b""
-        for block in self._batch_blocks(start, stop, len(wanted)):
+
+        def split(block: Block) -> RawBatch:
             block.drop(int(block.lines.searchsorted(layout.line - skipped)))
             found, counts = split_csv(block.data, block.starts, self._quoting, unique, header)
             buffers = [found[unique.index(number)] for number in numbers]
@@ -49,7 +47,9 @@ class CsvSource(TextSource):
                 batch.reasons.setdefault(row, self._misfit(counts[row]))
             if block.is_last and layout.width > 1:
                 self._reject_total(block, batch, np.flatnonzero(filled)[-100:].tolist())
-            yield batch if filled.all() else batch.only(filled)
+            return batch if filled.all() else batch.only(filled)
+
+        return split
 
     def _misfit(self, count: int) -> str:
         if count == RowStatus.HEADER:
@@ -58,8 +58,13 @@ class CsvSource(TextSource):
 
     def _reject_total(self, block: Block, batch: RawBatch, last_rows: list[int]) -> None:
         """A spreadsheet's sums would pass for one more event."""
-        labels = [csv_fields(block.record(row), self._quoting, "replace")[0] for row in last_rows]
-        if labels and _TOTAL.fullmatch(labels[-1]) and labels.count(labels[-1]) == 1:
+
+        def label(row: int) -> str:
+            return csv_fields(block.record(row), self._quoting, "replace")[0]
+
+        if not (last_rows and _TOTAL.fullmatch(last := label(last_rows[-1]))):
+            return
+        if last not in map(label, last_rows[:-1]):
             batch.reasons[last_rows[-1]] = "the last row is labelled as a total"
 
 

@@ -16,7 +16,7 @@ from .limits import MAX_COLUMNS
 from .names import each_leaf, folded, match_columns
 from .raw_rows import RawRows
 from .source import RawBatch
-from .text import Block, TextSource
+from .text import Block, Splitter, TextSource
 
 SEARCHED_FOR_FIELDS = 2**24  # Bytes.
 
@@ -59,17 +59,13 @@ class JsonLinesSource(TextSource):
         }
         return [name for name, is_one in is_scalar.items() if is_one and name not in records]
 
-    def read(
-        self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
-    ) -> Iterator[RawBatch]:
+    def _splitter(self, skipped: int, wanted: list[str], whole_rows: bool) -> Splitter:
         fields = wanted
         with suppress(DataError):
             fields = match_columns(wanted, self.columns(wanted, 16 * HEAD_SIZE) or [])
         unit = "element" if self.transcoding.unfold else "line"
-        for block in self._batch_blocks(start, stop, len(wanted)):
-            yield json_batch(
-                block, skipped, dict(zip(wanted, fields, strict=True)), whole_rows, unit
-            )
+        names = dict(zip(wanted, fields, strict=True))
+        return lambda block: json_batch(block, skipped, names, whole_rows, unit)
 
 
 def _fields(line: bytes) -> Iterator[tuple[str, Any]]:

@@ -34,7 +34,9 @@ def layout_of(
     head: bytes, name: str, wanted: list[str], delimiters: str, header_line: int | None
 ) -> Layout:
     """`head` ends with a whole line. Of two delimiters that serve as well, the earlier is taken."""
-    tables = {x: _rows(head, name, x, header_line or 1) for x in delimiters}
+    # Those that the text lacks all give the same rows, so the first stands for them.
+    absent = [x for x in delimiters if ord(x) not in head and x != " "]
+    tables = {x: _rows(head, name, x, header_line or 1) for x in delimiters if x not in absent[1:]}
     if not any(tables.values()):
         if header_line:
             raise DataError(f"{name} has nothing on --header_line {header_line}")

@@ -1,10 +1,11 @@
 """Parquet files, split between row groups."""
 
 import tempfile
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import islice
 from typing import IO, ClassVar, NamedTuple
 
@@ -20,7 +21,8 @@ from .batch_sizes import column_size, cut, decoded_size, joined
 from .limits import MAX_BLOCK_SIZE, MAX_RECORD_SIZE, mebibytes
 from .names import match_columns
 from .parquet_sizes import RowGroupSizes
-from .source import RangeScan, RawBatch, Source
+from .parquet_statistics import statistics_of
+from .source import Pruner, RangeScan, RawBatch, Source, Statistics
 
 _MOST_INFLATED = 100  # Times its size, for a compressed file whose copy on disk is over 1 GiB.
 
@@ -28,15 +30,19 @@ _MOST_INFLATED = 100  # Times its size, for a compressed file whose copy on disk
 class _OpenFile(NamedTuple):
     sizes: RowGroupSizes
     table: pq.ParquetFile
+    # The same file, with these columns read as dictionaries.
+    encoded: Callable[[frozenset[str]], pq.ParquetFile]
 
 
 @dataclass(frozen=True)
 class ParquetSource(Source):
+    pruned_groups: frozenset[int] = frozenset()
+
     _damage: ClassVar = (pa.ArrowException, ValueError)
     _takes_appends: ClassVar = False
 
     def columns(self, wanted: list[str]) -> list[str] | None:
-        with self._open() as (_, table):
+        with self._open() as (_, table, _):
             schema = _flat_schema(table)
         chosen = match_columns(wanted, schema.names)
         for field in schema:
@@ -48,7 +54,7 @@ class ParquetSource(Source):
         return list(schema.names)
 
     def scalar_columns(self) -> list[str]:
-        with self._open() as (_, table):
+        with self._open() as (_, table, _):
             schema = _flat_schema(table)
         return [field.name for field in schema if not pa.types.is_nested(field.type)]
 
@@ -60,21 +66,67 @@ class ParquetSource(Source):
                     yield _raw_batch(batch, 0, wanted, False)
 
     def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
-        with self._open() as (_, table):
+        with self._open() as (_, table, _):
             groups = self._row_groups(table, start, stop)
         return RangeScan({start: 0}, stop, sum(group.num_rows for group in groups.values()))
 
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
+        return self._read(start, stop, skipped, wanted, whole_rows, keeps_encoding=False)
+
+    def read_in_tasks(
+        self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
+    ) -> Iterator[Callable[[], RawBatch]]:
+        batches = self._read(start, stop, skipped, wanted, whole_rows, keeps_encoding=True)
+        return (partial(replace, batch) for batch in batches)
+
+    def pruned(
+        self, start: int, stop: int, names: list[str], is_useless: Pruner
+    ) -> tuple[Source, int]:
+        with self._open() as (sizes, table, _):
+            schema, leaves = _flat_schema(table), [column.path for column in table.schema]
+            own = match_columns(names, schema.names)
+            if any(leaves.count(name) != 1 or schema.names.count(name) != 1 for name in own):
+                return self, 0
+
+            def statistics(group: int, name: str) -> Statistics:
+                place = leaves.index(name)
+                fields = sizes.statistics(group, place)
+                return statistics_of(fields, table.schema.column(place), schema.field(name).type)
+
+            useless = {
+                number: group.num_rows
+                for number, group in self._row_groups(table, start, stop).items()
+                if is_useless({x: statistics(number, y) for x, y in zip(names, own, strict=True)})
+            }
+        return replace(self, pruned_groups=frozenset(useless)), sum(useless.values())
+
+    def _read(
+        self,
+        start: int,
+        stop: int,
+        skipped: int,
+        wanted: list[str],
+        whole_rows: bool,
+        keeps_encoding: bool,
+    ) -> Iterator[RawBatch]:
+        whole = _WholeRows(self)
         with self._open() as opened:
             names = None if whole_rows else _leaf_names(opened.table, wanted)
-            for number in self._row_groups(opened.table, start, stop):
-                whole, first = _WholeRows(partial(self._batches, opened, number, None)), skipped
-                for batch in self._batches(opened, number, names):
+            texts = {x.name for x in opened.table.schema_arrow if pa.types.is_string(x.type)}
+            texts = texts.intersection(names if names and keeps_encoding else ())
+            for number, group in self._row_groups(opened.table, start, stop).items():
+                if number in self.pruned_groups:
+                    skipped += group.num_rows
+                    continue
+                reader, first = opened, skipped
+                if encoded := texts and texts & opened.sizes.mostly_encoded(number):
+                    reader = opened._replace(table=opened.encoded(frozenset(encoded)))
+                for batch in self._batches(reader, number, names):
                     raw = _raw_batch(batch, skipped, wanted, whole_rows)
                     if names is not None:
-                        raw.raw_text = partial(whole.text, raw.raw_text, skipped - first)
+                        raw.raw_text = partial(whole.text, raw.raw_text, number, skipped - first)
                     yield raw
                     skipped += len(batch)
 
@@ -90,7 +142,7 @@ class ParquetSource(Source):
             )
         rows = min(sizes.safe_rows, most_rows)
         try:
-            batches = _own_size(table, rows, table.iter_batches(rows, [group], names, False))
+            batches = table.iter_batches(rows, [group], names, use_threads=False)
             for batch in joined(batches, min(sizes.usual_rows, most_rows) // 2):
                 yield from cut(batch)
         except OSError as error:  # How pyarrow reports a page that it cannot decode.
@@ -123,45 +175,48 @@ class ParquetSource(Source):
                 yield self._opened(copy)
 
     def _opened(self, file: IO[bytes]) -> _OpenFile:
+        reader = partial(pq.ParquetFile, file, buffer_size=2**20, pre_buffer=False)
         try:
-            table = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
+            table = reader()
         except OSError as error:  # How pyarrow reports a footer that it cannot decode.
             if error.errno:
                 raise
             raise ValueError(str(error).strip()) from error
         is_near = is_local(self.path) or bool(self.compression)
-        return _OpenFile(RowGroupSizes(file, table.metadata, is_near), table)
+
+        @lru_cache(maxsize=4)
+        def encoded(names: frozenset[str]) -> pq.ParquetFile:
+            return reader(metadata=table.metadata, read_dictionary=list(names))
+
+        return _OpenFile(RowGroupSizes(file, table.metadata, is_near), table, encoded)
 
 
 class _WholeRows:
-    """All the columns of a row group, which are read only as far as a reject needs its row."""
+    """All the columns of a file, which are read only as far as a reject needs its row.
 
-    def __init__(self, read: Callable[[], Iterator[pa.RecordBatch]]) -> None:
-        self._read, self._batches = read, read()
-        self._rows, self._start, self._is_readable = pa.nulls(0), 0, True
+    It opens the file for itself, since the reader of the named columns may be on another thread.
+    """
 
-    def text(self, own_text: Callable[[int], str], batch_start: int, row: int) -> str:
+    def __init__(self, source: ParquetSource) -> None:
+        self._source, self._stack = source, ExitStack()
+        weakref.finalize(self, self._stack.close)
+        self._opened: _OpenFile | None = None
+        self._group, self._start, self._rows = -1, 0, pa.nulls(0)
+        self._batches: Iterator[pa.RecordBatch] | None = None  # None if they cannot be read.
+
+    def text(self, own_text: Callable[[int], str], group: int, batch_start: int, row: int) -> str:
         """`own_text` has only the columns that the job reads, and serves if others cannot be."""
-        if (place := batch_start + row) < self._start:
-            self._batches, self._rows, self._start = self._read(), pa.nulls(0), 0
+        if (place := batch_start + row) < self._start or group != self._group:
+            self._opened = self._opened or self._stack.enter_context(self._source._open())
+            self._batches = self._source._batches(self._opened, group, None)
+            self._group, self._start, self._rows = group, 0, pa.nulls(0)
         try:
-            while self._is_readable and place >= self._start + len(self._rows):
+            while self._batches and place >= self._start + len(self._rows):
                 self._start += len(self._rows)
                 self._rows = _as_records(next(self._batches))
         except (DataError, EOFError, StopIteration, ValueError, pa.ArrowException):
-            self._is_readable = False
-        return _row_text(self._rows, place - self._start) if self._is_readable else own_text(row)
-
-
-def _own_size(
-    table: pq.ParquetFile, rows: int, batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    """All the readers of one file share a batch size, which the last to start has set."""
-    while True:
-        table.reader.set_batch_size(rows)
-        if (batch := next(batches, None)) is None:
-            return
-        yield batch
+            self._batches = None
+        return _row_text(self._rows, place - self._start) if self._batches else own_text(row)
 
 
 def _flat_schema(table: pq.ParquetFile) -> pa.Schema:

@@ -23,6 +23,8 @@ _LAST_OFFSET = 2**43  # Past any file, and within what file systems can seek to.
 _WIDTHS = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4, "INT96": 12, "BYTE_ARRAY": 16}
 _CODECS = {1: "snappy", 2: "gzip", 4: "brotli", 5: "lz4_raw", 6: "zstd", 7: "lz4_raw"}
 _DICTIONARY_PAGE, _DELTA_BYTE_ARRAY, _DICTIONARY_ENCODINGS = 2, 7, (2, 8)
+_READ_AS_DICTIONARY = (0, 2, 3, 4, 8)  # Those, plain values, and the encodings of levels.
+_ENCODED_ROW = 2  # Bytes, with its share of the dictionary. A plain value takes at least four.
 # By a page's type: the field that has its own header, and the field of that with its encoding.
 _HEADER_FIELDS = {0: (5, 2), _DICTIONARY_PAGE: (7, 2), 3: (8, 4)}
 
@@ -59,13 +61,14 @@ class _Chunk(NamedTuple):
     values: int
     codec: int
     encodings: list[int]
+    statistics: int | None  # Their offset in the footer.
 
     @classmethod
     def of(cls, fields: dict[int, Any]) -> "_Chunk":
         """From a ColumnMetaData."""
         start = fields[11] if 0 < fields.get(11, 0) < fields[9] else fields[9]
         numbers = [int(x) for x in (start, fields[7], fields[6], fields[5], fields[4])]
-        return cls._make([*numbers, list(fields[2])])
+        return cls._make([*numbers, list(fields[2]), fields.get(12)])
 
 
 class RowGroupSizes:
@@ -94,6 +97,22 @@ class RowGroupSizes:
             if names is None or f"{column.path}.".startswith(prefixes):
                 found.append(_chunk_sizes(self._file, column, chunk, rows, self._is_near))
         return Sizes._make(map(sum, zip(*found, strict=True)))
+
+    def mostly_encoded(self, group: int) -> set[str]:
+        """The columns of byte arrays whose pages hold little but the numbers of a few values."""
+        return {
+            column.path
+            for column, chunk in zip(self._metadata.schema, self._chunks(group), strict=True)
+            if column.physical_type == "BYTE_ARRAY"
+            and chunk.size <= _ENCODED_ROW * chunk.values
+            and all(encoding in _READ_AS_DICTIONARY for encoding in chunk.encodings)
+        }
+
+    def statistics(self, group: int, column: int) -> dict[int, Any]:
+        """The fields of a column chunk's Statistics, if it has any."""
+        offset = self._chunks(group)[column].statistics
+        is_there = type(offset) is int and 0 <= offset < len(self._footer)
+        return thrift_struct(self._footer, offset, 0)[0] if offset and is_there else {}
 
     def _chunks(self, group: int) -> list[_Chunk]:
         with suppress(AttributeError, LookupError, TypeError):

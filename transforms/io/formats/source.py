@@ -4,8 +4,9 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import IO, ClassVar
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import IO, ClassVar, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -49,6 +50,16 @@ class RawBatch:
             {int(new[row]): reason for row, reason in self.reasons.items() if kept[row]},
             self.notes,
         )
+
+
+class Statistics(NamedTuple):
+    """What a file says of one column of a run of rows."""
+
+    ends: pa.Array  # Its least and greatest values, or bounds on them. Null if they are not known.
+    has_nulls: bool
+
+
+Pruner = Callable[[dict[str, Statistics]], bool]
 
 
 @dataclass(frozen=True)
@@ -105,6 +116,22 @@ class Source(ABC):
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
         """`skipped` is the number of lines or rows before `start`."""
+
+    def read_in_tasks(
+        self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
+    ) -> Iterator[Callable[[], RawBatch]]:
+        """The same, as a task for each batch. The tasks may run at once, on other threads.
+
+        Here a column of text may come as a dictionary, in some batches or in all.
+        """
+        for batch in self.read(start, stop, skipped, wanted, whole_rows):
+            yield partial(replace, batch)
+
+    def pruned(
+        self, start: int, stop: int, names: list[str], is_useless: Pruner
+    ) -> tuple["Source", int]:
+        """Leaves out the runs of rows that are useless by their statistics, and counts the rows."""
+        return self, 0
 
     def preview(self, wanted: list[str], size: int) -> Iterator[RawBatch]:
         """The rows in about the first `size` bytes."""

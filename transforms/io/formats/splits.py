@@ -71,8 +71,11 @@ def chain(file_number: int, ranges: Iterable[Range]) -> Iterator[Split]:
 
 
 class Splits(beam.PTransform[Any, Any]):
-    def __init__(self, sources: list[Source], size: int) -> None:
+    """`spreads` is False where there is only one worker to give them to."""
+
+    def __init__(self, sources: list[Source], size: int, spreads: bool = True) -> None:
         super().__init__()
+        self._spreads = spreads
         self._ranges = [
             (number, part)
             for number, source in enumerate(sources)
@@ -82,9 +85,10 @@ class Splits(beam.PTransform[Any, Any]):
     def expand(self, begin: Any) -> Any:
         if all(part.start == 0 for _, part in self._ranges):
             # No file is cut, so there is nothing to scan, and a runner can deal them evenly.
-            return begin | "Files" >> beam.Create(
-                [split for number, part in self._ranges for split in chain(number, [part])]
-            )
+            splits = [split for number, part in self._ranges for split in chain(number, [part])]
+            if self._spreads:
+                return begin | "Files" >> beam.Create(splits)
+            return begin | beam.Impulse() | "Files" >> beam.FlatMap(lambda _: splits)
         # Grouping by name deals the splits to the workers, on runners with no Reshuffle too.
         return (
             begin

@@ -1,17 +1,19 @@
 """What the text formats share: blocks of whole records, with their offsets and lines."""
 
 import codecs
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from functools import partial
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..errors import DataError
-from ._records import frame, plain_lines
+from ._records import frame, is_ascii, plain_lines, read_after
 from .compression import HEAD_SIZE
 from .limits import MAX_RECORD_SIZE
 from .raw_rows import RawRows
@@ -97,11 +99,15 @@ class Block:
         )
         if self.is_unfinished and count:
             batch.reasons[count - 1] = "the line was still being written"
-        if not self.data.isascii():
+        if not is_ascii(self.data):
             reason = f"the text is not {(self.encoding or 'utf-8').upper()}"
             reason += "; --encoding names another code page" * bool(self.encoding)
             batch.reject(not_utf8(records), reason)
         return batch
+
+
+Splitter: TypeAlias = Callable[[Block], RawBatch]
+"""Takes a block's records apart."""
 
 
 @dataclass(frozen=True)
@@ -155,11 +161,23 @@ class TextSource(Source):
             is_plain = self.transcoding == Transcoding()
             yield file if is_plain else TranscodedFile(file, self.transcoding, self.name)
 
-    def _batch_blocks(self, start: int, stop: int, columns: int) -> Iterator[Block]:
-        """The records of a range, in blocks that each make one batch of so many columns."""
+    def read(
+        self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
+    ) -> Iterator[RawBatch]:
+        return (task() for task in self.read_in_tasks(start, stop, skipped, wanted, whole_rows))
+
+    def read_in_tasks(
+        self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
+    ) -> Iterator[Callable[[], RawBatch]]:
+        if (split := self._splitter(skipped, wanted, whole_rows)) is None:
+            return
         with self.open() as file:
             for block in self._blocks(file, start, stop):
-                yield from block.pieces(columns)
+                yield from (partial(split, piece) for piece in block.pieces(len(wanted)))
+
+    @abstractmethod
+    def _splitter(self, skipped: int, wanted: list[str], whole_rows: bool) -> Splitter | None:
+        """None if the file has no rows."""
 
     def _blocks(
         self, file: IO[bytes], start: int, stop: int, size: int = BLOCK_SIZE
@@ -171,14 +189,14 @@ class TextSource(Source):
             data, start = b"", 3
         while start < stop:
             asked = max(min(size, stop - start + 4096), len(data))
-            more = file.read(asked)
-            data += more
+            held, data = len(data), read_after(data, file, asked)
+            more = len(data) - held
             starts, lines, faults, used = frame(
                 data, stop - start, not more, self._quoting, MAX_RECORD_SIZE
             )
             if used:
                 block = Block(data, start, starts, lines + lines_read, faults, lines_read + used)
-                block.is_last = len(more) < asked and starts[-1] == len(data)
+                block.is_last = more < asked and starts[-1] == len(data)
                 block.encoding = self.transcoding.encoding
                 if not more and starts[-1] == len(data) and data.rpartition(b"\n")[2].strip():
                     block.is_unfinished = bool(self.snapshot and self.snapshot.has_grown())

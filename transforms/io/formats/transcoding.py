@@ -90,6 +90,11 @@ class TranscodedFile:
         del self._ready[:size]
         return data
 
+    def readinto(self, buffer: memoryview) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
 
 def _encoding_of(head: bytes, name: str, given: str | None) -> str:
     """A byte-order mark settles it. No code page can be told from another, so none is guessed."""

@@ -7,6 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport strcmp
 from libcpp.vector cimport vector
 
+from ....core._bits cimport load64, trailing_zeros
 from ....core.exact._decimal cimport MAX_DIGITS, int128, rescale
 from ._text cimport Text, at_digit, take, take_digits, trimmed
 
@@ -70,16 +71,49 @@ cdef inline Status parse_number(
     return REAL
 
 
+cdef inline Status parse_short(
+    uint64_t word, int size, uint8_t mark, double* real, int64_t* whole
+) noexcept nogil:
+    """Takes the first 1 to 8 bytes of a word, with no branch on how many there are.
+
+    It gives BAD for all but digits around at most one mark.
+    """
+    cdef uint64_t digits = (word ^ 0x3030303030303030ULL) << (64 - 8 * size)
+    cdef uint64_t others = (digits | digits + 0x7676767676767676ULL) & 0x8080808080808080ULL
+    cdef uint64_t before = (others >> 7) - 1
+    cdef int after = 0
+    if others:
+        after = 7 - trailing_zeros(others) // 8
+        if others & (others - 1) or <uint8_t>(digits >> (56 - 8 * after)) != mark ^ 48 or not after:
+            return BAD
+        digits = (digits & before) << 8 | digits & ~before << 8
+    digits = (digits * 10 + (digits >> 8)) & 0x00FF00FF00FF00FFULL
+    digits = (digits * 100 + (digits >> 16)) & 0x0000FFFF0000FFFFULL
+    digits = (digits * 10000 + (digits >> 32)) & 0xFFFFFFFFULL
+    real[0] = <int64_t>digits / POWERS_OF_TEN[after]
+    whole[0] = 0 if after else digits
+    return REAL if after else WHOLE
+
+
 def parse_numbers(const int32_t[::1] offsets, const uint8_t[::1] data, uint8_t mark):
     """Returns each row's status, its value as a float, and its value if it is WHOLE."""
     cdef Py_ssize_t row, rows = offsets.shape[0] - 1
-    result = np.empty(rows, np.uint8), np.zeros(rows), np.zeros(rows, np.int64)
+    result = np.empty(rows, np.uint8), np.empty(rows), np.empty(rows, np.int64)
     cdef uint8_t[::1] statuses = result[0]
     cdef double[::1] reals = result[1]
     cdef int64_t[::1] wholes = result[2]
     cdef Text text
+    cdef int size
     with nogil:
         for row in range(rows):
+            size = offsets[row + 1] - offsets[row]
+            if 1 <= size <= 8 and offsets[row] + 8 <= data.shape[0]:
+                statuses[row] = parse_short(
+                    load64(&data[offsets[row]]), size, mark, &reals[row], &wholes[row]
+                )
+                if statuses[row] != BAD:
+                    continue
+            reals[row] = wholes[row] = 0
             text = trimmed(&data[0], offsets[row], offsets[row + 1])
             statuses[row] = parse_number(text, mark, &reals[row], &wholes[row])
             if statuses[row] == BAD and is_missing(text):

@@ -46,7 +46,8 @@ class ColumnParser:
         inferred: InferredFormat,
         notes: set[str],
     ) -> None:
-        self._columns, self._options, self._format, self._notes = columns, options, inferred, notes
+        self._given, self._options, self._format, self._notes = columns, options, inferred, notes
+        self._plain: dict[str, pa.Array] = {}
         self._numbers: dict[str, tuple[Numbers, Mask]] = {}
 
     def parse(self, column: Column) -> ParsedColumn:
@@ -65,11 +66,33 @@ class ColumnParser:
         problems = [(rows, reason) for rows, reason in parsed.problems if rows.any()]
         return ParsedColumn(parsed.values, problems if column.strict else [])
 
+    def _column(self, name: str) -> pa.Array:
+        if name not in self._plain:
+            column = self._given[name]
+            self._plain[name] = column.dictionary_decode() if _is_encoded_text(column) else column
+        return self._plain[name]
+
     def _key(self, name: str) -> ParsedColumn:
-        return self._text(name) if self._options.keys_as_text else ParsedColumn(self._columns[name])
+        column, options = self._given[name], self._options
+        if not options.keys_as_text:
+            return ParsedColumn(column)
+        # The two images of a change feed are joined, and must have one type.
+        if _is_encoded_text(column) and not options.operation_column:
+            return self._encoded_key(name) or self._text(name)
+        return self._text(name)
+
+    def _encoded_key(self, name: str) -> ParsedColumn | None:
+        """It stays encoded if its values need no change, so that each is hashed once."""
+        column = self._given[name]
+        if len(values := column.dictionary) > len(column) or values.null_count:
+            return None
+        normal, null_words = normalize_keys(values, self._options.exact_keys)
+        if null_words or not normal.equals(values) or empty_as_null(values)[1].any():
+            return None
+        return ParsedColumn(column)
 
     def _text(self, name: str) -> ParsedColumn:
-        column, options = self._columns[name], self._options
+        column, options = self._column(name), self._options
         text, bad = as_text(column)
         problems = [(bad, f"{name} is not UTF-8 text")]
         if not options.keys_as_text:
@@ -85,7 +108,7 @@ class ColumnParser:
 
     def _number(self, name: str) -> ParsedColumn:
         if name not in self._numbers:
-            self._numbers[name] = as_formatted_numbers(self._columns[name], self._format.decimal)
+            self._numbers[name] = as_formatted_numbers(self._column(name), self._format.decimal)
         (values, missing, bad), unsure = self._numbers[name]
         problems = [
             (unsure, f"{name} has a comma or point that is out of place; --decimal sets the mark"),
@@ -94,7 +117,7 @@ class ColumnParser:
         return ParsedColumn(with_nulls(pa.array(values), missing | bad), problems)
 
     def _exact(self, name: str) -> ParsedColumn:
-        column = self._columns[name]
+        column = self._column(name)
         if pa.types.is_decimal128(column.type) and column.type.scale >= 0:
             return ParsedColumn(column)
         parsed = self._number(name)
@@ -116,7 +139,7 @@ class ColumnParser:
 
     def _ordered(self, name: str) -> ParsedColumn:
         known = self._options.types.get(Column(name, Kind.ORDERED).label)
-        is_time = has_times(self._columns[name]) if known is None else pa.types.is_timestamp(known)
+        is_time = has_times(self._column(name)) if known is None else pa.types.is_timestamp(known)
         return (
             self._time(name) if is_time or name == self._options.time_column else self._exact(name)
         )
@@ -124,7 +147,7 @@ class ColumnParser:
     def _time(self, name: str) -> ParsedColumn:
         options, time_format = self._options, self._format.time_format
         windows = (name == options.time_column and options.windows) or _ANY_WINDOWS
-        found = as_times(self._columns[name], time_format, self._format.usual_unit)
+        found = as_times(self._column(name), time_format, self._format.usual_unit)
         times, missing, bad, local, unordered = found
         how = f"as {time_format}" if time_format else "in a known format"
         problems = [
@@ -145,7 +168,7 @@ class ColumnParser:
         )
 
     def _boolean(self, name: str) -> ParsedColumn:
-        if pa.types.is_boolean((column := self._columns[name]).type):
+        if pa.types.is_boolean((column := self._column(name)).type):
             return ParsedColumn(column)
         words, codes = distinct_texts(as_text(column)[0])
         is_missing = as_numbers(pa.array(words, pa.string())).missing
@@ -156,7 +179,7 @@ class ColumnParser:
 
     def _any(self, name: str) -> ParsedColumn:
         """In a column of numbers, a word such as NA is missing here too."""
-        column, options = self._columns[name], self._options
+        column, options = self._column(name), self._options
         missing = _is_null(column)
         if pa.types.is_string(column.type):
             numeric = options.names_of(
@@ -183,11 +206,16 @@ def has_times(column: pa.Array) -> bool:
 
 def without_words(column: pa.Array, words: str) -> pa.Array:
     """The column with each of these words, which are separated by commas, made missing."""
+    column = column.dictionary_decode() if _is_encoded_text(column) else column
     text = pc.ascii_trim_whitespace(as_text(column)[0])
     is_missing = pc.is_in(text, pa.array([word.strip() for word in words.split(",")]))
     if pa.types.is_string(column.type):
         return pc.if_else(is_missing, "", column)
     return column.take(pa.array(np.arange(len(column)), mask=np.asarray(is_missing)))
+
+
+def _is_encoded_text(column: pa.Array) -> bool:
+    return pa.types.is_dictionary(column.type) and bool(pa.types.is_string(column.type.value_type))
 
 
 def _is_null(column: Any) -> Mask:

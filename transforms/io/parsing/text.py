@@ -9,6 +9,7 @@ from ..formats.text import not_utf8
 from ..json_text import to_jsonable
 
 _BINARY = (pa.binary(), pa.large_binary(), pa.binary_view())
+_PLAIN_TIMES = [pa.timestamp(unit, zone) for unit in ("s", "ms", "us") for zone in (None, "UTC")]
 
 
 def as_text(column: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
@@ -21,12 +22,15 @@ def as_text(column: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
         column = pc.if_else(bad, b"", column.cast(pa.binary()))
     elif pa.types.is_floating(column.type):
         column = _floats_as_text(column)
+    elif column.type in _PLAIN_TIMES:
+        column = _times_as_text(column)
     elif pa.types.is_timestamp(column.type) or isinstance(column.type, pa.BaseExtensionType):
         values = (
             None if value is None else str(to_jsonable(value)) for value in column.to_pylist()
         )
         column = pa.array(values, pa.string())
-    return column.cast(pa.string()).fill_null(""), bad
+    text = column.cast(pa.string())
+    return text.fill_null("") if text.null_count else text, bad
 
 
 def _floats_as_text(column: pa.Array) -> pa.Array:
@@ -35,6 +39,15 @@ def _floats_as_text(column: pa.Array) -> pa.Array:
     whole = (np.abs(values) < 2**63) & (values == np.floor(values))
     integers = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.string())
     return pc.if_else(whole, integers, pa.array(values, from_pandas=True).cast(pa.string()))
+
+
+def _times_as_text(column: pa.Array) -> pa.Array:
+    """As `to_jsonable` writes them."""
+    clock = column.cast(pa.timestamp(column.type.unit)).cast(pa.string())
+    if column.type.unit == "ms":
+        clock = pc.binary_join_element_wise(clock, "000", "")
+    clock = pc.replace_substring(pc.replace_substring(clock, ".000000", ""), " ", "T")
+    return pc.binary_join_element_wise(clock, "Z", "") if column.type.tz else clock
 
 
 def string_buffers(text: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:

@@ -36,7 +36,8 @@ def as_times(column: pa.Array, time_format: str | None = None, usual_unit: int =
     none = np.zeros(len(column), bool)
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         missing = column.is_null().to_numpy(zero_copy_only=False)
-        times = epoch_microseconds(column.fill_null(pa.scalar(0, column.type)))
+        filled = column.fill_null(pa.scalar(0, column.type)) if column.null_count else column
+        times = epoch_microseconds(filled)
         local = none if getattr(column.type, "tz", None) else ~missing
         return Times(times, missing, none, local, none)
     if time_format and "%" in time_format:
