@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
+from ...core.aggregation.aggregation import WINDOW_END, WINDOW_START
 from ...core.aggregation.finalize import Columns, records
-from ...transforms.io.json_text import ExactNumber, json_line
+from ...transforms.io.json_text import ExactNumber, json_line, to_jsonable
 from .sink import FileSink
 
 
@@ -16,7 +18,16 @@ class JsonLinesSink(FileSink):
 
 def json_lines(rows: Columns) -> Iterator[bytes]:
     """An exact sum is a JSON number with all its digits."""
-    return map(json_line, records({name: _exact(values) for name, values in rows.items()}))
+    columns = {
+        name: _times(values) if name in (WINDOW_START, WINDOW_END) else _exact(values)
+        for name, values in rows.items()
+    }
+    return map(json_line, records(columns))
+
+
+def _times(values: Sequence[Any]) -> Sequence[Any]:
+    """Each is written out once, since many rows share it."""
+    return list(map(cache(to_jsonable), values))
 
 
 def _exact(values: Sequence[Any]) -> Sequence[Any]:

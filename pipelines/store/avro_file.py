@@ -1,14 +1,22 @@
-"""Writes an Avro file of our records."""
+"""Writes and reads an Avro file of our records."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from fastavro.write import Writer
 
-from ._avro import encoded
+from ...transforms.io.formats.avro_container import AvroContainer
+from ._avro import BlockWriter, Field, decode_columns
 
 _BLOCK_SIZE = 2**18
+_PLAIN = {
+    "null": Field.NULL_VALUE,
+    "long": Field.LONG,
+    "double": Field.DOUBLE,
+    "bytes": Field.BYTES,
+    "string": Field.TEXT,
+}
 
 
 class AvroFile:
@@ -22,21 +30,32 @@ class AvroFile:
         Writer(file, schema, metadata=metadata, sync_marker=self._marker).flush()
         kinds = [field["type"] for field in schema["fields"]]
         letters = ("-" if type(x) is not list else "n" if x[0] == "null" else "d" for x in kinds)
-        self._unions, self._size = "".join(letters).encode(), 0
-        self._records: list[bytes] = []
-
-    def add(self, values: Iterable[Any]) -> None:
-        self._records.append(record := encoded(values, self._unions))
-        self._size += len(record)
-        if self._size >= _BLOCK_SIZE:
-            self.flush()
+        self._block = BlockWriter("".join(letters).encode())
 
     def extend(self, records: Iterable[Iterable[Any]]) -> None:
-        for values in records:
-            self.add(values)
+        records = iter(records)
+        while self._block.fill(records, _BLOCK_SIZE):
+            self.flush()
 
     def flush(self) -> None:
-        if self._records:
-            head = encoded([len(self._records), self._size], b"--")
-            self._file.write(b"".join([head, *self._records, self._marker]))
-            self._records, self._size = [], 0
+        self._file.write(self._block.take(self._marker))
+
+
+def read_columns(container: AvroContainer) -> Iterator[dict[str, Any]]:
+    """Each block's values by field, as `decode_columns` gives them. A time is in microseconds."""
+    fields = {field["name"]: _branches(field["type"]) for field in container.schema["fields"]}
+    for count, data in container.plain_blocks():
+        if count:
+            yield dict(zip(fields, decode_columns(data, count, list(fields.values())), strict=True))
+
+
+def _branches(kind: Any) -> bytes:
+    if kind == {"type": "array", "items": ["null", "string"]}:
+        return bytes([Field.TEXTS])
+    if kind == {"type": "map", "values": "bytes"}:
+        return bytes([Field.BYTES_BY_NAME])
+    branches = kind if isinstance(kind, list) else [kind]
+    names = [branch["type"] if isinstance(branch, dict) else branch for branch in branches]
+    if not names or not all(name in _PLAIN for name in names):
+        raise ValueError(f"its schema has a field of type {kind!r:.100}")
+    return bytes(_PLAIN[name] for name in names)

@@ -3,7 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...core.aggregation._groups import GroupIndex, hash_rows
+from ...core.aggregation.partials import PartialAggregates
 from ...core.windows import ALL_TIME, CALENDAR_UNITS, Span, Windows, as_datetime
 from ...transforms.io.errors import DataError
 from ...transforms.io.json_text import to_jsonable
@@ -16,6 +19,13 @@ def time_text(time: int) -> str:
 
 def span_text(span: Span) -> str:
     return "all of time" if span == ALL_TIME else f"the window {' to '.join(map(time_text, span))}"
+
+
+def distinct_spans(partials: PartialAggregates) -> tuple[list[Span], NDArray[np.int64]]:
+    """Each different span, and each row's place among them."""
+    places, firsts = GroupIndex().assign(hash_rows(partials.starts, partials.ends, []))
+    starts, ends = partials.starts[firsts].tolist(), partials.ends[firsts].tolist()
+    return list(zip(starts, ends, strict=True)), places
 
 
 @lru_cache(maxsize=4096)

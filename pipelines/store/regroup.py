@@ -1,19 +1,17 @@
 """Merges stored records into longer windows and fewer group columns."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
+from ...core.aggregation._groups import GroupIndex
 from ...core.aggregation.aggregation import Aggregation
-from ...core.aggregation.partials import GroupKey, PartialAggregates, merge_all
+from ...core.aggregation.partials import PartialAggregates, merge_all
 from ...core.conditions import Condition
 from ...core.errors import ParseError
-from ...core.windows import ALL_TIME, Span
+from ...core.windows import Times
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.source import RawBatch
 from ...transforms.io.options import ParseOptions
@@ -22,11 +20,27 @@ from ...transforms.io.parsing.parser import parse_batch
 from ..settings import ALL_WINDOWS
 from ..shorthand.measures import TOTAL_WEIGHT
 from ..shorthand.migration import weight_states
-from .periods import period_of
-from .sketch_file import StoredRecord
-from .store import Run, Store
+from .periods import distinct_spans, period_of
+from .store import Run, Selection, Store
 
-_RECORDS_AT_ONCE = 1024
+
+class _Extents:
+    """From the start of each group's first stored window to the end of its last."""
+
+    def __init__(self) -> None:
+        self._index = GroupIndex()
+        self._starts = self._ends = np.zeros(0, np.int64)
+
+    def add(self, rows: PartialAggregates, starts: Times, ends: Times) -> None:
+        groups, firsts = self._index.assign(rows.hashes())
+        self._starts = np.concatenate([self._starts, starts[firsts]])
+        self._ends = np.concatenate([self._ends, ends[firsts]])
+        np.minimum.at(self._starts, groups, starts)
+        np.maximum.at(self._ends, groups, ends)
+
+    def applied(self, rows: PartialAggregates) -> PartialAggregates:
+        groups, _ = self._index.assign(rows.hashes())
+        return rows.with_spans(self._starts[groups], self._ends[groups])
 
 
 @dataclass
@@ -47,10 +61,10 @@ class Regrouping:
     window: str | None
     zone: str = "UTC"
     where: Condition | None = None
-    wanted: Callable[[Span, GroupKey], bool] = lambda span, group: True
+    wanted: Selection | None = None
     filtered: int = field(default=0, init=False)  # Events that `where` left out.
     _unreadable: Counter[str] = field(default_factory=Counter, init=False)
-    _extents: dict[GroupKey, Span] = field(default_factory=dict, init=False)
+    _extents: _Extents = field(default_factory=_Extents, init=False)
 
     def merged(self) -> PartialAggregates | None:
         """One row for each new window and group, in order. None if no record is taken."""
@@ -61,9 +75,7 @@ class Regrouping:
             raise DataError(f"cannot merge the stored sketches: {error}") from error
         self.store.check_reruns()
         if merged is not None and self.window == ALL_WINDOWS:
-            spans = np.array([self._extents[group] for group in merged.group_keys()])
-            order = merged.with_spans(*np.zeros((2, len(merged)), np.int64)).order()
-            return merged.with_spans(spans[:, 0].copy(), spans[:, 1].copy()).take(order)
+            return self._extents.applied(merged.sorted())
         return None if merged is None else merged.sorted()
 
     def notes(self) -> list[str]:
@@ -82,10 +94,9 @@ class Regrouping:
         places, tested = run.group_places(self.aggregation.group_by), self._tested_places(run)
 
         def parts() -> Iterator[PartialAggregates]:
-            records = self.store.records(run, self.wanted)
-            while chunk := list(islice(records, _RECORDS_AT_ONCE)):
-                if chunk := self._matching(chunk, tested):
-                    yield self._as_partials(chunk, run, states, places)
+            for stored in self.store.records(run, self.wanted):
+                if matching := self._matching(stored, tested):
+                    yield self._regrouped(matching, run, states, places)
 
         return parts()
 
@@ -103,43 +114,36 @@ class Regrouping:
                 ) from None
         return places
 
-    def _matching(self, records: list[StoredRecord], tested: dict[str, int]) -> list[StoredRecord]:
+    def _matching(self, stored: PartialAggregates, tested: dict[str, int]) -> PartialAggregates:
         if self.where is None:
-            return records
-        columns = {
-            name: pa.array([record.group[place] or "" for record in records], pa.string())
-            for name, place in tested.items()
-        }
-        raw = RawBatch(columns, np.arange(len(records)), str, None)
+            return stored
+        columns = {name: stored.groups[place].fill_null("") for name, place in tested.items()}
+        raw = RawBatch(columns, np.arange(len(stored)), str, None)
         options = ParseOptions(
             where=self.where, timezone=self.where.timezone, exact_keys=True, skips_bad_values=True
         )
         parsed = parse_batch(raw, options, InferredFormat())
         self._unreadable += parsed.skipped
-        kept = [records[row] for row in parsed.rows.tolist()]
-        self.filtered += sum(x.events for x in records) - sum(x.events for x in kept)
+        kept = stored.take(parsed.rows)
+        self.filtered += int(stored.events.sum() - kept.events.sum())
         return kept
 
-    def _as_partials(
-        self, records: list[StoredRecord], run: Run, states: dict[str, str], places: list[int]
+    def _regrouped(
+        self, stored: PartialAggregates, run: Run, names: dict[str, str], places: list[int]
     ) -> PartialAggregates:
-        periods = [period_of(record.span, self.window, self.zone) for record in records]
-        if self.window == ALL_WINDOWS:
-            for record in records:
-                group = tuple(record.group[place] for place in places)
-                start, end = self._extents.get(group, ALL_TIME[::-1])
-                self._extents[group] = min(start, record.span[0]), max(end, record.span[1])
-        stored: dict[str, list[Any]] = {}
-        for name, own in states.items():
-            stored[name] = [record.states.get(own) for record in records]
-            if run.origin.version == 1 and own == TOTAL_WEIGHT:
-                stored[name] = weight_states(stored[name])
-            elif None in stored[name]:
+        states = {}
+        for name, own in names.items():
+            if own not in stored.states or None in stored.states[own].tolist():
                 raise DataError(f"a record of the run in {run.place} lacks its sketch of {own}")
-        return PartialAggregates.of(
-            [start for start, _ in periods],
-            [end for _, end in periods],
-            [[record.group[place] for record in records] for place in places],
-            [record.events for record in records],
-            stored,
+            states[name] = stored.states[own]
+            if run.origin.version == 1 and own == TOTAL_WEIGHT:
+                states[name] = np.array(weight_states(states[name].tolist()), object)
+        spans, span_numbers = distinct_spans(stored)
+        starts, ends = np.array([period_of(span, self.window, self.zone) for span in spans]).T
+        groups = tuple(stored.groups[place] for place in places)
+        regrouped = PartialAggregates(
+            starts[span_numbers], ends[span_numbers], groups, stored.events, states
         )
+        if self.window == ALL_WINDOWS:
+            self._extents.add(regrouped, stored.starts, stored.ends)
+        return regrouped

@@ -4,29 +4,35 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import IO, Any, NamedTuple
+from functools import reduce
+from itertools import chain, islice, repeat
+from operator import getitem
+from typing import IO, Any
 
 import fastavro
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from ...core.aggregation.aggregation import Aggregation
-from ...core.aggregation.partials import GroupKey, PartialAggregates
+from ...core.aggregation.partials import PartialAggregates
 from ...core.aggregation.steps import StepResult
-from ...core.windows import ALL_TIME, Span, as_microseconds
+from ...core.windows import ALL_TIME, FIRST_TIME, LAST_TIME
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.avro_container import DAMAGE, MAGIC, AvroContainer
 from ...transforms.io.formats.compression import open_bytes
-from ...transforms.io.formats.source import END
 from ...transforms.io.json_text import to_jsonable
 from ..settings import Settings, has_released_row
 from ..shorthand.measures import TOTAL_WEIGHT
 from ..shorthand.migration import stored_names
-from .avro_file import AvroFile
+from .avro_file import AvroFile, read_columns
 
 VERSIONS = ("1", "2")
 SKETCHES = "beamsketch.WindowSketches"
 GROUP_VALUES = {"type": "array", "items": ["null", "string"]}
 
 _FINGERPRINTS_KEPT = 1000
+_BLOCKS_AT_ONCE = 16
 _TIME = ["null", {"type": "long", "logicalType": "timestamp-micros"}]
 _NAMED = ("distinct", "top", "weights", "quantiles", "sample", "frequencies", "stable_top")
 
@@ -114,7 +120,7 @@ class SketchFile(AvroFile):
             columns = self._named_columns(partials, results)
         else:
             states = zip(*(stored.tolist() for stored in partials.states.values()), strict=True)
-            sketches = [dict(zip(partials.states, row, strict=True)) for row in states]
+            sketches = list(map(dict, map(zip, repeat(partials.states), states)))
             columns = [partials.group_keys(), partials.events.tolist(), sketches]
         names: Sequence[str | None] = [None] * len(partials) if panes is None else panes
         self.extend(zip(starts, ends, *columns, names, strict=True))
@@ -138,28 +144,58 @@ class SketchFile(AvroFile):
         ]
 
 
-class StoredRecord(NamedTuple):
-    span: Span
-    group: GroupKey
-    events: int
-    states: dict[str, Any]  # In version 1, the total weight is a number among them.
-    pane: str | None
+@dataclass(frozen=True)
+class StoredRecords:
+    """Some records of a file of sketches.
+
+    Args:
+        partials: Their windows, groups and states. In version 1, a state that the run did not keep
+            is None, and the total weight is a number.
+        panes: Each one's pane, which is None unless a live job wrote it.
+    """
+
+    partials: PartialAggregates
+    panes: NDArray[np.object_]
 
     @classmethod
-    def of(cls, record: dict[str, Any], has_group: bool) -> "StoredRecord":
-        span = ALL_TIME
-        if record["window_start"] is not None:
-            span = as_microseconds(record["window_start"]), as_microseconds(record["window_end"])
-        if "sketches" in record:
-            group, states = tuple(record["groups"]), record["sketches"]
+    def of(cls, blocks: Sequence[dict[str, Any]], group_count: int) -> "StoredRecords":
+        def column(*path: Any) -> list[Any]:
+            return list(chain.from_iterable(reduce(getitem, path, block) for block in blocks))
+
+        if "sketches" in (first := blocks[0]):
+            if any(len(block["groups"]) != group_count for block in blocks):
+                raise ValueError(f"a record does not have {group_count} group values")
+            groups = [column("groups", place) for place in range(group_count)]
+            states = {name.decode(): column("sketches", name) for name in first["sketches"]}
         else:
-            group, states = (record["group"] or None,) if has_group else (), record
-        return cls(span, group, record["events"], states, record["pane"])
+            groups = [[group or None for group in column("group")]] if group_count else []
+            states = {name: column(name) for name in (TOTAL_WEIGHT, *_NAMED) if name in first}
+        starts, ends = (
+            pa.array(column(name), pa.int64()).fill_null(default).to_numpy()
+            for name, default in zip(("window_start", "window_end"), ALL_TIME, strict=True)
+        )
+        is_timeless = (starts == ALL_TIME[0]) & (ends == ALL_TIME[1])
+        if not (
+            is_timeless | ((starts >= FIRST_TIME) & (starts < ends) & (ends <= LAST_TIME))
+        ).all():
+            raise ValueError("a window is not within the years 1 to 9999")
+        partials = PartialAggregates.of(starts, ends, groups, column("events"), states)
+        return cls(partials, np.array(column("pane"), object))
+
+    def take(self, rows: NDArray[np.int64]) -> "StoredRecords":
+        return StoredRecords(self.partials.take(rows), self.panes[rows])
+
+
+def stored_records(container: AvroContainer, group_count: int) -> Iterator[StoredRecords]:
+    """Blocks are joined, since each batch costs some Python however few records it has."""
+    blocks = read_columns(container)
+    while joined := list(islice(blocks, _BLOCKS_AT_ONCE)):
+        yield StoredRecords.of(joined, group_count)
 
 
 @contextmanager
-def open_stored(path: str) -> Iterator[tuple[str, Origin, Iterator[Any]]]:
-    """The name of a file's schema, its origin and its records."""
+def open_stored(path: str) -> Iterator[tuple[str, Origin, AvroContainer]]:
+    """The name of a file's schema, its origin, and the file at its first block."""
     with open_bytes(path, damage=(*DAMAGE, AttributeError, KeyError, TypeError)) as file:
         is_avro = file.read(len(MAGIC)) == MAGIC
         file.seek(0)
@@ -175,5 +211,4 @@ def open_stored(path: str) -> Iterator[tuple[str, Origin, Iterator[Any]]]:
             int(version),
             json.loads(metadata.get("beamsketch.measures", "{}")),
         )
-        records = (record for batch, _ in container.batches(END) for record in batch)
-        yield container.schema["name"], origin, records
+        yield container.schema["name"], origin, container

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import IO, Any
 
 import fastavro
@@ -12,6 +13,7 @@ from ...core.aggregation.partials import GroupKey
 from ...core.aggregation.steps import MeasureSteps, WindowStates
 from ...core.serializable import Serializable
 from ...core.stable.records import Record
+from ...transforms.io.formats.source import END
 from ..shorthand import migration
 from .avro_file import AvroFile
 from .sketch_file import GROUP_VALUES, Origin, open_stored
@@ -48,9 +50,9 @@ def state_writer(file: IO[bytes], origin: Origin) -> AvroFile:
 
 
 def read_states(path: str, aggregation: Aggregation) -> Iterator[tuple[GroupKey, bytes]]:
-    with open_stored(path) as (_, origin, records):
+    with open_stored(path) as (_, origin, container):
         steps = MeasureSteps(aggregation)
-        for record in records:
+        for record in chain.from_iterable(batch for batch, _ in container.batches(END)):
             if origin.version == 1:
                 state = _from_version_1(
                     Record.from_bytes(record["trail"]).entries, aggregation, steps

@@ -10,10 +10,13 @@ from functools import cached_property
 from itertools import combinations, pairwise
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
+from ...core.aggregation._groups import GroupIndex
 from ...core.aggregation.aggregation import Aggregation
-from ...core.aggregation.partials import GroupKey
+from ...core.aggregation.partials import PartialAggregates
 from ...core.errors import ParseError, did_you_mean
 from ...core.measures import Aggregator, Column, Measure
 from ...core.windows import Span
@@ -34,8 +37,11 @@ from ..settings import (
     types_of,
     windows_of,
 )
-from .periods import span_text
-from .sketch_file import SKETCHES, Origin, StoredRecord, open_stored
+from .periods import distinct_spans, span_text
+from .sketch_file import SKETCHES, Origin, StoredRecords, open_stored, stored_records
+
+Selection = Callable[[PartialAggregates], NDArray[np.bool_]]
+"""Says which of some stored windows and groups to take."""
 
 # These say which events the sketches are of.
 _OF_EVENTS = ("exact_keys", "deletions", "where")
@@ -158,22 +164,21 @@ class Store:
         if len({tuple(map(folded, run.group_by)) for run in self.runs}) > 1:
             self.require_same("group_column", "group_by")
 
-    def records(self, run: Run, wanted: Callable[[Span, GroupKey], bool]) -> Iterator[StoredRecord]:
+    def records(self, run: Run, wanted: Selection | None) -> Iterator[PartialAggregates]:
         """Each window and group of a run, once. An overlap is an error, perhaps at the end."""
-        taken: defaultdict[Span, set[GroupKey]] = defaultdict(set)
-        for record in _newest_first(run):
-            if not wanted(record.span, record.group):
-                continue
-            if record.group not in taken[record.span]:
-                taken[record.span].add(record.group)
-                self.unfinished += record.pane == "early"
-                yield record
-            elif record.pane is None:
-                raise DataError(
-                    f"{span_text(record.span)} of the run in {run.place} is in --input twice, as "
-                    "if a file were copied, and would be counted twice"
-                )
-        run.spans = set(taken)
+        seen, taken = GroupIndex(), set[Span]()
+        for records in _newest_first(run):
+            if wanted:
+                records = records.take(np.flatnonzero(wanted(records.partials)))
+            _, firsts = seen.assign(records.partials.hashes())
+            if len(firsts) < len(records.panes):
+                _refuse_copies(run, records.take(np.delete(np.arange(len(records.panes)), firsts)))
+                records = records.take(firsts)
+            if len(firsts):
+                taken.update(distinct_spans(records.partials)[0])
+                self.unfinished += records.panes.tolist().count("early")
+                yield records.partials
+        run.spans = taken
         # Each group of a rollup of all time has a span of its own.
         for first, second in pairwise(sorted(taken) if run.origin.settings["slide"] else []):
             if second[0] < first[1]:
@@ -218,19 +223,28 @@ def _in_folder(pattern: str) -> str:
     return f"{glob.escape(pattern.rstrip('/'))}/sketches*.avro" if is_folder else pattern
 
 
-def _newest_first(run: Run) -> Iterator[StoredRecord]:
+def _refuse_copies(run: Run, repeats: StoredRecords) -> None:
+    """Only a live job writes a window and group again."""
+    for pane, (end, start) in zip(repeats.panes, repeats.partials.windows(), strict=True):
+        if pane is None:
+            raise DataError(
+                f"{span_text((start, end))} of the run in {run.place} is in --input twice, as "
+                "if a file were copied, and would be counted twice"
+            )
+
+
+def _newest_first(run: Run) -> Iterator[StoredRecords]:
     """A live job numbers its files in order, and a later record replaces an earlier one."""
-    has_group = bool(run.group_by)
     for path in sorted(run.paths, key=lambda path: path.rpartition("/")[2], reverse=True):
-        with open_stored(path) as (_, origin, records):
+        with open_stored(path) as (_, origin, container):
             if origin.run_id != run.origin.run_id:
                 raise DataError(
                     f"{path} was replaced by another run's while it was read; try again"
                 )
             live = []
-            for record in (StoredRecord.of(x, has_group) for x in records):
-                if record.pane is None:
-                    yield record
+            for records in stored_records(container, len(run.group_by)):
+                if any(records.panes):
+                    live.append(records.take(np.arange(len(records.panes))[::-1]))
                 else:
-                    live.append(record)
+                    yield records
             yield from reversed(live)

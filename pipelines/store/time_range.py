@@ -1,6 +1,11 @@
 """Which stored windows and groups a query asks about."""
 
-from ...core.aggregation.partials import GroupKey, PartialAggregates
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...core.aggregation.partials import PartialAggregates
 from ...core.windows import ALL_TIME, Span
 from ...transforms.io.errors import DataError
 from .periods import span_text, time_text
@@ -8,7 +13,7 @@ from .store import Store
 
 
 class TimeRange:
-    """Is called with each stored window and group, and remembers enough to explain a failure.
+    """Is called with the stored windows and groups, and remembers enough to explain a failure.
 
     Args:
         store: The stored runs.
@@ -28,17 +33,24 @@ class TimeRange:
         self._slides = any(run.origin.settings["slide"] for run in store.runs)
         self._taken: set[int] = set()
 
-    def __call__(self, span: Span, group: GroupKey) -> bool:
-        self._seen.add(name := (group[0] or "") if group else "")
-        self._first, self._last = min(self._first, span[0]), max(self._last, span[1])
-        if self._groups is not None and name not in self._groups:
-            return False
-        if self._start <= span[0] and span[1] <= self._end:
-            self._taken.update(span)
-            return True
-        if span[0] < self._end and self._start < span[1]:
-            self._cut = span
-        return False
+    def __call__(self, stored: PartialAggregates) -> NDArray[np.bool_]:
+        starts, ends = stored.starts, stored.ends
+        self._first, self._last = (
+            min(self._first, int(starts.min())),
+            max(self._last, int(ends.max())),
+        )
+        is_asked = np.ones(len(stored), bool)
+        if self._groups is not None:
+            names = stored.groups[0].fill_null("") if stored.groups else pa.repeat("", len(stored))
+            self._seen.update(names.unique().to_pylist())
+            is_asked = np.asarray(pc.is_in(names, pa.array(self._groups, pa.string())))
+        is_inside = (self._start <= starts) & (ends <= self._end)
+        is_cut = is_asked & ~is_inside & (starts < self._end) & (self._start < ends)
+        if is_cut.any():
+            self._cut = int(starts[is_cut][-1]), int(ends[is_cut][-1])
+        is_taken = is_asked & is_inside
+        self._taken.update(np.union1d(starts[is_taken], ends[is_taken]).tolist())
+        return is_taken
 
     def check(self) -> None:
         """Once every record has been seen. It passes only if some were taken."""
@@ -52,7 +64,7 @@ class TimeRange:
         if unknown := sorted((self._groups or set()) - self._seen):
             known = ", ".join(map(repr, sorted(self._seen)[:20]))
             raise DataError(f"no group is named {unknown[0]!r}; the groups start with {known}")
-        if not self._taken and self._seen:
+        if not self._taken and self._first < self._last:
             stored = f"{time_text(self._first)} to {time_text(self._last)}"
             raise DataError(f"the range has no events; the stored windows go from {stored}")
         if not self._taken:
