@@ -8,7 +8,6 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from ... import __version__
@@ -17,6 +16,7 @@ from ...core.garbage_collection import gc_paused
 from ...transforms.io.errors import DataError, UnknownColumnError, UsageError
 from ..report.text import printable
 from . import first_checks
+from .allocator import keep_freed_memory
 from .arguments import complete_arguments, repeat_warnings
 from .flags import add_flags, flags_of
 from .options import (
@@ -201,7 +201,6 @@ def _run_pipeline(
     first_checks.check(options, beam_flags if strict else [])
     is_fresh = "apache_beam" not in sys.modules
     with gc_paused():  # Importing Beam makes many objects, and they all last.
-        from ..runners.workers import forked_workers
         from .beam_flags import beam_options
 
         run = importlib.import_module(command.module, __package__).run
@@ -209,6 +208,6 @@ def _run_pipeline(
             gc.freeze()
     our_flags = [f"--{field.name}" for field in flags_of(command.options)]
     state = getattr(options, "state", "folder") if options.is_live else None
-    theirs = beam_options(beam_flags, our_flags, state, strict)
-    with forked_workers(theirs) if is_fresh and not state else nullcontext():
-        return str(run(options, theirs))
+    if not state:
+        keep_freed_memory()
+    return str(run(options, beam_options(beam_flags, our_flags, state, strict)))

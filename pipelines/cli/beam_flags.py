@@ -8,6 +8,7 @@ import grpc
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import (
     DebugOptions,
+    DirectOptions,
     PipelineOptions,
     PortableOptions,
     StandardOptions,
@@ -43,6 +44,8 @@ def beam_options(
     options = PipelineOptions(flags)
     standard = options.view_as(StandardOptions)
     standard.runner = name
+    if name == IN_PROCESS and not any(x.startswith("--direct_num_workers") for x in flags):
+        options.view_as(DirectOptions).direct_num_workers = 0  # One for each core.
     if state and kind == "DataflowRunner":
         # A reader keeps its connection and its timers only while it stays in one process.
         options.view_as(DebugOptions).add_experiment("no_use_multiple_sdk_containers")

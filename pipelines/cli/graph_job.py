@@ -20,6 +20,7 @@ from ..engine.tally import account
 from ..folder import OutputFolder, folder_path
 from ..report.console import what_was_read
 from ..report.text import printable, printable_json
+from ..runners.in_process import local_threads
 from ..runners.launch import waits
 from .options import GraphOptions
 from .options.graphs import EDGES
@@ -47,7 +48,7 @@ def run_graph_job(
     if not waits(beam_options):
         raise UsageError("this command prints its answer, so it must wait for the job")
     aggregation = options.aggregation(library().edge_summary())
-    inputs = Inputs.find(options.read_options(), options.split_size)
+    inputs = Inputs.find(options.read_options(), options.split_size, local_threads(beam_options))
     with tempfile.TemporaryDirectory() as scratch:
         names = rf"{name}(-rejects-\d+)?\.jsonl"
         folder = OutputFolder(folder_path(options.output or scratch), names)

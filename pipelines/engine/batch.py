@@ -1,6 +1,7 @@
 """The job on bounded input. It is one chain, which needs no windowing, state or side outputs."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -13,7 +14,9 @@ from ...core.garbage_collection import gc_paused
 from ...transforms.io.errors import DataError, UsageError
 from ...transforms.io.parsing.types import infer_types
 from ...transforms.summarize.pre_aggregate import Keyed, PreAggregate, sharded
+from ...transforms.summarize.spill import Spill
 from ..folder import OutputFolder
+from ..runners.in_process import local_threads
 from ..spec import JobSpec
 from ..store.sketch_file import Origin
 from ..store.state_file import read_states
@@ -30,7 +33,7 @@ _RESUMED = b"resumed"  # Starts a shard's value that has states from an earlier 
 
 
 def run_batch(job: JobSpec, beam_options: PipelineOptions) -> OutputFolder:
-    inputs = Inputs.find(job.source, job.split_size)
+    inputs = Inputs.find(job.source, job.split_size, local_threads(beam_options))
     if not job.has_released_row:
         try:
             job = job.with_types(infer_types(inputs.sources, job.source))
@@ -39,15 +42,25 @@ def run_batch(job: JobSpec, beam_options: PipelineOptions) -> OutputFolder:
         inputs = replace(inputs, options=job.source)
     shards = job.output.shards or min(inputs.size // _INPUT_PER_SHARD + 1, 1000)
     earlier = earlier_states(job, inputs.fingerprints) if job.resume_from else []
-    with claimed(job.output, inputs.paths) as claim:
+    with (
+        claimed(job.output, inputs.paths) as claim,
+        Spill.open() if inputs.local_threads else nullcontext() as spill,
+    ):
         folder = claim.folder
         origin = Origin.of(folder.run_id, job.settings, inputs.fingerprints)
 
         def build(pipeline: beam.Pipeline) -> None:
             _ = (
                 inputs.batches(pipeline, folder, job.output.redacts_rejects)
-                | PreAggregate(job.aggregation, shards, inputs.fanout, job.max_groups)
-                | Write(BatchWriter(job, claim, origin), shards, earlier)
+                | PreAggregate(
+                    job.aggregation,
+                    shards,
+                    inputs.fanout,
+                    job.max_groups,
+                    threads=inputs.threads,
+                    spill=spill,
+                )
+                | Write(BatchWriter(job, claim, origin), shards, earlier, spill)
             )
 
         inputs.run(build, beam_options, folder)
@@ -57,9 +70,12 @@ def run_batch(job: JobSpec, beam_options: PipelineOptions) -> OutputFolder:
 class Write(beam.PTransform[beam.PCollection[Keyed], beam.PCollection[None]]):
     """All of a group's windows are in one shard, where they are sorted; so no state is needed."""
 
-    def __init__(self, writer: BatchWriter, shards: int, earlier_states: list[str]) -> None:
+    def __init__(
+        self, writer: BatchWriter, shards: int, earlier_states: list[str], spill: Spill | None
+    ) -> None:
         super().__init__()
         self._writer, self._shards, self._earlier_states = writer, shards, earlier_states
+        self._spill = spill
 
     def expand(self, partials: beam.PCollection[Keyed]) -> beam.PCollection[None]:
         keyed: Any = partials
@@ -70,7 +86,7 @@ class Write(beam.PTransform[beam.PCollection[Keyed], beam.PCollection[None]]):
         written = (
             keyed
             | "ByShard" >> beam.GroupByKey()
-            | "WriteShard" >> beam.Map(_write_shard, self._writer)
+            | "WriteShard" >> beam.Map(_write_shard, self._writer, self._spill)
         )
         # The output is published even if there are no rows.
         nothing = partials.pipeline | "Once" >> beam.Create([(0, Written().to_bytes())])
@@ -93,7 +109,9 @@ def _resumed(path: str, job: JobSpec, shards: int) -> Iterator[Keyed]:
         yield from ((shard, _RESUMED + data) for shard, data in sharded(table, shards))
 
 
-def _write_shard(element: tuple[int, Iterable[bytes]], writer: BatchWriter) -> tuple[int, bytes]:
+def _write_shard(
+    element: tuple[int, Iterable[bytes]], writer: BatchWriter, spill: Spill | None
+) -> tuple[int, bytes]:
     resumed: dict[GroupKey, bytes] = {}
 
     def partials() -> Iterator[bytes]:
@@ -105,7 +123,7 @@ def _write_shard(element: tuple[int, Iterable[bytes]], writer: BatchWriter) -> t
                 yield value
 
     with gc_paused():
-        merged = PreAggregate.merge(writer.job.aggregation, partials())
+        merged = PreAggregate.merge(writer.job.aggregation, partials(), spill)
         return 0, writer.write_shard(element[0], merged, resumed).to_bytes()
 
 

@@ -13,7 +13,7 @@ from ...core.aggregation.aggregation import Aggregation
 from ...transforms.io.errors import DataError, UsageError
 from ...transforms.io.formats.find import check_columns, checked_sources, find_sources
 from ...transforms.io.formats.objects import ObjectSnapshot
-from ...transforms.io.formats.source import Source, fingerprint_of
+from ...transforms.io.formats.source import END, Source, fingerprint_of
 from ...transforms.io.formats.splits import Splits, ranges_of
 from ...transforms.io.formats.unopened import UnopenedSource
 from ...transforms.io.options import DEFAULT_SPLIT_SIZE, ReadOptions
@@ -23,7 +23,7 @@ from ...transforms.summarize.pre_aggregate import PreAggregate
 from ..folder import OutputFolder
 from ..runners.launch import run_pipeline
 from .progress import is_shown, progress_bar
-from .read_split import read_split
+from .read_split import SplitReader
 
 MAX_SPLITS = 1_000_000
 _CHECKED_FIRST = 20  # Files. A doubt about a later one is left to the worker that reads it.
@@ -37,9 +37,12 @@ class Inputs:
     files: list[Source]  # Of many objects, most are left unopened.
     size: int
     split_size: int
+    local_threads: int | None  # None unless one worker in this process does all the work.
 
     @classmethod
-    def find(cls, options: ReadOptions, split_size: int | None = None) -> "Inputs":
+    def find(
+        cls, options: ReadOptions, split_size: int | None = None, local_threads: int | None = None
+    ) -> "Inputs":
         """Refuses, before any job starts, input that could not be read."""
         try:
             sources = find_sources(options)
@@ -50,10 +53,12 @@ class Inputs:
         except DataError as error:
             raise UsageError(str(error)) from error
         size = sum(source.size for source in sources)
+        if local_threads:  # Cutting a file takes a pass over it, and helps only several workers.
+            split_size = split_size or END
         split_size = split_size or max(DEFAULT_SPLIT_SIZE, math.ceil(size / MAX_SPLITS))
         if size > split_size * MAX_SPLITS:
             raise UsageError(f"--split_size {split_size} would make over {MAX_SPLITS:,} splits")
-        return cls(options, sources, size, split_size)
+        return cls(options, sources, size, split_size, local_threads)
 
     @property
     def sources(self) -> Iterator[Source]:
@@ -81,7 +86,13 @@ class Inputs:
     @property
     def fanout(self) -> int:
         """For PreAggregate. What a few tasks give is not worth a shuffle of its own."""
-        return 0 if self.splits <= _FEW_SPLITS else min(self.splits // 4, 1024)
+        is_few = self.local_threads or self.splits <= _FEW_SPLITS
+        return 0 if is_few else min(self.splits // 4, 1024)
+
+    @property
+    def threads(self) -> int:
+        """For one task. A cluster's runner fills its cores with tasks."""
+        return self.local_threads or 1
 
     def run(
         self, build: Callable[[beam.Pipeline], None], options: PipelineOptions, folder: OutputFolder
@@ -92,9 +103,10 @@ class Inputs:
 
     def batches(self, pipeline: beam.Pipeline, folder: OutputFolder, redacts: bool = False) -> Any:
         """The parsed batches. The rejects are staged in the folder, with no text if `redacts`."""
-        read = beam.FlatMap(read_split, self.options, folder, redacts, is_shown(folder))
-        splits = pipeline | "Split" >> Splits(self.files, self.split_size)
-        return splits | "Read" >> read.with_output_types(pa.RecordBatch)
+        reader = SplitReader(self.options, folder, redacts, is_shown(folder), self.threads)
+        splits = Splits(self.files, self.split_size, spreads=not self.local_threads)
+        read = beam.FlatMap(reader.read).with_output_types(pa.RecordBatch)
+        return pipeline | "Split" >> splits | "Read" >> read
 
     def summaries(
         self,
@@ -106,7 +118,7 @@ class Inputs:
         """A WindowSummary for each window and group."""
         return (
             self.batches(pipeline, folder)
-            | PreAggregate(aggregation, _SHARDS, self.fanout, max_groups)
+            | PreAggregate(aggregation, _SHARDS, self.fanout, max_groups, threads=self.threads)
             | "ByGroup" >> beam.GroupByKey()
             | "Decode" >> beam.FlatMap(window_summaries, aggregation)
         )

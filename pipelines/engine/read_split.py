@@ -1,60 +1,88 @@
 """Reads one split: events go down the pipeline, and rejects go straight to a file."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
 from ...core.schema import IS_EVENT, TIME
+from ...core.threads import prefetched
 from ...core.windows import Windows, epoch_microseconds
 from ...transforms.io.formats.source import RawBatch
 from ...transforms.io.formats.splits import Split
 from ...transforms.io.json_text import json_line
 from ...transforms.io.options import ReadOptions
 from ...transforms.io.parsing.inference import infer_format
-from ...transforms.io.parsing.parser import parse_batch
+from ...transforms.io.parsing.parser import ParsedBatch, parse_batch
+from ...transforms.io.parsing.pruning import filters_all
 from ..folder import OutputFolder
 from .progress import ProgressMeter
 from .tally import Tally, stage_tally
 
-
-def read_split(
-    split: Split, options: ReadOptions, folder: OutputFolder, redacts: bool, metered: bool
-) -> Iterator[Any]:
-    """Leaves a tally in the folder, against which the output is checked before it is published."""
-    for part in split.opened(options):
-        yield from _read(part, options, folder, redacts, metered)
+_SMALL_FILE = 2**20  # Bytes. It is most likely one batch, so threads would only add to its time.
 
 
-def _read(
-    split: Split, options: ReadOptions, folder: OutputFolder, redacts: bool, metered: bool
-) -> Iterator[Any]:
-    meter = ProgressMeter(folder, split) if metered else None
-    source = replace(split.source, on_read=meter)
-    inferred, notes = infer_format(source, options), set(source.notes)
-    tally, placements = Tally(), 0
-    batches = source.read(
-        split.start, split.stop, split.skipped, options.columns, options.keeps_rows
-    )
-    with ExitStack() as stack:
-        rejects = None
-        for raw in batches:
-            parsed = parse_batch(raw, options.parsing, inferred)
-            notes |= raw.notes
-            reasons = Counter(raw.reasons.values())
-            tally.add(Tally(len(raw.positions), parsed.filtered, reasons, parsed.skipped))
-            placements += _placements(parsed.events, options.parsing.windows)
-            if reasons:
-                rejects = rejects or stack.enter_context(folder.stage("rejects", split.name))
-                for reject in _rejects(raw, source.name, redacts):
-                    rejects.write(json_line(reject))
-            yield parsed.events
-    if meter:
-        meter.finish()
-    stage_tally(folder, split.name, tally, placements, source.name, notes)
+@dataclass(frozen=True)
+class SplitReader:
+    """Leaves a tally in the folder, against which the output is checked before it is published.
+
+    Args:
+        options: What to read.
+        folder: Where the rejects and the tally are staged.
+        redacts: Whether rejects leave out the row's own text.
+        is_metered: Whether to report progress.
+        threads: How many batches may be parsed at once.
+    """
+
+    options: ReadOptions
+    folder: OutputFolder
+    redacts: bool
+    is_metered: bool
+    threads: int
+
+    def read(self, split: Split) -> Iterator[Any]:
+        for part in split.opened(self.options):
+            yield from self._read(part)
+
+    def _read(self, split: Split) -> Iterator[Any]:
+        options, folder = self.options, self.folder
+        meter = ProgressMeter(folder, split) if self.is_metered else None
+        source = replace(split.source, on_read=meter)
+        inferred, notes = infer_format(source, options), set(source.notes)
+        tally, placements = Tally(), 0
+        if (where := options.parsing.where) and source.can_split:
+            names = list(dict.fromkeys(column.name for column in where.columns))
+            is_useless = partial(filters_all, options.parsing, inferred)
+            source, rows = source.pruned(split.start, split.stop, names, is_useless)
+            tally = Tally(rows_read=rows, filtered=rows)
+
+        def parse(read: Callable[[], RawBatch]) -> tuple[RawBatch, ParsedBatch]:
+            raw = read()
+            return raw, parse_batch(raw, options.parsing, inferred)
+
+        reads = source.read_in_tasks(
+            split.start, split.stop, split.skipped, options.columns, options.keeps_rows
+        )
+        threads = self.threads if source.size > _SMALL_FILE else 1
+        with ExitStack() as stack:
+            rejects, batches = None, prefetched((partial(parse, read) for read in reads), threads)
+            for raw, parsed in stack.enter_context(closing(batches)):
+                notes |= raw.notes
+                reasons = Counter(raw.reasons.values())
+                tally.add(Tally(len(raw.positions), parsed.filtered, reasons, parsed.skipped))
+                placements += _placements(parsed.events, options.parsing.windows)
+                if reasons:
+                    rejects = rejects or stack.enter_context(folder.stage("rejects", split.name))
+                    for reject in _rejects(raw, source.name, self.redacts):
+                        rejects.write(json_line(reject))
+                yield parsed.events
+        if meter:
+            meter.finish()
+        stage_tally(folder, split.name, tally, placements, source.name, notes)
 
 
 def _rejects(raw: RawBatch, file: str, redacts: bool) -> Iterator[dict[str, Any]]:

@@ -66,7 +66,7 @@ def stage_tally(
 ) -> None:
     """`placements` is what the events should add up to, over all the windows that they are in."""
     record = {"tally": vars(tally), "placements": placements, "file": file, "notes": sorted(notes)}
-    with folder.stage("tally", part) as staged:
+    with folder.stage("tally", part, durable=False) as staged:  # `account` finds one that is lost.
         staged.write(json_line(record))
 
 

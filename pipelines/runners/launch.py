@@ -15,6 +15,7 @@ from apache_beam.options.pipeline_options import (
 from ...transforms.io.errors import DataError, UsageError
 from . import prism
 from .errors import explained_error
+from .in_process import one_worker
 from .loopback import loopback_only
 
 _MAX_DASK_PARTITIONS = 1024
@@ -44,6 +45,7 @@ def run_pipeline(
     """
     pipeline, stack = None, ExitStack()
     try:
+        stack.enter_context(one_worker(options))
         pipeline = beam.Pipeline(options=options)
         build(pipeline)
         stack.enter_context(loopback_only(pipeline))

@@ -190,7 +190,7 @@ def test_the_first_checks_know_every_flag_of_beams():
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
-def test_forked_workers_read_every_row_and_leave_no_process(tmp_path):
+def test_the_flags_for_worker_processes_read_every_row_and_start_no_process(tmp_path):
     (tmp_path / "a.csv").write_text("k\n" + "".join(f"{n % 50}\n" for n in range(5000)))
     flags = "summarize --input a.csv --output out --key_column k --split_size 1KB"
     flags += " --direct_num_workers 2 --direct_running_mode multi_processing"

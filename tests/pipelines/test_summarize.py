@@ -186,7 +186,7 @@ def test_two_workers_give_the_answers_of_one(summarize, flights, tmp_path, mode)
     path = tmp_path / "flights.csv"
     flights[:9000].to_csv(path, index=False)
     flags = f"{FLIGHT_FLAGS} --window 1d"
-    workers = f"--direct_num_workers 2 --direct_running_mode {mode}"
+    workers = f"--runner FnApiRunner --direct_num_workers 2 --direct_running_mode {mode}"
     shared = summarize(path, f"{flags} --split_size 100KB --num_shards 3 {workers}")
     ordered = sorted(shared.answers, key=lambda row: (row["window_start"], row["group"]))
     assert ordered == summarize(path, flags).answers

@@ -20,6 +20,7 @@ from beamsketch.pipelines.storage.local import LocalStorage
 GOOD = "t,k\n" + "".join(f"{1_700_000_000 + n},k{n % 7}\n" for n in range(96))
 FLAGS = "--time_column t --key_column k"
 TWO_WORKERS = "--direct_num_workers 2 --direct_running_mode multi_processing"
+BEAMS_WORKERS = "--runner FnApiRunner --direct_num_workers 2 --direct_running_mode multi_threading"
 
 
 def contents(folder):
@@ -117,7 +118,13 @@ def test_a_signal_in_mid_read_gives_one_line_and_its_status(tmp_path, long_input
         process.send_signal(number)
         _, errors = process.communicate(timeout=100)
     assert (process.returncode, len(errors.splitlines())) == (128 + number, 1), errors
-    assert addresses == ({"127.0.0.1"} if workers else set())
+    assert not addresses
+
+
+def test_the_servers_of_beams_own_workers_listen_only_on_loopback(tmp_path, long_input):
+    with started(tmp_path, f"{long_input} {BEAMS_WORKERS}") as process:
+        wait_for(lambda: is_reading(tmp_path))
+        assert {x.ip.removeprefix("::ffff:") for x in listening(process)} == {"127.0.0.1"}
 
 
 def test_the_next_run_clears_what_a_killed_one_staged(tmp_path, long_input, summarize):

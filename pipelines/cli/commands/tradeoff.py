@@ -22,6 +22,7 @@ from ...engine.tally import account
 from ...folder import OutputFolder, folder_path
 from ...report.console import what_was_read
 from ...report.text import printable
+from ...runners.in_process import local_threads
 from ...runners.launch import waits
 from ...shorthand.measures import WEIGHTS
 from ...tradeoff.findings import Findings
@@ -36,7 +37,7 @@ _Window = tuple[str, int, int, bytes]  # Its group, start, events and weights.
 def run(options: TradeoffOptions, beam_options: PipelineOptions) -> str:
     if not waits(beam_options):
         raise UsageError("the sweep follows the job in this process, so it must wait for the job")
-    inputs = Inputs.find(options.read_options(), options.split_size)
+    inputs = Inputs.find(options.read_options(), options.split_size, local_threads(beam_options))
     with tempfile.TemporaryDirectory() as scratch:
         path, names = options.output or scratch, r"tradeoff\.(png|json)"
         with OutputFolder(folder_path(path), names).claim(

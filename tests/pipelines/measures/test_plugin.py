@@ -52,7 +52,7 @@ def test_it_accumulates_and_resumes(shell, tmp_path):
 
 
 def test_worker_processes_get_it_from_the_launcher(tmp_path):
-    flags = "--output out --direct_num_workers 2 --direct_running_mode multi_processing"
+    flags = "--output out --runner FnApiRunner --direct_running_mode multi_processing"
     command = [sys.executable, "-m", "beamsketch.pipelines", *f"{JOB} {flags}".split()]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
