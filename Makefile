@@ -21,6 +21,10 @@ $(VENV)/.services: tests/runners/requirements.txt | setup
 	$(BIN)/pip install --quiet --requirement $<
 	touch $@
 
+$(VENV)/.peers: benchmarks/requirements.txt | setup
+	$(BIN)/pip install --quiet --requirement $<
+	touch $@
+
 $(SERVICES)/prism:
 	@echo "Building Prism with Go, which takes a few minutes the first time."
 	GOBIN=$(SERVICES) go install github.com/apache/beam/sdks/v2/go/cmd/prism@v2.78.0
@@ -68,11 +72,12 @@ lint: setup
 	cd build/typing && $(BIN)/mypy --config-file ../../pyproject.toml --strict -p beamsketch
 	cd build/typing && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
-bench: setup
+bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.storage
 	$(BIN)/python -m benchmarks.elements
-	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.engines
+	$(BIN)/python -m benchmarks.rollup
 	$(BIN)/python -m benchmarks.built_ins
 	$(BIN)/python -m benchmarks.measures
 	$(BIN)/python -m benchmarks.in_pipelines

@@ -22,7 +22,7 @@ ACCURACY = ["Distinct, mean error", "Ranks, mean error", "Top keys right"]
 Answers = dict[Any, dict[str, Any]]  # By group, or else by the first second of the hour.
 
 # A child starts with its parent's peak, so a small process stands between us and the command.
-_LAUNCHER = """
+LAUNCHER = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
@@ -46,7 +46,7 @@ def in_process(path: Path, flags: str) -> None:
 def launched(path: Path, flags: str) -> float:
     """As a user starts it. Gives the peak megabytes of its largest process."""
     command = [str(Path(sys.executable).with_name("beamsketch")), *arguments(path, flags)]
-    return int(subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command])) / 1000
+    return int(subprocess.check_output([sys.executable, "-c", LAUNCHER, *command])) / 1000
 
 
 def check_rows(path: Path, rows: int) -> None:

@@ -34,12 +34,16 @@ def labels(prefix: str, numbers: np.ndarray) -> pa.Array:
     return pc.binary_join_element_wise(prefix, pa.array(numbers).cast(pa.string()), "")
 
 
+def iso_times(times: pa.Array) -> pa.Array:
+    text = pc.replace_substring(times.cast(pa.timestamp("s")).cast(pa.string()), " ", "T")
+    return pc.binary_join_element_wise(text, "Z", "")
+
+
 def write_table(path: Path, table: pa.Table) -> None:
     if path.suffix == ".parquet":
         parquet.write_table(table, path)
         return
-    times = pc.replace_substring(table["ts"].cast(pa.timestamp("s")).cast(pa.string()), " ", "T")
-    table = table.set_column(0, "ts", pc.binary_join_element_wise(times, "Z", ""))
+    table = table.set_column(0, "ts", iso_times(table["ts"]))
     with gzip.open(path, "wb", 1) if path.suffix == ".gz" else path.open("wb") as file:
         file.write(",".join(table.column_names).encode() + b"\n")
         csv.write_csv(table, file, csv.WriteOptions(include_header=False, quoting_style="none"))

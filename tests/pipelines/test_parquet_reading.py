@@ -4,13 +4,15 @@ import random
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from beamsketch.core.conditions import parse_condition
+from beamsketch.core.schema import Column
 from beamsketch.transforms.io.formats.parquet import ParquetSource
-from beamsketch.transforms.io.formats.source import END
+from beamsketch.transforms.io.formats.source import END, RawBatch
 from beamsketch.transforms.io.options import ParseOptions
 from beamsketch.transforms.io.parsing.inference import InferredFormat
 from beamsketch.transforms.io.parsing.parser import parse_batch
@@ -137,3 +139,11 @@ def test_keys_that_stay_encoded_are_those_of_plain_text(command, tmp_path, odd):
         f"FROM '{source.path}' GROUP BY 1"
     )
     assert {x["g"]: x["events"] for x in encoded} == {x["g"]: x["events"] for x in counts}
+
+
+@pytest.mark.parametrize("length, stays_encoded", [(256, True), (257, False)])
+def test_long_keys_are_decoded_so_that_a_batch_shows_its_true_size(length, stays_encoded):
+    keys = pa.array(["x" * length] * 100).dictionary_encode()
+    raw = RawBatch({"k": keys}, np.arange(100), str, None)
+    events = parse_batch(raw, ParseOptions(columns=(Column("k"),)), InferredFormat()).events
+    assert (events.nbytes < 100 * length) == stays_encoded

@@ -27,6 +27,7 @@ _BOOLEANS = dict.fromkeys(["true", "t", "yes", "y", "1"], 1) | dict.fromkeys(
     ["false", "f", "no", "n", "0"], 0
 )
 _MISSING, _BAD = -1, -2
+_LONGEST_ENCODED = 256  # Bytes. Batches are joined by their encoded size, and may be decoded later.
 _ANY_WINDOWS = Windows.of("1ms")
 
 
@@ -85,6 +86,8 @@ class ColumnParser:
         """It stays encoded if its values need no change, so that each is hashed once."""
         column = self._given[name]
         if len(values := column.dictionary) > len(column) or values.null_count:
+            return None
+        if (pc.max(pc.binary_length(values)).as_py() or 0) > _LONGEST_ENCODED:
             return None
         normal, null_words = normalize_keys(values, self._options.exact_keys)
         if null_words or not normal.equals(values) or empty_as_null(values)[1].any():

@@ -1,0 +1,1 @@
+"""`summarize` against ClickHouse and DuckDB."""
