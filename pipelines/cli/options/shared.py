@@ -103,7 +103,8 @@ class InputOptions:
         metavar="N",
     )
     split_size: int | None = flag(
-        f"The bytes of a file that one task reads; {DEFAULT_SPLIT_SIZE >> 20}MB without it",
+        f"The bytes of a file that one task reads; without it, {DEFAULT_SPLIT_SIZE >> 20}MB, or "
+        "with no --runner the whole file",
         None,
         type=byte_size,
         metavar="SIZE",
