@@ -1,10 +1,11 @@
-"""`summarize` on 50 million CSV rows, with one Dask worker and with two."""
+"""`summarize` on 50 million CSV rows, in many files or one, with one Dask worker and with two."""
 
 import contextlib
 import io
 import json
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,9 @@ def main() -> None:
         write_events(folder / "0.csv", ROWS)
         for number in range(1, FILES):
             os.link(folder / "0.csv", folder / f"{number}.csv")
+        header, _, lines = (folder / "0.csv").read_bytes().partition(b"\n")
+        with (folder / "whole.txt").open("wb") as file:
+            file.writelines([header + b"\n", *[lines] * FILES])
 
         def cluster(workers: int) -> str:
             scheduler = stack.enter_context(servers.dask_scheduler(folder))
@@ -34,23 +38,19 @@ def main() -> None:
                 client.wait_for_workers(workers, 60)
             return scheduler.address
 
-        def summarize(address: str) -> None:
-            places = f"--input {folder}/*.csv --output {folder}/out --overwrite"
+        def summarize(pattern: str, address: str) -> None:
+            places = f"--input {folder}/{pattern} --output {folder}/out --overwrite"
             runner = f"--runner DaskRunner --dask_client_address {address}"
             with contextlib.redirect_stdout(io.StringIO()):
                 np.testing.assert_equal(cli.main(f"summarize {places} {FLAGS} {runner}".split()), 0)
             run = json.loads((folder / "out" / "run.json").read_text())
             np.testing.assert_equal(run["rows_read"], FILES * ROWS)
 
-        one, two = cluster(1), cluster(2)
-        times = [x for x, _ in race(lambda: summarize(one), lambda: summarize(two), rounds=3)]
-    print_table(
-        ["Workers", "Seconds", "Rows a second", "Speed-up"],
-        [
-            [workers, f"{x:.1f}", f"{FILES * ROWS / x:,.0f}", f"{times[0] / x:.2f}x"]
-            for workers, x in enumerate(times, 1)
-        ],
-    )
+        clusters, rows = (cluster(1), cluster(2)), []
+        for name, pattern in [(f"{FILES} files", "*.csv"), ("One file", "whole.txt")]:
+            (one, _), (two, _) = race(*(partial(summarize, pattern, x) for x in clusters), rounds=3)
+            rows.append([name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}x"])
+    print_table(["Input", "One worker, s", "Two workers, s", "Speed-up"], rows)
 
 
 if __name__ == "__main__":

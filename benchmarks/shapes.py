@@ -38,6 +38,7 @@ SHAPES: dict[str, tuple[_Change, str, str]] = {
     "In order of time": (unchanged, "csv", HOURLY),
     "The same, gzip": (unchanged, "csv.gz", HOURLY),
     "The same, Parquet": (unchanged, "parquet", HOURLY),
+    "In files of 1,000 rows": (unchanged, "d", HOURLY),
     "Unsorted times": (shuffled, "csv", HOURLY),
     "All keys different": (with_keys("/page/", np.arange), "csv", HOURLY),
     "One hot key": (with_keys("/page/", lambda size: np.zeros(size, int)), "csv", HOURLY),
@@ -47,6 +48,15 @@ SHAPES: dict[str, tuple[_Change, str, str]] = {
     "Windows of a minute": (unchanged, "csv", BY_MINUTE),
     "The same, unsorted": (shuffled, "csv", BY_MINUTE),
 }
+
+
+def write_input(path: Path, table: pa.Table) -> None:
+    if path.suffix != ".d":
+        write_table(path, table)
+        return
+    path.mkdir()
+    for start in range(0, len(table), 1000):
+        write_table(path / f"{start:08}.csv", table.slice(start, 1000))
 
 
 def measured(path: Path, flags: str, rows: int) -> tuple[float, float]:
@@ -61,7 +71,7 @@ def main() -> None:
         found = []
         for table in tables:
             with tempfile.TemporaryDirectory() as folder:
-                write_table(path := Path(folder) / f"events.{suffix}", change(table))
+                write_input(path := Path(folder) / f"events.{suffix}", change(table))
                 found.append(measured(path, flags, len(table)))
         times, peaks = zip(*found, strict=True)
         rows.append([name, *(f"{x:.2f}" for x in times), *(f"{x:.0f}" for x in peaks)])

@@ -10,10 +10,12 @@ import datasketches as theirs
 import numpy as np
 
 from beamsketch import core
+from beamsketch.core.measures import SketchState
 from benchmarks.kernels import one_by_one
 from benchmarks.measure import fed, print_table, race
 
 PARTS, PART_SIZE, TRIALS = 50, 40_000, 16
+GROUPS = {10: 20_000, 1000: 1000, PART_SIZE: 100}  # By the items in each.
 
 
 @dataclass(frozen=True)
@@ -175,6 +177,34 @@ def row(name: str, stream: Callable[..., np.ndarray], *sides: Side) -> list[str]
     ]
 
 
+def rows_of_groups(name: str, stream: Callable[..., np.ndarray], *sides: Side) -> Iterator[list]:
+    """Ours takes all the groups in one call, as it does in a pipeline. Both keep what they make."""
+    own, peer = sides
+    for size, count in GROUPS.items():
+        parts = np.split(stream(np.random.default_rng(0), size * count), count)
+        sketches, their_sketches = (list(map(side.build, parts)) for side in sides)
+        stored, their_stored = list(map(own.store, sketches)), list(map(peer.store, their_sketches))
+        load = partial(loaded, sketches[0], stored)
+        np.testing.assert_equal((state := load()).serialize(), stored)
+        timings = [
+            race(state.serialize, partial(mapped, peer.store, their_sketches), rounds=15),
+            race(load, partial(mapped, peer.load, their_stored), rounds=15),
+        ]
+        cells = [" / ".join(f"{x * 1e6 / count:.2f}" for x, _ in pair) for pair in timings]
+        yield [name, f"{size:,}", *cells]
+
+
+def loaded(prototype: core.Summary, stored: list[bytes]) -> SketchState:
+    state = SketchState(type(prototype), tuple(prototype.parameters.values()), weighted=False)
+    state.resize(len(stored))
+    state.merge(np.arange(len(stored)), stored)
+    return state
+
+
+def mapped(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    return list(map(function, items))
+
+
 def each(function: Callable[[Any], Any], items: list[Any]) -> None:
     for item in items:
         function(item)
@@ -183,6 +213,9 @@ def each(function: Callable[[Any], Any], items: list[Any]) -> None:
 def main() -> None:
     header = ["Ours / theirs", "Merge, µs", "Store, µs", "Load, µs", "All three", "Bytes", "Error"]
     print_table(header, [row(*contest) for contest in contests()])
+    chosen = [x for x in contests() if x[0] in ("HyperLogLog, HLL_4", "KLL")]
+    header = ["Ours / theirs", "Items in a group", "Store, µs", "Load, µs"]
+    print_table(header, [row for contest in chosen for row in rows_of_groups(*contest)])
 
 
 if __name__ == "__main__":

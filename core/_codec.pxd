@@ -53,6 +53,7 @@ cdef class Reader:
     cdef bytes data
     cdef const uint8_t* at
     cdef const uint8_t* end
+    cdef int open(self, bytes data, Py_ssize_t start, Py_ssize_t stop) except -1
     cdef Sum long_sum(self, uint64_t code) except *
     cpdef uint64_t count(self) except? 0
     cpdef Py_ssize_t length(self, size_t item_size=*) except -1
@@ -67,8 +68,12 @@ cdef class Reader:
         self.at += size
         return self.at - size
 
+    cdef inline uint64_t varint(self) except? 0:
+        """The same as `count`, for the loops of other kernels."""
+        return self.count() if self.at == self.end or self.at[0] >= 128 else self.raw(1)[0]
+
     cdef inline Sum sum(self) except *:
-        cdef uint64_t code = self.count()
+        cdef uint64_t code = self.varint()
         if code & 1:
             return self.long_sum(code)
         return sum_of(<int64_t>(code >> 2) ^ -<int64_t>((code >> 1) & 1))

@@ -49,10 +49,14 @@ cdef class Reader:
     """Reads `data[start:stop]`, and raises FormatError rather than pass its end."""
 
     def __cinit__(self, bytes data not None, Py_ssize_t start, Py_ssize_t stop):
+        self.open(data, start, stop)
+
+    cdef int open(self, bytes data, Py_ssize_t start, Py_ssize_t stop) except -1:
         self.require(0 <= start <= stop <= len(data), "they end too soon")
         self.data = data
         self.at = <const uint8_t*><const char*>data + start
         self.end = <const uint8_t*><const char*>data + stop
+        return 0
 
     cdef Sum long_sum(self, uint64_t code) except *:
         cdef Sum value

@@ -3,7 +3,6 @@
 from cpython.buffer cimport PyBUF_READ
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport uint8_t, uint32_t
-from libc.string cimport memcpy
 
 from ._codec cimport Reader, Writer
 from ._values cimport read_value, write_value
@@ -18,9 +17,15 @@ cdef enum:
 MAGIC = b"BSKT"
 FORMAT_VERSION = VERSION
 
+cdef uint32_t RESIDUE = 0x2144DF1C  # The CRC-32 of any bytes that end with their own CRC-32.
+
 
 cdef uint32_t checksum_of(const uint8_t* data, Py_ssize_t size) except? 0:
     return crc32(PyMemoryView_FromMemory(<char*>data, size, PyBUF_READ))
+
+
+cdef bint has_checksum(bytes data) except -1:
+    return <uint32_t>crc32(data) == RESIDUE
 
 
 cdef Writer begin(stored):
@@ -47,7 +52,6 @@ def serialize(stored):
 
 def deserialize(given, dict classes not None):
     """`classes` has the class of each kind."""
-    cdef uint32_t checksum
     if not isinstance(given, (bytes, bytearray, memoryview)):
         raise TypeError(f"expected bytes, not {type(given).__name__}")
     cdef bytes data = given if type(given) is bytes else bytes(given)
@@ -59,8 +63,7 @@ def deserialize(given, dict classes not None):
             f"the bytes have format version {version}, and this beamsketch reads version "
             f"{FORMAT_VERSION}; upgrade it, unless the bytes are damaged"
         )
-    memcpy(&checksum, source.end, 4)
-    source.require(checksum_of(data, len(data) - 4) == checksum, "the checksum does not match")
+    source.require(has_checksum(data), "the checksum does not match")
     kind = source.count()
     if kind not in classes:
         raise FormatError(f"the bytes hold a summary of unknown kind {kind}; upgrade beamsketch")

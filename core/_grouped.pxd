@@ -15,5 +15,6 @@ cdef struct Rows:
 
 
 cdef class GroupKernel(Kernel):
+    cdef bint clear(self) noexcept
     cdef int reserve(self, Py_ssize_t count, double mass) except -1
     cdef Py_ssize_t add_rows(self, Rows rows) except -1 nogil

@@ -1,17 +1,22 @@
 """One kernel for each of many groups, all updated, merged or serialized in one call."""
 
+from cpython.list cimport PyList_GET_ITEM
 from cpython.ref cimport PyObject
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint8_t, uint32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 from libcpp.vector cimport vector
 
+from ._bits cimport prefetch
 from ._codec cimport Reader, Writer
-from ._envelope cimport checksum_of
+from ._envelope cimport checksum_of, has_checksum
 from ._keys cimport Keys
 from ._numbers cimport Weights
 
 from .errors import FormatError
+
+cdef enum:
+    AHEAD = 4  # Stored sketches, whose bytes are fetched before they are loaded.
 
 
 cdef class Decimals:
@@ -105,6 +110,10 @@ cdef class GroupKernel(Kernel):
 
     takes_negative_weights = False
 
+    cdef bint clear(self) noexcept:
+        """Makes it ready for `read` again, with the memory that it has. False if it cannot."""
+        return False
+
     cdef int reserve(self, Py_ssize_t count, double mass) except -1:
         """Raises if so many rows, whose weights' sizes add up to `mass`, cannot be added."""
         return 0
@@ -188,24 +197,28 @@ cdef class KernelArray:
                 (<GroupKernel>targets[i]).add_rows(part_of(rows, offsets[i], offsets[i + 1]))
 
     def merge(self, const int64_t[::1] groups not None, list stored not None):
+        cdef Reader source = Reader.__new__(Reader, b"", 0, 0)
+        cdef GroupKernel loaded, spare = None
         cdef Py_ssize_t i
         if groups.shape[0] != len(stored):
             raise ValueError("there must be one group for each stored sketch")
         for i in range(groups.shape[0]):
-            loaded = self.load(stored[i])
+            if i + AHEAD < len(stored):
+                prefetch(PyList_GET_ITEM(stored, i + AHEAD))
+                prefetch(<const char*>PyList_GET_ITEM(stored, i + AHEAD) + 64)
             if 0 <= groups[i] < len(self.held) and self.held[groups[i]] is None:
-                self.held[groups[i]] = loaded
+                self.held[groups[i]] = self.load(stored[i], source, self.make())
             else:
+                loaded = spare if spare is not None and spare.clear() else self.make()
+                spare = self.load(stored[i], source, loaded)
                 self.kernel(groups[i]).merge(loaded)
 
-    cdef object load(self, bytes data):
-        cdef uint32_t checksum
-        if data is None or not data.startswith(self.header):
+    cdef GroupKernel load(self, bytes data, Reader source, GroupKernel kernel):
+        cdef Py_ssize_t size = len(self.header)
+        if data is None or len(data) < size or memcmp(<char*>data, <char*>self.header, size):
             raise FormatError("the bytes are damaged, or hold a sketch of another kind or size")
-        cdef Reader source = Reader.__new__(Reader, data, len(self.header), len(data) - 4)
-        memcpy(&checksum, source.end, 4)
-        source.require(checksum_of(data, len(data) - 4) == checksum, "the checksum does not match")
-        kernel = self.make()
+        source.open(data, size, len(data) - 4)
+        source.require(has_checksum(data), "the checksum does not match")
         try:
             kernel.read(source)
         except FormatError:

@@ -113,6 +113,14 @@ cdef class GroupIndex:
         return result[0], result[1][:added]
 
 
+def add_lengths(object[:] values not None, int64_t[::1] totals not None):
+    cdef Py_ssize_t i, count = values.shape[0]
+    if totals.shape[0] != count:
+        raise ValueError("the columns differ in length")
+    for i in range(count):
+        totals[i] += len(values[i])
+
+
 def sort_rows(const int64_t[::1] groups not None, Py_ssize_t count):
     """A stable order of the rows by group, the groups that have rows, and where their rows start.
 

@@ -16,13 +16,14 @@ from ..errors import FormatError
 from ..measures import Aggregator
 from ..steps.sequencer import Window
 from ..windows import Times
-from ._groups import GroupIndex, hash_rows, sort_rows
+from ._groups import GroupIndex, add_lengths, hash_rows, sort_rows
 from .arrow_stream import read_batch
 
 GroupKey = tuple[Any, ...]
 
 _CHUNK_ROWS = 4096
 _CHUNK_BYTES = 2**24
+_UNMERGED_BYTES = 2**27  # Each merge opens the result so far once more, so they are few.
 _STATE = "state:"
 
 
@@ -109,7 +110,7 @@ class PartialAggregates:
         """The bytes of each row's states."""
         sizes = np.zeros(len(self), np.int64)
         for stored in self.states.values():
-            sizes += np.fromiter(map(len, stored.tolist()), np.int64, len(self))
+            add_lengths(stored, sizes)
         return sizes
 
     def hashes(self) -> NDArray[np.uint64]:
@@ -212,13 +213,13 @@ def merge_all(
 ) -> PartialAggregates | None:
     """Merges as it goes, so that memory follows the result and not the input. None for no parts."""
     held: list[PartialAggregates] = []
-    size, limit = 0, 4 * _CHUNK_BYTES
+    size, limit = 0, _UNMERGED_BYTES
     for part in parts:
         held.append(part)
         if (size := size + int(part.sizes().sum())) > limit:
             held = [PartialAggregates.concat(held).merged(aggregators)]
             size = int(held[0].sizes().sum())
-            limit = max(limit, 2 * size)
+            limit = size + max(size, _UNMERGED_BYTES)
     return PartialAggregates.concat(held).merged(aggregators) if held else None
 
 

@@ -84,6 +84,12 @@ cdef class Registers(GroupKernel):
         self.size = <size_t>1 << precision
         self.limit = max(self.size // 8, <size_t>16)
 
+    cdef bint clear(self) noexcept:
+        self.slots.clear()
+        self.ranks.clear()
+        self.held = 0
+        return True
+
     cdef int insert(self, uint64_t fingerprint) except -1 nogil:
         cdef size_t at, mask
         if not self.ranks.empty():

@@ -73,6 +73,12 @@ cdef class MisraGries(GroupKernel):
         self.capacity = capacity
         self.slots.resize(16)
 
+    cdef bint clear(self) noexcept:
+        self.entries.clear()
+        self.names.clear()
+        self.slots.resize(16)
+        return True
+
     cdef inline uint32_t* slot_of(self, const Key* key) noexcept nogil:
         """Where the key is, or would go. All 128 bits of the hash stand for its bytes."""
         cdef size_t mask = self.slots.size() - 1, at = key.low & mask
@@ -253,7 +259,8 @@ cdef class MisraGries(GroupKernel):
         cdef Key key
         self.wait(other)
         check_room(self.total.high + other.total.high)
-        cdef vector[bint] shared = vector[bint](self.entries.size())
+        # Our keys that the other lacks may have weighed up to its ceiling there.
+        cdef vector[bint] shared = vector[bint](self.entries.size() if other.ceiling.high else 0)
         for i in range(other.entries.size()):
             theirs = &other.entries[i]
             key = Key(theirs.low, theirs.high, other.name_of(theirs), theirs.size, theirs.kind)
@@ -261,7 +268,8 @@ cdef class MisraGries(GroupKernel):
             if slot[0] == 0:
                 self.append(slot, &key, theirs.seen, plus(theirs.missed, self.ceiling))
             else:
-                shared[slot[0] - 1] = True
+                if not shared.empty():
+                    shared[slot[0] - 1] = True
                 ours = &self.entries[slot[0] - 1]
                 ours.seen = plus(ours.seen, theirs.seen)
                 ours.missed = plus(ours.missed, theirs.missed)
@@ -391,16 +399,19 @@ cdef class MisraGries(GroupKernel):
         source.require(self.total.high >= 0 and self.ceiling.high >= 0, "a weight is negative")
         self.expect(count)
         for _ in range(count):
-            code = source.count()
+            code = source.varint()
             key.data = source.raw(code >> 2)
             key.size = code >> 2
             key.kind = (code & 3) + 1
-            source.require(is_canonical(key.kind, key.data, key.size), "a key is malformed")
+            if not is_canonical(key.kind, key.data, key.size):
+                source.require(False, "a key is malformed")
             murmur(key.data, key.size, &key.low, &key.high)
             seen = source.sum()
             if self.ceiling.high != 0:
                 missed = source.sum()
-            source.require(seen.high > 0 and missed.high >= 0, "a weight is negative")
+            if not (seen.high > 0 and missed.high >= 0):
+                source.require(False, "a weight is negative")
             slot = self.slot_of(&key)
-            source.require(slot[0] == 0, "a key is listed twice")
+            if slot[0] != 0:
+                source.require(False, "a key is listed twice")
             self.append(slot, &key, seen, missed)

@@ -59,6 +59,12 @@ cdef class Compactors(GroupKernel):
         self.most = -INFINITY
         self.grow(1)
 
+    cdef bint clear(self) noexcept:
+        self.held = self.seen = 0
+        self.least, self.most, self.variance = INFINITY, -INFINITY, 0
+        self.ranked.clear()
+        return True
+
     cdef int grow(self, size_t count) except -1 nogil:
         """The top level may hold k values, and each lower one two thirds of the one above."""
         cdef size_t level, width = self.k, total = 0

@@ -131,12 +131,12 @@ class Regrouping:
     def _regrouped(
         self, stored: PartialAggregates, run: Run, names: dict[str, str], places: list[int]
     ) -> PartialAggregates:
-        states = {}
+        states, is_version_1 = {}, run.origin.version == 1
         for name, own in names.items():
-            if own not in stored.states or None in stored.states[own].tolist():
+            if own not in stored.states or (is_version_1 and None in stored.states[own].tolist()):
                 raise DataError(f"a record of the run in {run.place} lacks its sketch of {own}")
             states[name] = stored.states[own]
-            if run.origin.version == 1 and own == TOTAL_WEIGHT:
+            if is_version_1 and own == TOTAL_WEIGHT:
                 states[name] = np.array(weight_states(states[name].tolist()), object)
         spans, span_numbers = distinct_spans(stored)
         starts, ends = np.array([period_of(span, self.window, self.zone) for span in spans]).T

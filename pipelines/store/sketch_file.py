@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import chain, islice, repeat
-from operator import getitem
+from itertools import islice, repeat
+from operator import getitem, iadd
 from typing import IO, Any
 
 import fastavro
@@ -32,7 +32,7 @@ SKETCHES = "beamsketch.WindowSketches"
 GROUP_VALUES = {"type": "array", "items": ["null", "string"]}
 
 _FINGERPRINTS_KEPT = 1000
-_BLOCKS_AT_ONCE = 16
+_BLOCKS_AT_ONCE = 4
 _TIME = ["null", {"type": "long", "logicalType": "timestamp-micros"}]
 _NAMED = ("distinct", "top", "weights", "quantiles", "sample", "frequencies", "stable_top")
 
@@ -160,7 +160,7 @@ class StoredRecords:
     @classmethod
     def of(cls, blocks: Sequence[dict[str, Any]], group_count: int) -> "StoredRecords":
         def column(*path: Any) -> list[Any]:
-            return list(chain.from_iterable(reduce(getitem, path, block) for block in blocks))
+            return reduce(iadd, (reduce(getitem, path, block) for block in blocks), [])
 
         if "sketches" in (first := blocks[0]):
             if any(len(block["groups"]) != group_count for block in blocks):
