@@ -128,7 +128,7 @@ def avro() -> None:
 
     def one_by_one() -> None:
         found = [fastavro.schemaless_reader(io.BytesIO(x[5:]), parsed_schema) for x in poll]
-        records_batch(found, 0, dict(zip(columns, columns, strict=True)), False)
+        records_batch(found, 0, dict(zip(columns, columns, strict=True)), False, {})
 
     def rate(way: Any) -> float:
         start = time.process_time()

@@ -8,13 +8,15 @@ from ._identity cimport MISSING
 from ._keys cimport Key, Keys
 from ._sums cimport check_room, exact_sum, is_whole, number_of, plus, sum_of
 
+from decimal import Decimal
+
 import numpy as np
 
 from .key_types import is_missing_marker
 
 cdef tuple NOT_NUMBERS = (str, bytes, np.datetime64, np.timedelta64, np.ndarray, np.complexfloating)
 cdef tuple FLOATS = (float, np.floating)
-cdef object NUMPY_INTEGER = np.integer
+cdef tuple EXACT = (int, np.integer, Decimal)
 
 
 cpdef double real_of(object value, str role) except? -1:
@@ -56,7 +58,7 @@ def missing_among(list items not None):
 
 cdef Sum weight_of(object value) except *:
     cdef Sum weight = sum_of(real_of(value, "a weight"))
-    if fabs(weight.high) >= 2.0**53 and isinstance(value, (int, NUMPY_INTEGER)):
+    if 2.0**53 <= fabs(weight.high) < INFINITY and isinstance(value, EXACT):
         weight.low = int(value) - int(weight.high)
     return weight
 

@@ -26,6 +26,7 @@ EXTENSIONS = {
     "summaries": None,
     "sketches": "avro",
     "stable_state": "avro",
+    "live_rows": "bin",
     "rejects": "jsonl",
     "undelivered": "jsonl",
 }

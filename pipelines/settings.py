@@ -29,6 +29,7 @@ _ADDED_DEFAULTS = {
     "measure": None,
     "group_by": None,
     "where": None,
+    "primary_key": None,
     "bad_values": "reject",
     "output_format": "jsonl",
     "window_timezone": "UTC",
@@ -127,7 +128,7 @@ def _meaning(name: str, value: Any) -> Any:
     if name == "measure":
         with suppress(ValueError):  # A measure of the user's own may not be loaded.
             return list(prepare_measures(value).items())
-    if name == "group_by":
+    if name in ("group_by", "primary_key"):
         return list(map(folded, value))
     return folded(value) if name.endswith("_column") else value
 

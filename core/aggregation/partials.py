@@ -17,7 +17,7 @@ from ..measures import Aggregator
 from ..steps.sequencer import Window
 from ..windows import Times
 from ._groups import GroupIndex, add_lengths, hash_rows, sort_rows
-from .arrow_stream import read_batch
+from .arrow_stream import read_batch, write_batch
 
 GroupKey = tuple[Any, ...]
 
@@ -163,13 +163,7 @@ class PartialAggregates:
         columns |= {
             _STATE + name: pa.array(x, pa.large_binary()) for name, x in self.states.items()
         }
-        batch, out = pa.record_batch(columns), pa.BufferOutputStream()
-        options = pa.ipc.IpcWriteOptions(
-            compression="zstd" if compress else None, use_threads=False
-        )
-        with pa.ipc.new_stream(out, batch.schema, options=options) as stream:
-            stream.write_batch(batch)
-        return bytes(out.getvalue())
+        return write_batch(pa.record_batch(columns), compress)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "PartialAggregates":

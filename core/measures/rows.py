@@ -111,7 +111,12 @@ class GroupedRows:
         weights = self.batch.column(self.weight.label)
         if signs is None:
             return weights
-        return pa.array(weights.fill_null(0).to_numpy() * signs.to_numpy())
+        weights = weights.fill_null(0)
+        if pa.types.is_decimal(weights.type):
+            return pa.array(
+                [x * sign for x, sign in zip(weights.to_pylist(), signs.to_pylist(), strict=True)]
+            )
+        return pa.array(weights.to_numpy() * signs.to_numpy())
 
     def _cached(self, key: Any, make: Callable[[], _Value]) -> _Value:
         with self._cache.setdefault((Lock, key), Lock()):  # States may be updated on threads.

@@ -19,14 +19,15 @@ def check(options: InputOptions, other_flags: list[str]) -> None:
     source = options.job().source if isinstance(options, BatchOptions) else options.read_options()
     if options.is_live or not all(map(is_local, options.input)):
         return
-    from ...transforms.io.formats.detect import sources_in
-    from ...transforms.io.formats.find import check_columns, input_files
+    from ...transforms.io.formats.find import Input, check_columns
     from ..folder import OutputFolder, folder_path
 
     try:
-        sources = sources_in(*min((files := input_files(source)).items()), source)
-        # A JSON field may be in just some files.
-        check_columns([x for x in sources if x.has_schema or len(files) == 1], source)
+        files = (found := Input.find(source)).files
+        if len(files) == 1:
+            check_columns(list(found.sources()), source)
+        elif (first := next(found.sources(), None)) and first.has_schema and first.folder is None:
+            check_columns([first], source)  # Any other column may be in just some files.
     except DataError as error:
         raise UsageError(str(error)) from error
     if isinstance(options, BatchOptions) and is_local(options.output) and not options.resume_from:

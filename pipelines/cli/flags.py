@@ -11,6 +11,8 @@ from typing import Any
 
 from ...core.deletions.named_sums import Sum
 from ...transforms.io.errors import UsageError
+from ...transforms.io.formats.log_formats import log_format
+from ...transforms.io.options import TIME_FORMATS
 
 
 def flag(description: str, default: Any = dataclasses.MISSING, **settings: Any) -> Any:
@@ -144,7 +146,7 @@ def delimiter(text: str) -> str:
 
 
 def time_format(text: str) -> str:
-    if text in ("dmy", "mdy", "ymd", "s", "ms", "us", "ns", "excel"):
+    if text in TIME_FORMATS:
         return text
     try:
         example = datetime(2001, 2, 3, tzinfo=UTC)
@@ -154,9 +156,16 @@ def time_format(text: str) -> str:
             raise ValueError("it has no year")
     except (ValueError, re.error) as error:
         raise argparse.ArgumentTypeError(
-            "expected dmy, mdy, ymd, s, ms, us, ns, excel or a strptime pattern, "
-            f"not {text!r}: {error}"
+            f"expected {', '.join(TIME_FORMATS)} or a strptime pattern, not {text!r}: {error}"
         ) from None
+    return text
+
+
+def log_layout(text: str) -> str:
+    try:
+        log_format(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
     return text
 
 

@@ -24,7 +24,7 @@ from .batch_writer import BatchWriter, Written
 from .commit.claim import claimed
 from .inputs import Inputs
 from .rejects_check import check_rejects
-from .resume import earlier_states
+from .resume import earlier_rows, earlier_states
 from .tally import account
 
 _INPUT_PER_SHARD = 2**28
@@ -33,7 +33,13 @@ _RESUMED = b"resumed"  # Starts a shard's value that has states from an earlier 
 
 
 def run_batch(job: JobSpec, beam_options: PipelineOptions) -> OutputFolder:
+    parsing = job.source.parsing
+    if parsing.operation_column and not (parsing.primary_key or job.resume_from):
+        job = replace(
+            job, source=replace(job.source, parsing=replace(parsing, takes_truncates=True))
+        )
     inputs = Inputs.find(job.source, job.split_size, local_threads(beam_options))
+    job = replace(job, notes=(*job.notes, *inputs.notes))
     if not job.has_released_row:
         try:
             job = job.with_types(infer_types(inputs.sources, job.source))
@@ -42,6 +48,8 @@ def run_batch(job: JobSpec, beam_options: PipelineOptions) -> OutputFolder:
         inputs = replace(inputs, options=job.source)
     shards = job.output.shards or min(inputs.size // _INPUT_PER_SHARD + 1, 1000)
     earlier = earlier_states(job, inputs.fingerprints) if job.resume_from else []
+    if job.resume_from and parsing.primary_key:
+        inputs = replace(inputs, earlier_rows=earlier_rows(job.resume_from))
     with (
         claimed(job.output, inputs.paths) as claim,
         Spill.open() if inputs.local_threads else nullcontext() as spill,

@@ -104,6 +104,8 @@ class BatchWriter:
             with folder.stage("rejects", "0"):
                 pass
         staged["rejects"] = folder.staged("rejects")
+        if job.source.parsing.primary_key:
+            staged["live_rows"] = folder.staged("live_rows")
         manifest = {"run_id": folder.run_id, **read, "summaries": written.rows}
         manifest |= {"settings": self.origin.settings, **layout_fields(job)}
         with gc_paused():

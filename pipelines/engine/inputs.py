@@ -1,6 +1,7 @@
 """The front of every job on bounded input: from files to parsed batches."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,12 @@ import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from ...core.aggregation.aggregation import Aggregation
+from ...transforms.io.change_feeds.truncates import Truncates
 from ...transforms.io.errors import DataError, UsageError
-from ...transforms.io.formats.find import check_columns, checked_sources, find_sources
+from ...transforms.io.formats.find import Input, check_columns, checked_sources
 from ...transforms.io.formats.objects import ObjectSnapshot
 from ...transforms.io.formats.source import END, Source, fingerprint_of
-from ...transforms.io.formats.splits import Splits, ranges_of
+from ...transforms.io.formats.splits import Splits, chain, ranges_of
 from ...transforms.io.formats.unopened import UnopenedSource
 from ...transforms.io.options import DEFAULT_SPLIT_SIZE, ReadOptions
 from ...transforms.io.parsing.inference import infer_format
@@ -38,6 +40,8 @@ class Inputs:
     size: int
     split_size: int
     local_threads: int | None  # None unless one worker in this process does all the work.
+    notes: tuple[str, ...] = ()
+    earlier_rows: tuple[str, ...] = ()  # The files of the rows that a primary key goes on from.
 
     @classmethod
     def find(
@@ -45,20 +49,23 @@ class Inputs:
     ) -> "Inputs":
         """Refuses, before any job starts, input that could not be read."""
         try:
-            sources = find_sources(options)
-            check_columns(sources, options)
+            sources = list((found := Input.find(options)).sources())
+            notes = (*found.notes, *check_columns(sources, options))
             opened = [x for x in sources if not isinstance(x, UnopenedSource)]
-            for source in opened[:_CHECKED_FIRST]:
-                infer_format(source, options)
+            _check_formats(opened[:_CHECKED_FIRST], options)
         except DataError as error:
             raise UsageError(str(error)) from error
         size = sum(source.size for source in sources)
-        if local_threads:  # Cutting a file takes a pass over it, and helps only several workers.
+        if options.parsing.is_change_feed:
+            sources.sort(key=_in_order_of_numbers)
+        if options.parsing.primary_key:
+            split_size = END
+        elif local_threads:  # Cutting a file takes a pass over it, and helps only several workers.
             split_size = split_size or END
         split_size = split_size or max(DEFAULT_SPLIT_SIZE, math.ceil(size / MAX_SPLITS))
         if size > split_size * MAX_SPLITS:
             raise UsageError(f"--split_size {split_size} would make over {MAX_SPLITS:,} splits")
-        return cls(options, sources, size, split_size, local_threads)
+        return cls(options, sources, size, split_size, local_threads, notes)
 
     @property
     def sources(self) -> Iterator[Source]:
@@ -103,10 +110,17 @@ class Inputs:
 
     def batches(self, pipeline: beam.Pipeline, folder: OutputFolder, redacts: bool = False) -> Any:
         """The parsed batches. The rejects are staged in the folder, with no text if `redacts`."""
-        reader = SplitReader(self.options, folder, redacts, is_shown(folder), self.threads)
-        splits = Splits(self.files, self.split_size, spreads=not self.local_threads)
-        read = beam.FlatMap(reader.read).with_output_types(pa.RecordBatch)
-        return pipeline | "Split" >> splits | "Read" >> read
+        options = self.options
+        truncates = Truncates(options, self.files) if options.parsing.takes_truncates else None
+        reader = SplitReader(options, folder, redacts, is_shown(folder), self.threads, truncates)
+        if options.parsing.primary_key:
+            whole = [x for n, file in enumerate(self.files) for x in chain(n, ranges_of(file, END))]
+            start, earlier = pipeline | beam.Impulse(), list(self.earlier_rows)
+            read = beam.FlatMap(lambda _: reader.read_in_order(whole, earlier))
+        else:
+            splits = Splits(self.files, self.split_size, spreads=not self.local_threads)
+            start, read = pipeline | "Split" >> splits, beam.FlatMap(reader.read)
+        return start | "Read" >> read.with_output_types(pa.RecordBatch)
 
     def summaries(
         self,
@@ -122,3 +136,19 @@ class Inputs:
             | "ByGroup" >> beam.GroupByKey()
             | "Decode" >> beam.FlatMap(window_summaries, aggregation)
         )
+
+
+def _check_formats(sources: list[Source], options: ReadOptions) -> None:
+    first: dict[str, tuple[str, str]] = {}
+    for source in sources:
+        for name, unit in infer_format(source, options).units.items():
+            if (found := first.setdefault(name, (unit, source.name)))[0] != unit:
+                raise DataError(
+                    f"{name} is in {found[0]} in {found[1]}, and in {unit} in {source.name}; "
+                    "convert them to one unit"
+                )
+
+
+def _in_order_of_numbers(source: Source) -> str:
+    """So that feed-9 comes before feed-10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(30), source.name)

@@ -1,6 +1,5 @@
 """Reads one split: events go down the pipeline, and rejects go straight to a file."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -12,6 +11,8 @@ import pyarrow as pa
 from ...core.schema import IS_EVENT, TIME
 from ...core.threads import prefetched
 from ...core.windows import Windows, epoch_microseconds
+from ...transforms.io.change_feeds.live_rows import LiveRows
+from ...transforms.io.change_feeds.truncates import Truncates
 from ...transforms.io.formats.source import RawBatch
 from ...transforms.io.formats.splits import Split
 from ...transforms.io.json_text import json_line
@@ -20,6 +21,7 @@ from ...transforms.io.parsing.inference import infer_format
 from ...transforms.io.parsing.parser import ParsedBatch, parse_batch
 from ...transforms.io.parsing.pruning import filters_all
 from ..folder import OutputFolder
+from .live_rows_file import load_rows, stage_rows
 from .progress import ProgressMeter
 from .tally import Tally, stage_tally
 
@@ -36,6 +38,7 @@ class SplitReader:
         redacts: Whether rejects leave out the row's own text.
         is_metered: Whether to report progress.
         threads: How many batches may be parsed at once.
+        truncates: For a change feed with no primary key.
     """
 
     options: ReadOptions
@@ -43,12 +46,20 @@ class SplitReader:
     redacts: bool
     is_metered: bool
     threads: int
+    truncates: Truncates | None = None
 
-    def read(self, split: Split) -> Iterator[Any]:
+    def read(self, split: Split, table: LiveRows | None = None) -> Iterator[Any]:
         for part in split.opened(self.options):
-            yield from self._read(part)
+            yield from self._read(part, table)
 
-    def _read(self, split: Split) -> Iterator[Any]:
+    def read_in_order(self, splits: list[Split], earlier: list[str]) -> Iterator[Any]:
+        """The whole of a feed with a primary key. `earlier` are the files of the rows so far."""
+        table = load_rows(self.options.parsing, earlier)
+        for split in splits:
+            yield from self.read(split, table)
+        stage_rows(table, self.folder)
+
+    def _read(self, split: Split, table: LiveRows | None) -> Iterator[Any]:
         options, folder = self.options, self.folder
         meter = ProgressMeter(folder, split) if self.is_metered else None
         source = replace(split.source, on_read=meter)
@@ -71,15 +82,17 @@ class SplitReader:
         with ExitStack() as stack:
             rejects, batches = None, prefetched((partial(parse, read) for read in reads), threads)
             for raw, parsed in stack.enter_context(closing(batches)):
+                parsed = table.apply(raw, parsed) if table else parsed
                 notes |= raw.notes
-                reasons = Counter(raw.reasons.values())
-                tally.add(Tally(len(raw.positions), parsed.filtered, reasons, parsed.skipped))
+                tally.add(Tally.of(raw, parsed, self.redacts))
                 placements += _placements(parsed.events, options.parsing.windows)
-                if reasons:
+                if raw.reasons:
                     rejects = rejects or stack.enter_context(folder.stage("rejects", split.name))
                     for reject in _rejects(raw, source.name, self.redacts):
                         rejects.write(json_line(reject))
                 yield parsed.events
+                if self.truncates:
+                    yield from self.truncates.taken_back(source.name, raw, parsed)
         if meter:
             meter.finish()
         stage_tally(folder, split.name, tally, placements, source.name, notes)

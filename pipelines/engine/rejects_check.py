@@ -39,9 +39,11 @@ def check_rejects(
     else:
         return
     reason, count = next(iter(read["rejects_by_reason"].items()))
+    value = read.get("reject_examples", {}).get(reason)
+    reason_text = reason if value is None else f"{reason} (found {value!r})"
     way_out = "; to write it anyway, with all the rejects, give --max_rejects 100%"
     raise DataError(
-        f"{problem}; {count:,} rejected as {reason}{_example(folder, reason)}. "
+        f"{problem}; {count:,} rejected as {reason_text}{_example(folder, reason)}. "
         f"No output was written{way_out if can_allow else ''}"
     )
 

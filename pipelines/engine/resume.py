@@ -21,7 +21,7 @@ from ..store.store import is_same_state
 _FIXED = (
     *("key_column", "weight_column", "group_column", "group_by", "window", "slide", "exact_keys"),
     *("top", "top_capacity", "stable_sample", "stable_sample_method", "stable_sample_seed"),
-    *("deletions", "cumulative", "changes", "frequency_size", "where"),
+    *("deletions", "cumulative", "changes", "frequency_size", "where", "primary_key"),
 )
 _FIXED_IF_CUMULATIVE = (
     *("value_column", "distinct_precision"),
@@ -155,6 +155,13 @@ def earlier_states(job: JobSpec, fingerprints: set[str]) -> list[str]:
     except (DataError, ValueError) as error:
         raise UsageError(str(error)) from error
     return paths
+
+
+def earlier_rows(resume_from: str) -> tuple[str, ...]:
+    """The file of the rows that an earlier run with a primary key has kept."""
+    if not (paths := OutputFolder(folder_path(resume_from)).published("live_rows")):
+        raise UsageError(f"--resume_from {resume_from} has no live_rows file, which has its rows")
+    return tuple(paths)
 
 
 def _difference(earlier: Settings, job: JobSpec) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.source import RawBatch
 from ...transforms.io.json_text import json_line
+from ...transforms.io.parsing.parser import ParsedBatch
 from ..folder import OutputFolder, read_json
 
 
@@ -20,12 +21,22 @@ class Tally:
         filtered: Those that did not match the filter.
         reasons: How many were rejected, by reason.
         skipped: How many bad values were made missing, by column.
+        passed_over: How many of the filtered rows were no change to a row, by what they were.
+        examples: A value at fault, by reason.
     """
 
     rows_read: int = 0
     filtered: int = 0
     reasons: dict[str, int] = field(default_factory=dict)
     skipped: dict[str, int] = field(default_factory=dict)
+    passed_over: dict[str, int] = field(default_factory=dict)
+    examples: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, raw: RawBatch, parsed: ParsedBatch, redacts: bool) -> "Tally":
+        reasons, examples = Counter(raw.reasons.values()), {} if redacts else raw.examples
+        counts = len(raw.positions), parsed.filtered, reasons, parsed.skipped, parsed.passed_over
+        return cls(*counts, {reason: x for reason, x in examples.items() if reason in reasons})
 
     @property
     def rejects(self) -> int:
@@ -34,11 +45,15 @@ class Tally:
     def add(self, other: "Tally") -> None:
         self.rows_read += other.rows_read
         self.filtered += other.filtered
-        for ours, theirs in [(self.reasons, other.reasons), (self.skipped, other.skipped)]:
-            for name, count in theirs.items():
+        for part in ("reasons", "skipped", "passed_over"):
+            ours = getattr(self, part)
+            for name, count in getattr(other, part).items():
                 ours[name] = ours.get(name, 0) + count
+        for reason, example in other.examples.items():
+            self.examples.setdefault(reason, example)
 
     def manifest_fields(self) -> dict[str, Any]:
+        rare = {"passed_over": dict(self.passed_over), "reject_examples": self.examples}
         return {
             "rows_read": self.rows_read,
             "events": self.rows_read - self.filtered - self.rejects,
@@ -46,6 +61,7 @@ class Tally:
             "rejects": self.rejects,
             "rejects_by_reason": dict(Counter(self.reasons).most_common()),
             "skipped_values": dict(Counter(self.skipped).most_common()),
+            **{name: found for name, found in rare.items() if found},
         }
 
 

@@ -51,10 +51,13 @@ def what_was_read(run: dict[str, Any]) -> list[str]:
     counts = [counted(run["rows_read"] - filtered - run["rejects"], "event")]
     counts += [f"{filtered:,} filtered"] if filtered else []
     skipped = run.get("skipped_values", {})
+    found = {why: f" (found {x!r})" for why, x in run.get("reject_examples", {}).items()}
+    reasons = list(run["rejects_by_reason"].items())[:3]
     return [
         f"Read {counted(run['rows_read'], 'row')}: {', '.join(counts)}, "
         f"{counted(run['rejects'], 'reject')}.",
-        *(f"  {n:,} rejected: {why}" for why, n in list(run["rejects_by_reason"].items())[:3]),
+        *(f"  {n:,} rejected: {why}{found.get(why, '')}" for why, n in reasons),
+        *(f"  {n:,} filtered as {what}" for what, n in run.get("passed_over", {}).items()),
         *(
             f"  {counted(n, 'bad value')} of {name} skipped"
             for name, n in list(skipped.items())[:3]

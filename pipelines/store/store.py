@@ -22,7 +22,7 @@ from ...core.measures import Aggregator, Column, Measure
 from ...core.windows import Span
 from ...transforms.io.errors import DataError
 from ...transforms.io.file_systems import is_local
-from ...transforms.io.formats.find import find_files
+from ...transforms.io.formats.listing import find_files
 from ...transforms.io.formats.names import folded, matching_names
 from ...transforms.io.parsing.types import common_type
 from ..folder import check_all_shards

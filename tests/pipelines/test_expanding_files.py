@@ -50,7 +50,7 @@ def shared_symbol(rows, size):
     ],
 )
 def test_batches_are_bounded_by_their_decoded_bytes(batches, make):
-    sizes = [as_text(x.columns["k"])[0].nbytes for x in batches(make(400, 100_000))]
+    sizes = [as_text(x.columns["k"]).nbytes for x in batches(make(400, 100_000))]
     assert sum(sizes) // 100_000 == 400
     assert max(sizes) <= 17 * MIB
 

@@ -137,7 +137,7 @@ def test_every_short_run_of_digits_and_signs_is_the_number_that_float_reads(mark
 def test_typed_times_as_text_are_those_of_isoformat(unit, zone):
     column = pa.array([0, -1, 1500, 1_700_000_000, -6 * 10**10, None], pa.timestamp(unit, zone))
     expected = [x.isoformat().replace("+00:00", "Z") if x else "" for x in column.to_pylist()]
-    assert as_text(column)[0].to_pylist() == expected
+    assert as_text(column).to_pylist() == expected
 
 
 def test_a_stray_quote_in_a_large_file_costs_one_row(tmp_path, monkeypatch):

@@ -16,7 +16,8 @@ from google.cloud import storage
 from beamsketch import transforms
 from beamsketch.core.schema import Column
 from beamsketch.transforms.io.errors import DataError
-from beamsketch.transforms.io.formats.find import find_sources, matching_files
+from beamsketch.transforms.io.formats.find import find_sources
+from beamsketch.transforms.io.formats.listing import matching_files
 from beamsketch.transforms.io.formats.source import END
 from beamsketch.transforms.io.options import ParseOptions, ReadOptions
 from tests.runners import servers

@@ -31,4 +31,5 @@ def as_arguments(message: str) -> str:
     >>> as_arguments("add --time_format dmy or mdy")
     'add time_format= dmy or mdy'
     """
+    message = message.replace("--columns", "--column_names")
     return re.sub(r"(?<![\w'-])--([a-z_]+)", r"\1=", message)

@@ -31,7 +31,7 @@ def event_columns(
         columns = {name: without_words(x, parsing.missing) for name, x in columns.items()}
     if earlier := parsing.images.get(parsing.time_column or ""):
         # In a change-data feed, a deletion has only the time that its row had before.
-        after, before = (as_text(columns[x])[0] for x in (str(parsing.time_column), earlier))
+        after, before = (as_text(columns[x]) for x in (str(parsing.time_column), earlier))
         columns[str(parsing.time_column)] = pc.if_else(pc.equal(after, ""), before, after)
     parser = ColumnParser(dict(columns), parsing, inferred, raw.notes)
     for name, values in columns.items():
@@ -39,7 +39,7 @@ def event_columns(
             is_time = name == parsing.time_column
             parsed = parser.parse(Column(name, Kind.TIME if is_time else Kind.TEXT))
             for rows, reason in parsed.problems:
-                raw.reject(rows, reason)
+                raw.reject(rows, reason, name)
             if is_time and parsed.values.null_count:
                 raw.reject(
                     parsed.values.is_null().to_numpy(zero_copy_only=False), f"{name} is missing"

@@ -9,11 +9,20 @@ from numpy.typing import NDArray
 
 from ...core.serializable import Serializable
 from .formats.detect import sources_in
+from .formats.source import Source
 from .options import ParseOptions, ReadOptions
 from .parsing.inference import InferredFormat, infer_format
 
 _KEY = b"beamsketch"
-_FILE_OPTIONS = ("input_format", "encoding", "delimiter", "header_line")
+_FILE_OPTIONS = (
+    "input_format",
+    "encoding",
+    "delimiter",
+    "quoting",
+    "header_line",
+    "column_names",
+    "log_format",
+)
 
 
 @dataclass
@@ -22,7 +31,8 @@ class Provenance(Serializable):
 
     Args:
         name: The file or the topic.
-        file: The path and the size of the file, with the options that open it. None for a topic.
+        file: The path, the size and the folder of the file, with the options that open it. None
+            for a topic.
         formats: The time_format, decimal and timezone that ReadEvents was given.
         positions: Each row's line or offset.
         partitions: Each row's Kafka partition.
@@ -44,10 +54,13 @@ class Provenance(Serializable):
         return None if stored is None else cls.from_bytes(stored)
 
     @classmethod
-    def start(cls, name: str, path: str | None, size: int, options: ReadOptions) -> "Provenance":
-        file = {"path": path, "size": size} | {x: getattr(options, x) for x in _FILE_OPTIONS}
+    def start(cls, name: str, source: Source | None, options: ReadOptions) -> "Provenance":
+        file = None
+        if source is not None:
+            file = {x: getattr(source, x) for x in ("path", "size", "folder")}
+            file |= {x: getattr(options, x) for x in _FILE_OPTIONS}
         formats = {x: getattr(options.parsing, x) for x in ("time_format", "decimal", "timezone")}
-        return cls(name, None if path is None else file, formats)
+        return cls(name, file, formats)
 
     def attached(self, batch: pa.RecordBatch) -> pa.RecordBatch:
         return batch.replace_schema_metadata({_KEY: self.to_bytes()})
@@ -69,7 +82,7 @@ class Provenance(Serializable):
         if self.file is None:
             return InferredFormat.given(parsing)
         settings = dict(self.file)
-        path, size = settings.pop("path"), settings.pop("size")
+        path, size, folder = map(settings.pop, ("path", "size", "folder"))
         options = ReadOptions(input=(path,), parsing=parsing, **settings)
-        source = next(x for x in sources_in(path, size, options) if x.name == self.name)
-        return infer_format(source, options)
+        sources = sources_in(path, size, options, folder=folder)
+        return infer_format(next(x for x in sources if x.name == self.name), options)

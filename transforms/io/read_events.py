@@ -1,5 +1,6 @@
 """The public reader of files, topics and watched folders."""
 
+import logging
 import os
 import uuid
 from collections.abc import Iterable, Sequence
@@ -20,8 +21,8 @@ from .connectors.choose import CANNOT_STREAM, connector_for
 from .connectors.metadata import metadata_of
 from .connectors.watch import existing_sources
 from .errors import DataError, UsageError, as_arguments
-from .formats.find import check_columns, find_sources
-from .formats.names import matching_names
+from .formats.find import Input, check_columns
+from .formats.names import folded, matching_names
 from .formats.source import Source
 from .formats.splits import Splits
 from .options import DEFAULT_SPLIT_SIZE, ParseOptions, ReadOptions
@@ -31,6 +32,7 @@ from .reject_output import RejectOutput, is_on_dask
 
 _FILES_LOOKED_AT = 3
 _SAMPLE_SIZE = 2**18
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,24 +54,31 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
     """Reads files, Kafka, Pub/Sub or a watched folder as Arrow batches.
 
     The output's `rejects` is a PCollection of Reject, one for each row that could not be read.
-    Columns of Parquet and Avro keep their types. Those of CSV, JSON and logs are text, which
-    Summarize parses as its measures need. Text is trimmed, and is null where it is empty.
+    Columns of Parquet, ORC, Arrow and Avro keep their types. Those of CSV, JSON, logs and
+    partitions are text, which Summarize parses as its measures need. Text is trimmed, and is null
+    where it is empty.
 
     Args:
-        input: A file, folder or glob, or several; or kafka://HOST:PORT/TOPIC, or a Pub/Sub topic
-            or subscription.
+        input: A file, folder, glob, Delta or Iceberg table, or several; "-" for standard input; or
+            kafka://HOST:PORT/TOPIC, or a Pub/Sub topic or subscription.
         columns: The columns to read. Without it, all that the start of the input has. A topic
             needs it, unless there is an `avro_schema`. It may name what is around a message, such
             as `_kafka_timestamp`, `_kafka_key` or `_kafka_headers.NAME`.
         time_column: The column of event times, which is given as timestamps. On a stream, the
             watermark follows it, and without it follows the clock.
-        time_format: "dmy", "mdy", "ymd", "s", "ms", "us", "ns", "excel" or a strptime pattern.
+        time_format: "dmy", "mdy", "ymd", "s", "ms", "us", "ns", "days", "excel" or a strptime
+            pattern.
         timezone: The zone of times that name none.
-        input_format: "csv", "tsv", "jsonl", "access_log", "avro" or "parquet", where the name and
-            the first bytes of a file mislead.
+        input_format: "csv", "tsv", "jsonl", "access_log", "w3c", "logfmt", "avro", "parquet",
+            "orc" or "arrow", where the name and the first bytes of a file mislead.
+        log_format: The layout of an access log: "combined", "alb", "elb", "nlb" or "s3", or a
+            format string of nginx or Apache.
         encoding: The code page of text with no byte-order mark.
         delimiter: The field delimiter, if not a comma, tab, semicolon or bar.
+        quoting: How a quote in a quoted field is written, "double" or "backslash"; or "none" if
+            no field is quoted.
         header_line: The line of the header.
+        column_names: The names of all the fields of delimited text that has no header.
         decimal: "point" or "comma", where the file leaves a doubt.
         missing: Words that mean a missing value, separated by commas.
         exact_keys: Whether to keep the spaces around text, and its Unicode form.
@@ -96,9 +105,12 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
         time_format: str | None = None,
         timezone: str = "UTC",
         input_format: str | None = None,
+        log_format: str | None = None,
         encoding: str | None = None,
         delimiter: str | None = None,
+        quoting: str | None = None,
         header_line: int | None = None,
+        column_names: Sequence[str] | None = None,
         decimal: str | None = None,
         missing: str | None = None,
         exact_keys: bool = False,
@@ -130,9 +142,14 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
             input=tuple(os.fspath(path) for path in paths),
             parsing=parsing,
             input_format=input_format,
+            log_format=log_format,
             encoding=encoding,
             delimiter=delimiter,
+            quoting=quoting,
             header_line=header_line,
+            column_names=tuple(
+                column_names.split(",") if isinstance(column_names, str) else column_names or ()
+            ),
             watch=watch,
             start_from=start_from,
             kafka_config=kafka_config,
@@ -187,23 +204,25 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
         return {name: value for name, value in shown.items() if value not in (None, "")}
 
     def _look(self) -> tuple[EventSource, list[Source]]:
-        options, sources = self._options, []
+        options, sources, notes = self._options, [], []
         if options.watch:
             with suppress(DataError):  # A damaged file goes to the rejects.
                 sources = existing_sources(options)
         elif not options.is_live:
-            sources = find_sources(options)
+            found = Input.find(options)
+            sources, notes = list(found.sources()), found.notes
         files = sources[:_FILES_LOOKED_AT]
         if self._finds_columns:
             names = (
-                schema_fields(options.avro_schema) if options.avro_schema else _all_columns(files)
+                schema_fields(options.avro_schema) if options.avro_schema else _all_columns(sources)
             )
             if options.is_live and not names:
                 raise UsageError("a stream has no start to find its columns in; give columns=[...]")
             columns = tuple(Column(x) for x in names if not matching_names(x, options.columns))
             options = replace(options, parsing=replace(options.parsing, columns=columns))
         if not options.is_live:
-            check_columns(sources, options)
+            for note in [*notes, *check_columns(sources, options)]:
+                _LOG.warning("%s.", as_arguments(note))
         return EventSource(options, files, _schema(files, options)), sources
 
     def _stream(
@@ -220,14 +239,21 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
 
 
 def _all_columns(files: list[Source]) -> list[str]:
-    """Those that hold one value. A file with a header or a schema has to have them all."""
-    names: dict[str, None] = {}
-    for source in files:
+    """Those that hold one value, in the first files, and in the last ones of a folder.
+
+    Outside a folder, a file with a header or a schema has to have them all.
+    """
+    names: dict[str, str] = {}
+    last = [x for x in files[_FILES_LOOKED_AT:][-_FILES_LOOKED_AT:] if x.folder is not None]
+    for source in (x for file in [*files[:_FILES_LOOKED_AT], *last] for x in file.opened()):
         found = source.scalar_columns()
         if found and source.has_schema:
-            return [name for name in found if name and len(matching_names(name, found)) == 1]
-        names |= dict.fromkeys(found)
-    return list(names)
+            found = [name for name in found if name and len(matching_names(name, found)) == 1]
+            if source.folder is None:
+                return found
+        for name in found:
+            names.setdefault(folded(name) if source.has_schema else name, name)
+    return list(names.values())
 
 
 def _schema(files: list[Source], options: ReadOptions) -> pa.Schema:

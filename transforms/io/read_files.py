@@ -34,7 +34,7 @@ class ReadFilesFn(beam.DoFn):
 
     def _read(self, split: Split, inferred: InferredFormat) -> Iterator[Any]:
         source, options = split.source, self._options
-        provenance = Provenance.start(source.name, source.path, source.size, options)
+        provenance = Provenance.start(source.name, source, options)
         batches = source.read(
             split.start, split.stop, split.skipped, options.columns, options.keeps_rows
         )

@@ -112,9 +112,7 @@ class StreamReader:
         columns = event_columns(
             raw, options, chunk.inferred or InferredFormat.given(options.parsing)
         )
-        provenance = Provenance.start(options.input[0], None, 0, options)
-        if source is not None:
-            provenance = Provenance.start(source.name, source.path, source.size, options)
+        provenance = Provenance.start(source.name if source else options.input[0], source, options)
         rows, name = usable_rows(raw), options.parsing.time_column
         if name is None:
             rows = rows[:0]

@@ -19,7 +19,8 @@ from ....transforms.io.errors import DataError, UsageError
 from ....transforms.io.formats.names import matching_names
 from ....transforms.io.json_text import json_line, to_jsonable
 from ....transforms.io.parsing.keys import keys_as_read
-from ....transforms.io.parsing.times import ORDERS, from_dates, in_zone
+from ....transforms.io.parsing.times import ORDERS, from_dates
+from ....transforms.io.parsing.zones import in_zone
 from ...engine.resume import BoundedSteps
 from ...report.query_table import answer_lines, table
 from ...report.text import printable, printable_json

@@ -132,6 +132,19 @@ class BatchOptions(StableOptions):
         type=not_empty,
         metavar="NAME",
     )
+    primary_key: list[str] | None = flag(
+        "The columns that tell a change feed's rows apart. Each row's last values are kept, so the "
+        "feed need not say what it replaces; it implies --deletions",
+        None,
+        type=not_empty,
+        metavar="NAMES",
+        **SEVERAL,
+    )
+    replica_identity: str | None = flag(
+        "Trust that each deletion has the whole row, even one that looks like a key alone",
+        None,
+        choices=["full"],
+    )
     cumulative: bool = flag(
         "Answer for all the windows so far, and not for each alone", False, action="store_true"
     )
@@ -194,8 +207,9 @@ class BatchOptions(StableOptions):
     )
 
     def __post_init__(self) -> None:
-        vars(self)["deletions"] |= bool(self.operation_column)
+        vars(self)["deletions"] |= bool(self.operation_column or self.primary_key)
         super().__post_init__()
+        self._require("operation_column", "replica_identity")
         if self.quantile_sketch is None:
             vars(self)["quantile_sketch"] = "ddsketch" if self.deletions else "kll"
         if self.sample is None:
@@ -229,7 +243,7 @@ class BatchOptions(StableOptions):
             (self.quantile_sketch == "kll", "kll cannot forget a value; take ddsketch"),
             (self.top_capacity, "--frequency_size takes the place of --top_capacity"),
             (
-                not (self.weight_column or self.operation_column),
+                not (self.weight_column or self.operation_column or self.primary_key),
                 "give --weight_column or --operation_column",
             ),
         ]:
@@ -251,6 +265,7 @@ class BatchOptions(StableOptions):
             or None,
             group_by=column_names(self.group_by) or None,
             where=joined_conditions(self.where, self.timezone),
+            primary_key=column_names(self.primary_key) or None,
             bad_values=self.bad_values,
             output_format=self.output_format or "jsonl",
             window_timezone=self.timezone if is_local_time else "UTC",
@@ -305,6 +320,8 @@ class BatchOptions(StableOptions):
             super()._parsing(),
             where=where and parse_condition(where, self.timezone),
             operation_column=self.operation_column,
+            primary_key=tuple(column_names(self.primary_key) or ()),
+            has_whole_images=bool(self.replica_identity),
             signed_weight=self.weight_column if self.deletions else None,
             skips_bad_values=self.bad_values == "skip",
         )

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from ....core.windows import microseconds
 from ....transforms.io.connectors.address import KafkaTopic, is_kafka, is_pubsub
 from ....transforms.io.errors import UsageError
+from ....transforms.io.formats.pipes import is_pipe
 from ....transforms.io.options import ReadOptions
 from ...folder import own_files
 from ...settings import Settings
@@ -17,7 +18,14 @@ from .batch import BatchOptions
 _DURATION: dict[str, Any] = {"metavar": "DURATION"}
 _MAY_BE_ZERO = ("max_delay", "allowed_lateness", "roll_every")
 _SPANS = (*_MAY_BE_ZERO, "idle_partition", "early_every", "stop_when_idle", "retention")
-_OF_FOLDER_STATE = ("roll_every", "roll_size", "retention", "metrics_address", "max_rejects")
+_OF_FOLDER_STATE = (
+    "roll_every",
+    "roll_size",
+    "retention",
+    "metrics_address",
+    "max_rejects",
+    "primary_key",
+)
 _OF_SOURCE = (
     "watch",
     "start_from",
@@ -161,6 +169,10 @@ class Options(BatchOptions):
             KafkaTopic.of(address)
         elif self.readers > 1:
             raise UsageError("--readers is for Kafka")
+        if self.readers > 1 and self.primary_key:
+            raise UsageError("--primary_key keeps the rows in one reader; leave out --readers")
+        if self.watch and any(map(is_pipe, self.input)):
+            raise UsageError("a pipe is read once, to its end; leave out --watch")
         if self.readers > 1 and self.state == "runner":
             raise UsageError(
                 "--state runner has one reader, as a runner may let the fastest of several move "

@@ -12,15 +12,30 @@ from ....core.stable.pps.draws import METHODS
 from ....core.windows import Windows
 from ....transforms.io.connectors.address import is_kafka, is_pubsub
 from ....transforms.io.errors import UsageError
-from ....transforms.io.options import DEFAULT_SPLIT_SIZE, ParseOptions, ReadOptions
+from ....transforms.io.options import (
+    DEFAULT_SPLIT_SIZE,
+    INPUT_FORMATS,
+    QUOTINGS,
+    ParseOptions,
+    ReadOptions,
+)
 from ...shorthand.measures import DEFAULTS, requirements
-from ..flags import byte_size, delimiter, flag, not_empty, text_encoding, time_format, whole
-from .measures import check_zone
+from ..flags import (
+    byte_size,
+    delimiter,
+    flag,
+    log_layout,
+    not_empty,
+    text_encoding,
+    time_format,
+    whole,
+)
+from .measures import SEVERAL, check_zone, column_names
 
 DEFAULT_WINDOW = "1h"
 
 _COLUMN: dict[str, Any] = {"metavar": "NAME", "type": not_empty}
-_READ_AS_GIVEN = ("input_format", "encoding", "delimiter", "header_line")
+_READ_AS_GIVEN = ("input_format", "log_format", "encoding", "delimiter", "quoting", "header_line")
 _PARSED_AS_GIVEN = ("time_column", "time_format", "timezone", "decimal", "missing", "exact_keys")
 
 
@@ -29,8 +44,9 @@ class InputOptions:
     """How rows are read and put in windows."""
 
     input: list[str] = flag(
-        "Files, globs or folders of CSV, JSON, access logs, Avro or Parquet, compressed or not; "
-        "or, for summarize, kafka://HOST:PORT/TOPIC or a Pub/Sub topic or subscription",
+        "Files, globs or folders of CSV, JSON, logs, Avro, Parquet, ORC or Arrow, compressed or "
+        "not; a Delta or Iceberg table; - for standard input; or, for summarize, "
+        "kafka://HOST:PORT/TOPIC or a Pub/Sub topic or subscription",
         nargs="+",
         action="extend",
         type=not_empty,
@@ -44,8 +60,8 @@ class InputOptions:
         "Each row's time; without it, all rows are one window", None, **_COLUMN
     )
     time_format: str | None = flag(
-        "The format of times, where the file leaves a doubt: dmy, mdy or ymd; s, ms, us or ns "
-        "since 1970; excel; or a strptime pattern such as %Y%m%d",
+        "The format of times, where the file leaves a doubt: dmy, mdy or ymd; s, ms, us, ns "
+        "or days since 1970; excel; or a strptime pattern such as %Y%m%d",
         None,
         type=time_format,
         metavar="FORMAT",
@@ -65,7 +81,14 @@ class InputOptions:
     input_format: str | None = flag(
         "The format, where a file's name and first bytes mislead",
         None,
-        choices=["csv", "tsv", "jsonl", "access_log", "avro", "parquet"],
+        choices=list(INPUT_FORMATS),
+    )
+    log_format: str | None = flag(
+        "The layout of an access log: combined, alb, elb, nlb or s3, or a format string of nginx "
+        "or Apache",
+        None,
+        type=log_layout,
+        metavar="FORMAT",
     )
     encoding: str | None = flag(
         "The code page of text with no byte-order mark, such as cp1252; UTF-8 without it",
@@ -78,6 +101,19 @@ class InputOptions:
         None,
         type=delimiter,
         metavar="CHARACTER",
+    )
+    quoting: str | None = flag(
+        "How a quote in a quoted field is written, where the file leaves a doubt; none if no field "
+        "is quoted",
+        None,
+        choices=list(QUOTINGS),
+    )
+    columns: list[str] | None = flag(
+        "The names of all the fields of delimited text that has no header, parted by commas",
+        None,
+        type=not_empty,
+        metavar="NAMES",
+        **SEVERAL,
     )
     header_line: int | None = flag(
         "The line of the header, where what is above it looks like a table too",
@@ -139,7 +175,10 @@ class InputOptions:
     def read_options(self) -> ReadOptions:
         """Where the rows come from, and how they are parsed for the aggregation."""
         same = {name: getattr(self, name) for name in _READ_AS_GIVEN}
-        return ReadOptions(input=tuple(self.input), parsing=self._parsing(), **same)
+        names = tuple(column_names(self.columns) or ())
+        return ReadOptions(
+            input=tuple(self.input), parsing=self._parsing(), column_names=names, **same
+        )
 
     def locate(self, column: str) -> str:
         """The start of a message about a column, which says where in a flag's text it is."""

@@ -77,6 +77,8 @@ class Checkpoint(Serializable):
     is_reachable: bool = True
     recent: list[tuple[int, int, int]] = field(default_factory=list)  # A time, rows and rejects.
     seconds: float = 0
+    passed_over: dict[str, int] = field(default_factory=dict)
+    examples: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def load(cls, log: CommitLog, job_id: str) -> "Checkpoint":
@@ -90,7 +92,14 @@ class Checkpoint(Serializable):
 
     @property
     def tally(self) -> Tally:
-        return Tally(self.rows_read, self.filtered, self.reasons, self.skipped)
+        return Tally(
+            self.rows_read,
+            self.filtered,
+            self.reasons,
+            self.skipped,
+            self.passed_over,
+            self.examples,
+        )
 
     @property
     def progress(self) -> Progress:

@@ -13,6 +13,7 @@ from .checkpoint import Checkpoint, Progress
 from .event_stream import EventStream
 from .launch import Launch
 from .micro_batch import ReaderBatch
+from .row_files import RowFiles
 
 _IN_FLIGHT = 2  # Micro-batches that may wait for the writer.
 _MAX_SECONDS = 5  # That one micro-batch reads for.
@@ -55,7 +56,9 @@ class Reader:
         has_messages = bool(batch.tally["rows_read"]) or stream.connector.has_news
         if not (has_messages or batch.would_stop or self._is_due(progress)):
             return None
-        batch.cursor = stream.end_micro_batch(Cursor(number, job_id=batch.job_id)).to_bytes()
+        files = self._files.save(number) if self._files else []
+        cursor = Cursor(number, job_id=batch.job_id, live_rows=files)
+        batch.cursor = stream.end_micro_batch(cursor).to_bytes()
         batch.is_idle, batch.lag = stream.watermark.is_idle, self.lag
         if not has_messages:
             connector = stream.connector
@@ -69,8 +72,18 @@ class Reader:
 
     def _open(self, is_first: bool) -> None:
         safe = Checkpoint.load(CommitLog(self._launch.folder), self._launch.job_id)
-        cursor = Cursor.from_bytes(safe.cursor)
-        self._stream = EventStream(self._job, cursor, self._number, safe.crashed or not is_first)
+        cursor, parsing = Cursor.from_bytes(safe.cursor), self._job.source.parsing
+        self._files = (
+            RowFiles(parsing, self._launch.folder, cursor) if parsing.primary_key else None
+        )
+        table = self._files.table if self._files else None
+        self._stream = EventStream(
+            self._job,
+            cursor,
+            self._number,
+            safe.crashed or not is_first,
+            table,
+        )
         self._sent = self._committed = cursor.round
         self._ids = {cursor.round: safe.batch_ids[self._number]}
         self._reported, self._had_messages = cursor.watermark, False
@@ -89,6 +102,8 @@ class Reader:
         self.is_finished = progress.stopped
         # A job can go on from either checkpoint, so a message is safe once both have it.
         self._stream.connector.acknowledge(progress.round - (not progress.stopped))
+        if self._files:
+            self._files.delete_before(progress.round - 1, is_due=progress.stopped)
 
     def _is_due(self, progress: Progress) -> bool:
         """Whether a micro-batch is needed, though it has no messages."""

@@ -118,6 +118,7 @@ class Writer:
             {key: value for cursor in cursors for key, value in cursor.latest.items()},
             max(watermarks) if is_last else min(watermarks),
             checkpoint.job_id,
+            cursors[0].live_rows,
         )
 
     def _early(self, is_last: bool) -> Panes | None:

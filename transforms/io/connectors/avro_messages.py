@@ -13,9 +13,11 @@ from ..errors import DataError, UsageError
 from ..formats._avro_records import measure_records
 from ..formats.avro import field_types, scalar_fields, schema_columns
 from ..formats.avro_container import AvroContainer, Oversized, schema_nodes
+from ..formats.avro_types import with_safe_types
 from ..formats.compression import open_bytes
 from ..formats.limits import MAX_RECORD_SIZE
 from ..formats.names import require_columns
+from ..parsing.text import joined_bytes
 
 _VALUE_SIZE = 16  # What a value adds to a message's decoded size, beside its bytes.
 
@@ -28,8 +30,7 @@ class AvroSchema:
         if not isinstance(parsed, dict) or parsed["type"] != "record":
             raise TypeError("it is of another type")
         self.types, self._nodes = field_types(parsed), schema_nodes(parsed)
-        items = {name: value for name, value in parsed.items() if not name.startswith("__")}
-        records = {"name": "records", "type": {"type": "array", "items": items}}
+        records = {"name": "records", "type": {"type": "array", "items": with_safe_types(parsed)}}
         self._batch = fastavro.parse_schema(
             {"type": "record", "name": "_BeamsketchBatch", "fields": [records]}
         )
@@ -49,7 +50,7 @@ class AvroSchema:
 
     def decoded_sizes(self, bodies: pa.Array) -> NDArray[np.int64]:
         """-1 for each that is not exactly one record."""
-        offsets, data = joined(bodies)
+        offsets, data = joined_bytes(bodies)
         sizes = np.diff(offsets)
         try:
             ends, values = measure_records(self._nodes, data, 0, len(bodies))
@@ -67,13 +68,15 @@ class AvroSchema:
         return len(body) + _VALUE_SIZE * int(values[0]) if ends[0] == len(body) else -1
 
     def records(self, bodies: pa.Array) -> list[Any]:
-        """Decodes those that have a size in one call. A value that is out of range gives None."""
+        """Decodes those that have a size in one call. One that cannot be decoded gives None."""
         stream = io.BytesIO()
         fastavro.schemaless_writer(stream, "long", len(bodies))
-        stream.write(joined(bodies)[1] + b"\0")
+        stream.write(joined_bytes(bodies)[1] + b"\0")
         stream.seek(0)
         try:
-            batch: Any = fastavro.schemaless_reader(stream, self._batch)
+            batch: Any = fastavro.schemaless_reader(
+                stream, self._batch, handle_unicode_errors="surrogateescape"
+            )
         except Exception:  # fastavro raises errors of many kinds.
             if (half := len(bodies) // 2) == 0:
                 return [None]
@@ -107,10 +110,3 @@ def container_records(message: bytes) -> tuple[list[Any] | None, dict[str, str],
 def schema_fields(path: str) -> list[str]:
     """The fields of an Avro schema that hold one value."""
     return scalar_fields(AvroSchema.read(path, []).types)
-
-
-def joined(values: pa.Array) -> tuple[NDArray[np.int32], bytes]:
-    """Where each value of a binary array starts, and their bytes."""
-    _, buffer, data = values.buffers()
-    offsets = np.frombuffer(buffer, np.int32, len(values) + 1, 4 * values.offset)
-    return offsets - offsets[0], data[offsets[0] : offsets[-1]].to_pybytes() if data else b""

@@ -27,6 +27,7 @@ class Cursor(Serializable):
     latest: dict[int, int] = field(default_factory=dict)
     watermark: int = MIN_TIMESTAMP
     job_id: str = ""  # A runner may restore the state of an earlier job, which no longer counts.
+    live_rows: list[str] = field(default_factory=list)  # The files of the rows of a primary key.
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,6 @@ def interleaved(parts: list[Rows]) -> Rows:
     for first, batch in zip(firsts, batches, strict=False):
         raw.reasons.update({int(places[first + row]): why for row, why in batch.reasons.items()})
         raw.notes |= batch.notes
-    for name in columns:
-        if columns[name].type == pa.string():
-            not_text = np.concatenate([_not_text(batch.columns[name]) for batch in batches])
-            raw.reject(not_text[order], f"{name} is not UTF-8 text")
     return Rows(raw, messages[order])
 
 
@@ -50,10 +46,6 @@ def _of_one_type(parts: list[pa.Array]) -> pa.Array:
     """A column whose type differs from one schema to the next is text, as it is in JSON."""
     kinds = {part.type for part in parts if part.null_count < len(part)} or {parts[0].type}
     if len(kinds) > 1:
-        return pa.concat_arrays([as_text(part)[0] for part in parts])
+        return pa.concat_arrays([as_text(part) for part in parts])
     (kind,) = kinds
     return pa.concat_arrays([x if x.type == kind else pa.nulls(len(x), kind) for x in parts])
-
-
-def _not_text(part: pa.Array) -> NDArray[np.bool_]:
-    return as_text(part)[1] if part.type == pa.binary() else np.zeros(len(part), bool)

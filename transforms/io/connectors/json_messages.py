@@ -1,18 +1,17 @@
 """Messages that are one JSON object each."""
 
-import json
 import re
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..formats.json_columns import field_names
 from ..formats.json_lines import json_batch
-from ..formats.names import leaves, matching_names
+from ..formats.names import matching_names
 from ..formats.source import RawBatch
 from ..formats.text import Block
-from .avro_messages import joined
+from ..parsing.text import joined_bytes
 from .column_check import ColumnCheck
 
 _LOOKED_AT = 20  # Messages of a batch, for each name that is yet to be found.
@@ -20,16 +19,22 @@ _LONGEST = 2**20  # Bytes of a message that is looked at.
 
 
 class JsonMessages:
-    """Names match as in files. The first spelling that a column is found in is the one read."""
+    """Names match as in files. The first spelling that a column is found in is the one read.
 
-    def __init__(self, wanted: list[str], whole_rows: bool, check: ColumnCheck) -> None:
-        self._fields, self._unmatched = {name: name for name in wanted}, list(wanted)
+    Those in `optional` are not looked for in any other.
+    """
+
+    def __init__(
+        self, wanted: list[str], optional: list[str], whole_rows: bool, check: ColumnCheck
+    ) -> None:
+        self._fields = {name: name for name in wanted}
+        self._unmatched = [name for name in wanted if name not in optional]
         self._whole_rows, self._check = whole_rows, check
 
     def batch(self, values: pa.Array) -> RawBatch:
         if self._unmatched or self._check.unseen:
             self._match(values)
-        starts, data = joined(values)
+        starts, data = joined_bytes(values)
         rows = np.arange(len(values))
         block = Block(data, 0, starts, rows, rows < 0, len(rows))
         batch = json_batch(block, 0, self._fields, self._whole_rows, "message")
@@ -59,7 +64,6 @@ class JsonMessages:
     def _names(values: pa.Array, rows: np.ndarray) -> dict[str, None]:
         names: dict[str, None] = {}
         for message in values.take(rows[:: len(rows) // _LOOKED_AT + 1]).to_pylist():
-            with suppress(ValueError, RecursionError):
-                if len(message) <= _LONGEST and isinstance(record := json.loads(message), dict):
-                    names |= dict.fromkeys(leaves(record))
+            if len(message) <= _LONGEST:
+                names |= dict.fromkeys(field_names(message))
         return names

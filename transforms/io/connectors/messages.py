@@ -1,9 +1,10 @@
 """Decodes messages into rows, in batches of a bounded decoded size."""
 
 import logging
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ....core.schema import Column
+from ..change_feeds.positions import TOMBSTONE_KEY
 from ..errors import UsageError
 from ..formats.avro import records_batch, schema_columns
 from ..formats.avro_container import MAGIC
 from ..formats.limits import BATCH_BYTES, MAX_RECORD_SIZE, mebibytes
 from ..formats.names import match_columns
-from ..formats.source import RawBatch
-from ..options import ReadOptions
-from .avro_messages import AvroSchema, container_records, joined
+from ..formats.source import TOMBSTONE, RawBatch
+from ..options import ParseOptions, ReadOptions
+from ..parsing.text import as_text, joined_bytes
+from .address import is_kafka
+from .avro_messages import AvroSchema, container_records
 from .column_check import ColumnCheck
 from .connector import Position
 from .interleave import Rows, interleaved
@@ -79,12 +84,22 @@ class Decoder:
         self._wanted = [name for name in options.columns if name not in self._around]
         self._whole_rows, self._header = options.keeps_rows, options.avro_header_size
         self.check = ColumnCheck(options.parsing.named_columns, position, options.input[0])
-        self._json = JsonMessages(self._wanted, self._whole_rows, self.check)
+        required = [name for name in self._wanted if name in options.required_columns]
+        optional = [name for name in self._wanted if name not in required]
+        self._json = JsonMessages(self._wanted, optional, self._whole_rows, self.check)
         self._schema = self._registry = None
         if options.avro_schema:
-            self._schema = AvroSchema.read(options.avro_schema, self._wanted)
+            self._schema = AvroSchema.read(options.avro_schema, required)
         if options.schema_registry:
             self._registry = Registry(options.schema_registry, options.kafka_config)
+        self._primary_key = options.parsing.primary_key
+        self._keys: Decoder | None = None
+        if self._primary_key and is_kafka(options.input[0]):
+            fields = tuple(Column(name.rpartition("after.")[2]) for name in self._primary_key)
+            parsing = ParseOptions(columns=fields)
+            self._keys = Decoder(
+                replace(options, parsing=parsing, avro_schema=None, input_format=None)
+            )
         self._is_avro = options.input_format == "avro" or bool(self._schema)
         ids = [int(x.removeprefix(_SCHEMA_ID)) for x in map(str, position) if _SCHEMA_ID in x]
         if len(ids) > 1 and not self._registry:
@@ -117,6 +132,8 @@ class Decoder:
             if rows is not None:
                 rows = Rows(rows.raw, rows.messages + start)
                 self._add_metadata(rows, envelopes)
+                if self._keys and envelopes:
+                    self._add_tombstone_keys(rows, envelopes)
             start += plan.end
             yield Decoded(start, rows)
 
@@ -132,7 +149,8 @@ class Decoder:
         for schema_id, numbers in _by_schema_id(values, np.flatnonzero(is_framed)):
             if numbers[0] < plan.end:
                 self._plan_framed(plan, schema_id, numbers)
-        if len(plain := np.flatnonzero(~is_container & ~is_framed)):
+        plan.reject(np.flatnonzero(sizes == 0), TOMBSTONE)
+        if len(plain := np.flatnonzero(~is_container & ~is_framed & (sizes > 0))):
             if self._is_avro and not self._schema:
                 plan.reject(plain, _NOT_AVRO)
             else:
@@ -213,7 +231,7 @@ class Decoder:
         names = schema_columns(types, self._wanted)
         self.check.see(names)
         fields = dict(zip(self._wanted, match_columns(self._wanted, names), strict=True))
-        return Rows(records_batch(records, 0, fields, self._whole_rows), numbers)
+        return Rows(records_batch(records, 0, fields, self._whole_rows, types), numbers)
 
     def _rejects(self, plan: _Plan, numbers: list[int]) -> Rows:
         def raw_text(row: int) -> str:
@@ -237,6 +255,36 @@ class Decoder:
             is_readable = len(rows.raw.reasons) < len(own)
             self.check.see(names if is_readable else ())
 
+    def _add_tombstone_keys(self, rows: Rows, envelopes: Sequence[Any]) -> None:
+        """A tombstone has only the message's key: a record of the key's parts, or its one part."""
+        assert self._keys is not None
+        raw = rows.raw
+        numbers = sorted(row for row, reason in raw.reasons.items() if reason == TOMBSTONE)
+        keys = [envelopes[rows.messages[row]].key() for row in numbers]
+        found: dict[str, list[str | None]] = {
+            x: [None] * len(rows.messages) for x in self._primary_key
+        }
+        for _, part in self._keys.batches(keys):
+            if part is None:
+                time.sleep(0.1)  # The registry is down.
+                continue
+            for name, texts in found.items():
+                column = part.raw.columns.get(
+                    name.rpartition("after.")[2], pa.nulls(len(part.messages))
+                )
+                for row, (number, text) in enumerate(
+                    zip(part.messages, as_text(column).to_pylist(), strict=True)
+                ):
+                    if row in part.raw.reasons:
+                        text = _plain_key(keys[number]) if len(found) == 1 else None
+                    texts[numbers[number]] = text
+        for name, texts in found.items() if numbers else ():
+            raw.columns[TOMBSTONE_KEY + name] = pa.array(texts, pa.string())
+
+
+def _plain_key(key: bytes | None) -> str:
+    return (key or b"").decode(errors="backslashreplace").removeprefix('"').removesuffix('"')
+
 
 def _fitting(sizes: NDArray[np.int64]) -> int:
     """How many of the first fit in a batch. One always does."""
@@ -247,7 +295,9 @@ def _by_schema_id(values: pa.Array, framed: Numbers) -> list[tuple[int, Numbers]
     """In order of each id's first message."""
     if not len(framed):
         return []
-    ids = np.frombuffer(joined(pc.binary_slice(values.take(framed), 1, HEADER_SIZE))[1], ">u4")
+    ids = np.frombuffer(
+        joined_bytes(pc.binary_slice(values.take(framed), 1, HEADER_SIZE))[1], ">u4"
+    )
     order = np.argsort(ids, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(ids[order])) + 1)
     return [(int(ids[own[0]]), framed[own]) for own in sorted(groups, key=lambda own: own[0])]

@@ -12,7 +12,8 @@ import numpy as np
 from ..errors import DataError, UsageError
 from ..file_systems import beam_files
 from ..formats.detect import sources_in
-from ..formats.find import check_columns, matching_files
+from ..formats.find import check_columns
+from ..formats.listing import matching_files
 from ..formats.source import END, RawBatch, Source
 from ..options import ReadOptions
 from ..parsing.inference import InferredFormat, infer_format

@@ -1,6 +1,8 @@
-"""Takes apart the lines of an access log in the Common or the Combined Log Format."""
+"""Takes apart the lines of access logs."""
 
 from libc.stdint cimport int32_t, uint8_t
+from libc.string cimport memcmp
+from libcpp.string cimport string
 from libcpp.vector cimport vector
 
 from ._columns cimport Column, allocate, append, begin_row, record_end
@@ -16,10 +18,32 @@ COLUMNS = [
 cdef enum:
     VHOST, CLIENT, USER, TIME, REQUEST, METHOD, URL, PATH, PROTOCOL, STATUS, BYTES, REFERRER
     FIELDS = 17
+    MOST_BEFORE_TIME = 12  # Words. A user's name may have spaces.
+
+# What a field of a format string may hold.
+cpdef enum Content:
+    WORD  # Or a list of words, as in `0.1, 0.2 : 0.3`.
+    TWO_WORDS
+    COUNT
+    TEXT
+    QUOTED
 
 cdef struct Span:
     const char* at
     const char* end
+
+
+cdef inline const char* word_end(const char* at, const char* end) noexcept nogil:
+    """nginx parts the items of a list by a comma and a space, or by a colon between spaces."""
+    cdef const char* start = at
+    while True:
+        at = find(at, end, end, b" ")
+        if start < at < end - 1 and (at - 1)[0] == b"," and at[1] not in b'"[':
+            at += 1
+        elif end - at > 3 and memcmp(at, b" : ", 3) == 0:
+            at += 3
+        else:
+            return at
 
 
 cdef inline Span take(Span* line) noexcept nogil:
@@ -29,11 +53,13 @@ cdef inline Span take(Span* line) noexcept nogil:
         line.at += 1
     start = line.at
     if start == line.end or start[0] not in b'"[':
-        line.at = find(start, line.end, line.end, b" ")
+        line.at = word_end(start, line.end)
         return Span(start, line.at)
     cdef char closer = b'"' if start[0] == b'"' else b"]"
     line.at += 1
-    while line.at < line.end and line.at[0] != closer:
+    while line.at < line.end and not (
+        line.at[0] == closer and (line.at + 1 == line.end or line.at[1] in b' \t"')
+    ):
         line.at += 1 + (line.at[0] == b"\\" and line.at + 1 < line.end)
     if line.at == line.end:
         return Span(NULL, NULL)
@@ -69,20 +95,30 @@ cdef void read_request(Span request, Span* fields) noexcept nogil:
 
 
 cdef bint read_line(Span line, Span* fields) noexcept nogil:
-    cdef Span before[4]
+    cdef Span before[MOST_BEFORE_TIME]
     cdef int count = 0, field
     for field in range(FIELDS):
         fields[field] = Span(line.at, line.at)
-    while line.at + 1 < line.end and (count < 3 or line.at[1] != b"["):
-        if count == 4:
+    while line.at < line.end and (count < 3 or line.at[0] != b"["):
+        if count == MOST_BEFORE_TIME:
             return False
         before[count] = take(&line)
+        if before[count].at == NULL:
+            return False
         count += 1
+        while line.at < line.end and line.at[0] == b" ":
+            line.at += 1
     if count < 3:
         return False
-    if count == 4:
+    # The identity, between the client and the user, is all but always a dash.
+    cdef bint has_vhost = count > 3 and (is_dash(before[2]) or not is_dash(before[1]))
+    if count > 4 and not is_dash(before[1 + has_vhost]):
+        return False
+    if has_vhost:
         fields[VHOST] = before[0]
-    fields[CLIENT], fields[USER] = before[count - 3], before[count - 1]
+    fields[CLIENT] = before[has_vhost]  # Of a forwarded request's addresses, the first.
+    fields[CLIENT].end = find(fields[CLIENT].at, fields[CLIENT].end, line.end, b",")
+    fields[USER] = Span(before[2 + has_vhost].at, before[count - 1].end)
     fields[TIME] = take(&line)
     fields[REQUEST] = take(&line)
     for field in range(STATUS, FIELDS):
@@ -95,7 +131,7 @@ cdef bint read_line(Span line, Span* fields) noexcept nogil:
 
 
 def split_log(bytes block not None, const int32_t[::1] starts, list wanted):
-    """The buffers of the COLUMNS numbered in `wanted`, and which lines are not of a log.
+    """The buffers of the COLUMNS numbered in `wanted`, and which lines are not of such a log.
 
     A dash is a missing value, except that it is 0 bytes.
     """
@@ -123,3 +159,110 @@ def split_log(bytes block not None, const int32_t[::1] starts, list wanted):
                 elif numbers[i] == BYTES:
                     append(columns[i], row, b"0", 1, NULL)
     return buffers, faults_array.view(bool)
+
+
+cdef class FieldSplitter:
+    """For lines whose fields go by their places. A dash is a missing value."""
+
+    cdef vector[Span] fields
+
+    cdef bint read(self, Span line) noexcept nogil:
+        return False
+
+    def split(self, bytes block not None, const int32_t[::1] starts, list wanted):
+        """As `split_log`."""
+        cdef const char* data = block
+        cdef Py_ssize_t rows = starts.shape[0] - 1, row
+        cdef vector[size_t] numbers = wanted
+        cdef vector[Column] columns
+        cdef Span span
+        cdef size_t i
+        if not all(0 <= number < self.fields.size() for number in wanted):
+            raise IndexError("the log has no such field")
+        buffers = allocate(columns, len(wanted), rows, len(block))
+        faults_array = np.zeros(rows, np.uint8)
+        cdef uint8_t[::1] faults = faults_array
+        with nogil:
+            for row in range(rows):
+                begin_row(columns, row)
+                span.at = data + starts[row]
+                span.end = record_end(span.at, data + starts[row + 1])
+                self.fields.assign(self.fields.size(), Span(span.at, span.at))
+                faults[row] = not self.read(span)
+                for i in range(0 if faults[row] else numbers.size()):
+                    span = self.fields[numbers[i]]
+                    if not is_dash(span):
+                        append(columns[i], row, span.at, span.end - span.at, NULL)
+        return buffers, faults_array.view(bool)
+
+
+cdef class WordSplitter(FieldSplitter):
+    """A field is a word, or is in quotes or brackets. A line has `least` fields, or any more.
+
+    The field numbered `status` must be a number or a dash.
+    """
+
+    cdef size_t least, status
+
+    def __cinit__(self, size_t count, size_t least, size_t status):
+        if not status < least <= count:
+            raise ValueError("the status must be among the fields that every line has")
+        self.fields.resize(count)
+        self.least, self.status = least, status
+
+    cdef bint read(self, Span line) noexcept nogil:
+        cdef size_t count = 0
+        while line.at < line.end and count < self.fields.size():
+            self.fields[count] = take(&line)
+            if self.fields[count].at == NULL:
+                return False
+            count += 1
+        return count >= self.least and is_count(self.fields[self.status])
+
+
+cdef inline bint starts_with(const char* at, const char* end, string& text) noexcept nogil:
+    return <size_t>(end - at) >= text.size() and memcmp(at, text.data(), text.size()) == 0
+
+
+cdef class TemplateSplitter(FieldSplitter):
+    """`texts` come before, between and after the fields, and `contents` has each one's Content."""
+
+    cdef vector[string] texts
+    cdef vector[int] contents
+
+    def __cinit__(self, list texts not None, list contents not None):
+        if not contents or len(texts) != len(contents) + 1:
+            raise ValueError("there must be a field, and one more text than fields")
+        self.texts, self.contents = texts, contents
+        self.fields.resize(len(contents))
+
+    cdef bint read(self, Span line) noexcept nogil:
+        cdef const char* at = line.at
+        cdef const char* stop
+        cdef size_t i
+        for i in range(self.fields.size()):
+            if not starts_with(at, line.end, self.texts[i]):
+                return False
+            at += self.texts[i].size()
+            stop = self.field_end(i, at, line.end)
+            self.fields[i], at = Span(at, stop), stop
+            if self.contents[i] == COUNT and not is_count(self.fields[i]):
+                return False
+        if not starts_with(at, line.end, self.texts.back()):
+            return False
+        return at + self.texts.back().size() == line.end
+
+    cdef const char* field_end(self, size_t i, const char* at, const char* end) noexcept nogil:
+        """Where the next text first comes, unless that is a space of the field's own."""
+        cdef string* after = &self.texts[i + 1]
+        cdef int content = self.contents[i]
+        cdef const char* limit = end
+        if content == TWO_WORDS:
+            at = min(find(at, end, end, b" ") + 1, end)
+        if content != TEXT and content != QUOTED:
+            limit = word_end(at, end)
+        if after.empty() or (after[0][0] == b" " and content != TEXT):
+            return limit
+        while at < limit and not (at[0] == after[0][0] and starts_with(at, end, after[0])):
+            at += 1 + (content == QUOTED and at[0] == b"\\" and at + 1 < end)
+        return at

@@ -6,7 +6,7 @@ from libc.string cimport memchr, memcmp
 from libcpp.vector cimport vector
 
 from ._columns cimport SHORT_FIELD, Column, allocate, append, begin_row, record_end
-from ._scanning cimport SCANNED, find, find_all
+from ._scanning cimport SCANNED, find, find_all, find_unescaped_quote, is_escape
 
 import numpy as np
 
@@ -14,9 +14,22 @@ cpdef enum RowStatus:
     EMPTY = 0  # Nothing but delimiters and spaces.
     HEADER = -1
 
+# How a quote inside a quoted field is written. With NONE, a quote is a letter like any other.
+cpdef enum Quoting:
+    DOUBLE, BACKSLASH, NONE
+
+
+cdef inline void append_unescaped(
+    Column column, Py_ssize_t row, const char* at, const char* end
+) noexcept nogil:
+    while at < end:
+        at += is_escape(at, end)
+        append(column, row, at, 1, NULL)
+        at += 1
+
 
 cdef inline const char* read_field(
-    const char* at, const char* end, const char* block_end, char delimiter,
+    const char* at, const char* end, const char* block_end, char delimiter, Quoting quoting,
     Column* column, Py_ssize_t row,
 ) noexcept nogil:
     """Copies a field, if there is a column for it, and returns where the next one starts."""
@@ -24,12 +37,17 @@ cdef inline const char* read_field(
     cdef bint doubled
     while stop < end and stop[0] == b" " and delimiter != b" ":
         stop += 1
-    if stop < end and stop[0] == b'"':
+    if stop < end and stop[0] == b'"' and quoting != NONE:
         at = stop
         while at < end and at[0] == b'"':  # The second of a doubled quote opens the next pass.
-            stop = find(at + 1, end, block_end, b'"')
+            if quoting == BACKSLASH:
+                stop = find_unescaped_quote(at + 1, end)
+            else:
+                stop = find(at + 1, end, block_end, b'"')
             doubled = stop + 1 < end and stop[1] == b'"'
-            if column != NULL:
+            if column != NULL and quoting == BACKSLASH:
+                append_unescaped(column[0], row, at + 1, stop + doubled)
+            elif column != NULL:
                 append(column[0], row, at + 1, stop - at - 1 + doubled, block_end)
             at = stop + (stop < end)
         return find(at, end, block_end, delimiter) + 1
@@ -39,7 +57,7 @@ cdef inline const char* read_field(
     return stop + 1
 
 
-def csv_fields(bytes record not None, char delimiter, str errors="strict"):
+def csv_fields(bytes record not None, char delimiter, str errors="strict", Quoting quoting=DOUBLE):
     """All the fields of one record."""
     cdef const char* at = record
     cdef const char* end = record_end(at, at + len(record))
@@ -49,7 +67,7 @@ def csv_fields(bytes record not None, char delimiter, str errors="strict"):
     fields = []
     while at <= end:
         offsets[1] = 0
-        at = read_field(at, end, end, delimiter, &column, 0)
+        at = read_field(at, end, end, delimiter, quoting, &column, 0)
         fields.append((<bytes>column.text[:offsets[1]]).decode("utf-8", errors))
     return fields
 
@@ -59,11 +77,13 @@ cdef class CsvRows:
 
     cdef list header
     cdef char delimiter
+    cdef Quoting quoting
     cdef const int32_t[::1] starts
     cdef const uint8_t[::1] data
 
-    def __cinit__(self, list header not None, char delimiter, starts, data):
-        self.header, self.delimiter, self.starts, self.data = header, delimiter, starts, data
+    def __cinit__(self, list header not None, char delimiter, starts, data, Quoting quoting=DOUBLE):
+        self.header, self.delimiter, self.quoting = header, delimiter, quoting
+        self.starts, self.data = starts, data
 
     def __call__(self, Py_ssize_t row):
         if not 0 <= row < self.starts.shape[0] - 1:
@@ -78,7 +98,7 @@ cdef class CsvRows:
             if at > end:
                 break
             offsets[1] = 0
-            at = read_field(at, end, end, self.delimiter, &column, 0)
+            at = read_field(at, end, end, self.delimiter, self.quoting, &column, 0)
             # A delimiter at the end of a line makes a field with no name and no text.
             if offsets[1] or name:
                 fields[name] = column.text[:offsets[1]].decode()
@@ -107,6 +127,7 @@ cdef class Splitter:
     cdef const char* data
     cdef const char* block_end
     cdef char delimiter
+    cdef Quoting quoting
     cdef vector[Column] columns
     cdef vector[Py_ssize_t] fields  # The number of each column's field.
     cdef vector[Py_ssize_t] targets  # The number of each field's column, or -1.
@@ -167,14 +188,14 @@ cdef class Splitter:
             column = NULL
             if field < self.targets.size() and self.targets[field] >= 0:
                 column = &self.columns[self.targets[field]]
-            at = read_field(at, end, self.block_end, self.delimiter, column, row)
+            at = read_field(at, end, self.block_end, self.delimiter, self.quoting, column, row)
             field += 1
         return field
 
 
 def split_csv(
     bytes block not None, const int32_t[::1] starts, char delimiter, list wanted,
-    bytes header not None,
+    bytes header not None, Quoting quoting=DOUBLE,
 ):
     """The buffers of the columns numbered in `wanted`, and each record's field count or RowStatus."""
     cdef const char* data = block
@@ -184,7 +205,9 @@ def split_csv(
     cdef Py_ssize_t rows = starts.shape[0] - 1, header_size = len(header), row
     cdef Splitter splitter = Splitter()
     splitter.data, splitter.block_end, splitter.delimiter = data, data + len(block), delimiter
-    splitter.fields = wanted
+    splitter.fields, splitter.quoting = wanted, quoting
+    if quoting == NONE:
+        splitter.quote = splitter.block_end
     splitter.targets.assign(max(wanted, default=0) + 1, -1)
     for target, field in enumerate(wanted):
         splitter.targets[field] = target

@@ -16,6 +16,7 @@ DEEPEST = MAX_DEPTH
 cpdef enum Fault:
     NOT_JSON = -1
     NOT_OBJECT = -2
+    IS_NULL = -3
 
 
 cdef enum:
@@ -79,17 +80,19 @@ cdef class Splitter:
     cdef string scratch
     cdef const char* block_end
     cdef Py_ssize_t row
-    cdef int nested  # One more than the number of a wanted field that is not a plain value.
+    cdef bint nested  # Whether a wanted field is a list or an object.
+    cdef bint verbatim
 
-    cdef int read_record(self, const char* at, const char* end) except -3 nogil:
+    cdef int read_record(self, const char* at, const char* end) except -4 nogil:
         at = skip_space(at, end)
         cdef bint is_object = at < end and at[0] == b"{"
-        self.nested = 0
+        cdef Fault fault = IS_NULL if at < end and at[0] == b"n" else NOT_OBJECT
+        self.nested = False
         self.path.clear()
         at = self.read_object(at, end, 1) if is_object else skip_value(at, end, 0)
         if at == NULL or skip_space(at, end) != end:
             return NOT_JSON
-        return self.nested if is_object else <int>NOT_OBJECT
+        return self.nested if is_object else <int>fault
 
     cdef const char* read_object(self, const char* at, const char* end, int depth) noexcept nogil:
         cdef Py_ssize_t member = 0, target
@@ -163,6 +166,11 @@ cdef class Splitter:
         cdef Column column = self.columns[target]
         # As in most parsers, the last of two fields with one name wins.
         column.offsets[self.row + 1] = column.offsets[self.row]
+        if self.verbatim:
+            at = skip_value(value, end, depth)
+            if at != NULL and value[0] != b"n":
+                append(column, self.row, value, at - value, self.block_end)
+            return at
         if value[0] == b'"':
             at = view_string(value, end, &self.scratch, &text)
             if text.data == value + 1:
@@ -172,21 +180,22 @@ cdef class Splitter:
             return at
         at = skip_value(value, end, depth)
         if value[0] == b"{" or value[0] == b"[":
-            self.nested = target + 1
+            self.nested = True
         elif at != NULL and value[0] != b"n" and value[0] != b"N":
             append(column, self.row, value, without_zero_fraction(value, at), self.block_end)
         return at
 
 
-def split_json(bytes block not None, const int32_t[::1] starts, list wanted):
+def split_json(bytes block not None, const int32_t[::1] starts, list wanted, bint verbatim=False):
     """The buffers of the fields in `wanted`, where a dot leads into an object, and a status.
 
-    A record's status is 0, a Fault, or one more than the number of a field with several values.
+    A record's status is 0, a Fault, or 1 if a field is a list or an object. Such a field is left
+    empty, unless `verbatim`, which gives every value but null as its JSON text.
     """
     cdef const char* data = block
     cdef Py_ssize_t rows = starts.shape[0] - 1, row
     cdef Splitter splitter = Splitter()
-    splitter.block_end = data + len(block)
+    splitter.block_end, splitter.verbatim = data + len(block), verbatim
     for name in wanted:
         splitter.names.push_back(name.encode(errors="surrogatepass"))
     for name in wanted:
@@ -205,20 +214,54 @@ def split_json(bytes block not None, const int32_t[::1] starts, list wanted):
 
 
 cdef class Unfolder:
-    """Rewrites arrays of values, or values that span lines, as one value on each line."""
+    """Rewrites arrays of values, or values that span lines, as one value on each line.
+
+    If `member` is given, the values are those of the array that each object has under that name.
+    """
 
     cdef Py_ssize_t depth  # Within the value that is being copied.
     cdef bint in_array, in_string, escaped, in_line
+    cdef string member
+    cdef string name  # The start of the last string in the object around the array.
+    cdef Py_ssize_t outer_depth
+    cdef bint had_array
+
+    def __cinit__(self, bytes member=b""):
+        self.member = member
 
     @property
     def is_whole(self):
-        return not (self.depth or self.in_array or self.in_string)
+        return not (self.depth or self.outer_depth or self.in_array or self.in_string)
+
+    cdef int pass_over(self, char byte, string& out) except -1:
+        """Takes a byte of the object around the array. One with no array is left to be rejected."""
+        if self.in_string:
+            self.in_string = self.escaped or byte != b'"'
+            self.escaped = not self.escaped and byte == b"\\"
+            if self.in_string and self.name.size() <= self.member.size():
+                self.name.push_back(byte)
+        elif byte == b'"':
+            self.in_string = True
+            self.name.clear()
+        elif byte == b"[" and self.outer_depth == 1 and self.name == self.member:
+            self.in_array = self.had_array = True
+        elif byte in b"{[":
+            self.outer_depth += 1
+        elif byte in b"}]" and self.outer_depth:
+            self.outer_depth -= 1
+            if self.outer_depth == 0 and not self.had_array:
+                out.append(b"(an object with no ").append(self.member).append(b")\n")
+            self.had_array &= self.outer_depth > 0
+        return 0
 
     def feed(self, bytes data not None):
         cdef string out
         cdef char byte
         out.reserve(len(data))
         for byte in data:
+            if not (self.in_array or self.member.empty()):
+                self.pass_over(byte, out)
+                continue
             if self.in_string:
                 self.in_string = self.escaped or byte != b'"'
                 self.escaped = not self.escaped and byte == b"\\"

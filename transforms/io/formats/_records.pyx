@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcpy
 from libcpp.vector cimport vector
 
-from ._scanning cimport SCANNED, find_all
+from ._scanning cimport SCANNED, find_all, find_unescaped_quote
 
 import numpy as np
 
@@ -35,14 +35,17 @@ cdef inline Py_ssize_t after_spaces(
 
 
 cdef Py_ssize_t quoted_record_end(
-    const char* data, Py_ssize_t at, Py_ssize_t stop, char delimiter, bint more
+    const char* data, Py_ssize_t at, Py_ssize_t stop, char delimiter, bint escapes, bint more
 ) noexcept nogil:
     """The line break that ends the record at `at`. `more` says that bytes follow `stop`."""
     while True:
         at = after_spaces(data, at, stop, delimiter)
         if at < stop and data[at] == b'"':
             while True:
-                at = find(data, b'"', at + 1, stop) + 1
+                if escapes:
+                    at = find_unescaped_quote(data + at + 1, data + stop) - data + 1
+                else:
+                    at = find(data, b'"', at + 1, stop) + 1
                 if at > stop:
                     return NEED_MORE if more else BADLY_QUOTED
                 if at == stop or data[at] != b'"':
@@ -120,8 +123,13 @@ def plain_lines(bytes block not None, char delimiter):
     return count_lines(data, 0, len(block))
 
 
-def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_ssize_t longest):
+def frame(
+    bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_ssize_t longest,
+    bint escapes=False,
+):
     """Frames the whole records that start before `stop`. A delimiter of 0 means no quoting.
+
+    `escapes` says that a backslash may escape a quote.
 
     Returns their offsets and the end of the last, each one's line counted from 0, which are badly
     quoted, and the number of lines used. Blank lines are passed over. A badly quoted record ends
@@ -150,7 +158,7 @@ def frame(bytes block not None, Py_ssize_t stop, bint final, char delimiter, Py_
             if quote < end:
                 reach = min(size, at + longest)
                 quoted_end = quoted_record_end(
-                    data, at, reach, delimiter, reach < size or not final
+                    data, at, reach, delimiter, escapes, reach < size or not final
                 )
                 if quoted_end == NEED_MORE and reach < at + longest:
                     break

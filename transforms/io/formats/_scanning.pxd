@@ -99,3 +99,14 @@ cdef extern from *:
 
 cdef enum:
     SCANNED = 16384  # Bytes for one `find_all`, which stay in the first-level cache.
+
+
+cdef inline bint is_escape(const char* at, const char* end) noexcept nogil:
+    """In delimited text, a backslash escapes only a quote or another backslash."""
+    return at[0] == b"\\" and at + 1 < end and (at[1] == b'"' or at[1] == b"\\")
+
+
+cdef inline const char* find_unescaped_quote(const char* at, const char* end) noexcept nogil:
+    while at < end and at[0] != b'"':
+        at += 1 + is_escape(at, end)
+    return at

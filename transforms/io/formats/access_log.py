@@ -1,30 +1,37 @@
-"""The access log of a web server, in the Common or the Combined Log Format."""
+"""The access log of a web server or a load balancer, whose fields go by their places."""
 
-import re
 from dataclasses import dataclass
 
-from ._access_log import COLUMNS, split_log
-from .names import match_columns
-from .raw_rows import ACCESS_LOG, RawRows
-from .source import RawBatch
-from .text import Block, Splitter, TextSource
+import pyarrow as pa
 
-LOG_LINE = re.compile(rb'^(\S+ ){3,4}\[\d\d/\w{3}/\d{4}:[^]\n]+\] "', re.MULTILINE)
+from .log_formats import log_format
+from .names import match_columns
+from .raw_rows import RawRows
+from .source import RawBatch
+from .text import Block, Splitter, TextSource, text_column
 
 
 @dataclass(frozen=True)
 class AccessLogSource(TextSource):
+    log_format: str = "combined"
+
     def columns(self, wanted: list[str]) -> list[str] | None:
-        return COLUMNS
+        return log_format(self.log_format).columns
 
     def _splitter(self, skipped: int, wanted: list[str], whole_rows: bool) -> Splitter:
-        numbers = list(map(COLUMNS.index, match_columns(wanted, COLUMNS)))
-        row_type = RawRows(COLUMNS, ACCESS_LOG) if whole_rows else None
+        layout = log_format(self.log_format)
+        matched = zip(wanted, match_columns(wanted, layout.columns), strict=True)
+        names = {name: own for name, own in matched if own in layout.columns}
+        numbers = list(map(layout.field_of, names.values()))
+        row_type = RawRows(log=self.log_format) if whole_rows else None
 
         def split(block: Block) -> RawBatch:
-            buffers, faults = split_log(block.data, block.starts, numbers)
-            batch = block.batch(skipped, wanted, buffers, row_type)
-            batch.reject(faults, "the line is not in the Common or Combined Log Format")
+            buffers, faults = layout.split(block.data, block.starts, numbers)
+            columns = dict.fromkeys(wanted, pa.repeat("", len(faults)))
+            for (name, own), field in zip(names.items(), buffers, strict=True):
+                columns[name] = layout.column(own, text_column(field))
+            batch = block.batch(skipped, columns, row_type)
+            batch.reject(faults, f"the line is not in {layout.title}")
             return batch
 
         return split

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
+from decimal import Decimal
 from itertools import count
 from typing import IO, Any, ClassVar
 
@@ -12,15 +13,18 @@ import numpy as np
 import pyarrow as pa
 
 from ..json_text import to_json, to_jsonable
+from ..parsing.text import as_text, decimal_text
 from .avro_container import DAMAGE, SYNC_SIZE, AvroContainer, Oversized
+from .avro_types import COLUMN_TYPES, type_name
+from .connect import VARIABLE_DECIMAL
 from .limits import MAX_COLUMNS, MAX_RECORD_SIZE, MAX_RECORD_VALUES, mebibytes
-from .names import each_leaf, match_columns
+from .names import each_leaf, match_columns, several_values
 from .raw_rows import RawRows
 from .source import END, RangeScan, RawBatch, Source
 
 _TOO_LARGE = f"the record has over {mebibytes(MAX_RECORD_SIZE)}, or {MAX_RECORD_VALUES:,} values"
 _LONGEST_NAME = 2000
-_NANOSECONDS = {"timestamp-nanos": "UTC", "local-timestamp-nanos": None}
+_ITEM = "[]"  # After the name of an array or a map, that of its values.
 _TYPED: list[set[type]] = [{str}, {bytes}, {int}, {int, float}, {datetime}, {date}]
 
 
@@ -63,14 +67,10 @@ class AvroSource(Source):
             file.seek(max(start, file.tell()))
             for records, size in container.batches(self._stop_at_snapshot(stop)):
                 if records and isinstance(first := records[0], Oversized):
-                    batch = records_batch([{}], skipped, fields, whole_rows)
+                    batch = records_batch([{}], skipped, fields, whole_rows, types)
                     batch.reasons[0], batch.raw_text = _TOO_LARGE, f"({first.size:,} bytes)".format
                 else:
-                    batch = records_batch(records, skipped, fields, whole_rows)
-                for name, column in batch.columns.items():
-                    # fastavro leaves these as numbers.
-                    if (kind := types.get(fields[name])) in _NANOSECONDS and column.type == "int64":
-                        batch.columns[name] = column.cast(pa.timestamp("ns", _NANOSECONDS[kind]))
+                    batch = records_batch(records, skipped, fields, whole_rows, types)
                 yield batch, size
                 skipped += len(records)
 
@@ -93,7 +93,7 @@ class AvroSource(Source):
 
 
 def field_types(schema: Any) -> dict[str, str]:
-    """The type of each field by its dotted name. A union has the last of its types but null."""
+    """The type of each field by its dotted name. That of a union of several is "union"."""
     found: dict[str, str] = {}
     named: dict[str, Any] = {}
     visits = count()
@@ -105,36 +105,51 @@ def field_types(schema: Any) -> dict[str, str]:
             raise ValueError(f"its schema has a field's name of over {_LONGEST_NAME:,} characters")
         for branch in kind if isinstance(kind, list) else [kind]:
             branch = named.get(branch, branch) if isinstance(branch, str) else branch
-            if isinstance(branch, dict) and branch["type"] == "record":
+            name = type_name(branch) if isinstance(branch, dict) else str(branch)
+            if isinstance(branch, dict) and "name" in branch:
                 named[branch["name"]] = branch
+            if isinstance(branch, dict) and branch["type"] == "record" and name != VARIABLE_DECIMAL:
                 for field in branch["fields"] if branch["name"] not in outer else []:
                     visit(field["type"], f"{path}.{field['name']}", (*outer, branch["name"]))
-            elif isinstance(branch, dict):
-                found[path[1:]] = str(branch.get("logicalType", branch["type"]))
-            elif branch != "null":
-                found[path[1:]] = str(branch)
+            elif name != "null":
+                is_several = found.setdefault(path[1:], name) != name
+                found[path[1:]] = "union" if is_several and name not in ("array", "map") else name
+                if isinstance(branch, dict) and name in ("array", "map"):
+                    visit(branch.get("items") or branch["values"], path + _ITEM, outer)
 
     visit(fastavro.parse_schema(schema), "", ())
     return found
 
 
 def scalar_fields(types: dict[str, str]) -> list[str]:
-    return [name for name, kind in types.items() if kind not in ("array", "map")]
+    return [
+        name for name, kind in types.items() if kind not in ("array", "map") and _ITEM not in name
+    ]
 
 
 def schema_columns(types: dict[str, str], wanted: list[str]) -> list[str]:
     """A map may have any key."""
-    return [*types, *(name for name in wanted if types.get(name.rpartition(".")[0]) == "map")]
+    keys = (name for name in wanted if _map_of(name, types) and name not in types)
+    return [*(name for name in types if _ITEM not in name), *keys]
+
+
+def _map_of(name: str, types: dict[str, str]) -> str | None:
+    outer = (name[:at] for at, letter in enumerate(name) if letter == ".")
+    return next((x for x in outer if types.get(x) == "map"), None)
 
 
 def records_batch(
-    records: list[Any], skipped: int, fields: dict[str, str], whole_rows: bool
+    records: list[Any],
+    skipped: int,
+    fields: dict[str, str],
+    whole_rows: bool,
+    types: dict[str, str],
 ) -> RawBatch:
-    """`fields` has each wanted column's name in the records."""
+    """`fields` has each wanted column's name in the records, and `types` is from `field_types`."""
     rows = None
     if whole_rows:
-        texts = pa.array([to_json(record) for record in records], pa.binary())
-        rows = pa.ExtensionArray.from_storage(RawRows(), texts)
+        texts = [to_json(record).encode(errors="backslashreplace") for record in records]
+        rows = pa.ExtensionArray.from_storage(RawRows(), pa.array(texts, pa.binary()))
     positions = np.arange(len(records)) + skipped + 1
     batch = RawBatch({}, positions, lambda row: to_json(records[row]), rows)
     flat = [record if isinstance(record, dict) else {} for record in records]
@@ -142,13 +157,42 @@ def records_batch(
         named = set(fields.values())
         flat = [record | {x: own for x, own in each_leaf(record) if x in named} for record in flat]
     for name, field in fields.items():
-        values = [record.get(field) for record in flat]
-        batch.columns[name] = _typed(values)
-        if batch.columns[name] is None:
-            nested = np.array([isinstance(value, (dict, list)) for value in values])
-            batch.reject(nested, f"{name} holds several values")
-            batch.columns[name] = pa.array(map(_text, values), pa.string())
+        owner = field if field in types else _map_of(field, types)
+        kind = types.get(f"{owner}{_ITEM}") or types.get(field, "")
+        column = _column([record.get(field) for record in flat], name, batch)
+        batch.columns[name] = _as_declared(column, kind, name, batch)
     return batch
+
+
+def _column(values: list[Any], name: str, batch: RawBatch) -> pa.Array:
+    """A union that mixes types gives text. A list of one item stands for that item."""
+    if (column := _typed(values)) is not None:
+        return column
+    values = list(map(_only_item, values))
+    batch.reject(np.array([isinstance(x, (dict, list)) for x in values]), several_values(name))
+    batch.reject(np.array([_is_garbled(x) for x in values]), f"{name} is not UTF-8 text")
+    values = [None if isinstance(x, (dict, list)) or _is_garbled(x) else x for x in values]
+    if (column := _typed(values)) is not None:
+        return column
+    texts = list(map(_text, values))
+    for kind in (float, bytes):
+        rows = [row for row, value in enumerate(values) if type(value) is kind]
+        for row, text in zip(rows, as_text(pa.array([values[x] for x in rows])), strict=True):
+            texts[row] = text.as_py()
+    return pa.array(texts, pa.string())
+
+
+def _as_declared(column: pa.Array, kind: str, name: str, batch: RawBatch) -> pa.Array:
+    if (declared := COLUMN_TYPES.get(kind)) is None or column.type not in (
+        pa.int64(),
+        pa.float64(),
+    ):
+        return column
+    if pa.types.is_floating(declared):
+        return column.cast(declared)
+    if declared.bit_width == 32:
+        batch.reject(abs(column.fill_null(0).to_numpy() + 0.5) > 2**31, f"{name} is no {kind}")
+    return column.cast(f"int{declared.bit_width}", safe=False).view(declared)
 
 
 def _typed(values: list[Any]) -> pa.Array | None:
@@ -158,12 +202,24 @@ def _typed(values: list[Any]) -> pa.Array | None:
         return None
     try:
         return pa.array(values) if any(kinds <= typed for typed in _TYPED) else None
-    except (pa.ArrowException, OverflowError):
+    except (pa.ArrowException, OverflowError, UnicodeEncodeError):
         return None
 
 
+def _only_item(value: Any) -> Any:
+    while isinstance(value, list) and len(value) < 2:
+        value = value[0] if value else None
+    return value
+
+
+def _is_garbled(value: Any) -> bool:
+    return (
+        type(value) is str
+        and not value.isascii()
+        and value.encode(errors="ignore").decode() != value
+    )
+
+
 def _text(value: Any) -> str | None:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    value = to_jsonable(value)
+    value = decimal_text(value) if isinstance(value, Decimal) else to_jsonable(value)
     return value if value is None or isinstance(value, str) else to_json(value)

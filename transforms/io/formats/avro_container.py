@@ -5,6 +5,7 @@ import io
 import json
 import lzma
 from collections.abc import Iterator
+from functools import cached_property
 from typing import IO, Any, NamedTuple
 
 import cramjam
@@ -17,6 +18,7 @@ from zlib_ng import zlib_ng
 
 from ..errors import DataError
 from ._avro_records import Node, measure_records
+from .avro_types import with_safe_types
 from .compression import zstd
 from .limits import BATCH_BYTES, MAX_AVRO_BLOCK_SIZE, MAX_RECORD_SIZE, MAX_RECORD_VALUES, mebibytes
 from .source import END
@@ -63,10 +65,9 @@ class AvroContainer:
         self._codec = self.metadata.get("avro.codec", "null")
         if "avro.schema" not in self.metadata:
             raise ValueError("its header has no schema")
-        schema = _sized(b"avro.schema") + _sized(self.metadata["avro.schema"].encode())
-        self._plain_header = MAGIC + _long(1) + schema + _long(0) + self.marker
         try:
-            self.schema: Any = fastavro.reader(io.BytesIO(self._plain_header)).writer_schema
+            header = self._header(self.metadata["avro.schema"])
+            self.schema: Any = fastavro.reader(io.BytesIO(header)).writer_schema
             self._nodes = schema_nodes(self.schema)
         except (AttributeError, KeyError, OverflowError, RecursionError, TypeError) as error:
             raise ValueError(f"its schema is not valid: {error!r:.200}") from error
@@ -136,9 +137,19 @@ class AvroContainer:
 
     def _decoded(self, runs: list[bytes]) -> list[Any]:
         try:
-            return list(fastavro.reader(io.BytesIO(b"".join([self._plain_header, *runs]))))
-        except (KeyError, RecursionError, TypeError) as error:  # Of a logical type, say.
+            file = io.BytesIO(b"".join([self._safe_header, *runs]))
+            return list(fastavro.reader(file, handle_unicode_errors="surrogateescape"))
+        except (KeyError, RecursionError, TypeError) as error:
             raise ValueError(f"a value does not fit its schema: {error!r:.200}") from error
+
+    @cached_property
+    def _safe_header(self) -> bytes:
+        return self._header(json.dumps(with_safe_types(json.loads(self.metadata["avro.schema"]))))
+
+    def _header(self, schema: str) -> bytes:
+        """That of a file with no codec."""
+        entry = _sized(b"avro.schema") + _sized(schema.encode())
+        return MAGIC + _long(1) + entry + _long(0) + self.marker
 
     def _decompressed(self, data: bytes) -> bytes:
         if self._codec == "null":

@@ -54,7 +54,9 @@ def column_size(column: pa.Array) -> int:
     if pa.types.is_map(kind):
         start, stop = (column.offsets[at].as_py() for at in (0, -1))
         return column_size(column.values[start:stop])
-    if pa.types.is_nested(kind):
+    if pa.types.is_run_end_encoded(kind):
+        return len(column) * max(column_size(column.values) // max(len(column.values), 1), 8)
+    if pa.types.is_nested(kind) and not pa.types.is_union(kind):
         return column_size(column.flatten())
     if pa.types.is_dictionary(kind) and kind.value_type in _BYTE_ARRAYS:
         return int(pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0)

@@ -17,7 +17,10 @@ from zlib_ng import gzip_ng, zlib_ng
 
 from ..errors import DataError
 from ..file_systems import beam_files, is_local, uncompressed
+from .block_codecs import CODECS, SNAPPY_MAGIC, DecompressionError
+from .chunks import ChunkReader
 from .limits import MAX_BLOCK_SIZE, MAX_MEMBERS, mebibytes
+from .pipes import shown_path
 from .snapshot import Snapshot
 
 if sys.version_info >= (3, 14):
@@ -29,6 +32,7 @@ else:
     from backports import zstd as zstd
 
 HEAD_SIZE = 2**16
+SUFFIXES = "gz|bz2|zstd?|xz|zip|lz4|snappy|sz|deflate"
 
 _DEEPEST = 3
 _MAGIC = {
@@ -37,8 +41,18 @@ _MAGIC = {
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
     "xz": rb"\xfd7zXZ\0",
     "zip": rb"PK(\x03\x04|\x05\x06)",
+    "zlib": rb"x[\x01\x9c]|x\xda[^\x80-\xbf]",
+    "lz4": rb"\x04\x22\x4d\x18",
+    "snappy": SNAPPY_MAGIC,
+}
+# These start with too little to go by, so the file's name must agree.
+_MAGIC_BY_SUFFIX = {
+    "snappy": ("hadoop_snappy", b"\0"),
+    "lz4": ("hadoop_lz4", b"\0"),
+    "deflate": ("zlib", b"x"),
 }
 _DAMAGE: Any = (
+    DecompressionError,
     EOFError,
     zlib.error,
     zlib_ng.error,
@@ -58,7 +72,7 @@ Compression = tuple[Layer, ...]  # From the outside in.
 
 
 def name_of(path: str, compression: Compression) -> str:
-    return "/".join([path, *(layer.member for layer in compression if layer.member)])
+    return "/".join([shown_path(path), *(layer.member for layer in compression if layer.member)])
 
 
 @contextmanager
@@ -104,8 +118,8 @@ def contents(snapshot: Snapshot) -> list[Compression]:
     while waiting:
         name = name_of(snapshot.path, compression := waiting.popleft())
         with open_bytes(snapshot.path, compression, snapshot=snapshot) as file:
-            head = file.read(16)
-            kind = next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
+            is_outermost = not compression or compression[-1].member
+            kind = _kind_of(file.read(16), name if is_outermost else "")
             members = _members(file, name) if kind == "zip" else [""]
         if kind is None:
             found.append(compression)
@@ -116,6 +130,12 @@ def contents(snapshot: Snapshot) -> list[Compression]:
         if len(found) + len(waiting) > MAX_MEMBERS:
             raise DataError(f"{snapshot.path} holds over {MAX_MEMBERS:,} files; unpack it first")
     return sorted(found)
+
+
+def _kind_of(head: bytes, name: str) -> str | None:
+    kind, start = _MAGIC_BY_SUFFIX.get(name.rpartition(".")[2].lower(), (None, b""))
+    by_name = kind if head.startswith(start) else None
+    return next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), by_name)
 
 
 def _members(file: IO[bytes], name: str) -> list[str]:
@@ -140,6 +160,13 @@ def _decompressed(file: Any, layer: Layer, name: str) -> Any:
             file, lzma.LZMADecompressor, lzma.LZMAError, memlimit=MAX_BLOCK_SIZE
         )
         return io.BufferedReader(reader)
+    if layer.kind in CODECS:
+
+        def chunks() -> Iterator[bytes]:
+            file.seek(0)
+            return CODECS[layer.kind](file)
+
+        return io.BufferedReader(ChunkReader(chunks))
     if layer.kind != "zip":
         return {"gzip": gzip_ng, "bzip2": bz2, "zstd": zstd}[layer.kind].open(file)
     try:

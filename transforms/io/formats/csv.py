@@ -1,18 +1,23 @@
-"""Delimited text with a header, quoted as RFC 4180 has it."""
+"""Delimited text."""
 
 import re
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
-from ._csv import RowStatus, csv_fields, split_csv
-from .layout import Layout
+from ..errors import DataError
+from ._csv import Quoting, RowStatus, csv_fields, split_csv
+from .layout import RULE, Layout
 from .names import match_columns
+from .quoting import hides_rows
 from .raw_rows import RawRows
 from .source import RawBatch
-from .text import Block, Splitter, TextSource
+from .text import Block, Splitter, TextSource, text_column
 
 _TOTAL = re.compile(r"\s*(grand )?(totals?|sum)\s*+:?\s*", re.IGNORECASE)
+_ROW_COUNT = re.compile(rb"(\(\d+ rows?( affected)?\)|\d+ rows? in set.*)\s*")
 
 
 @dataclass(frozen=True)
@@ -20,36 +25,79 @@ class CsvSource(TextSource):
     layout: Layout = Layout()  # noqa: RUF009  It is frozen.
 
     @property
+    def delimiter(self) -> str:
+        return self.layout.delimiter
+
+    @property
     def _quoting(self) -> int:
-        return ord(self.layout.delimiter)
+        return 0 if self.layout.quoting == Quoting.NONE else ord(self.delimiter)
+
+    @property
+    def _escapes(self) -> bool:
+        return self.layout.quoting == Quoting.BACKSLASH
 
     def columns(self, wanted: list[str]) -> list[str] | None:
         return list(self.layout.names) or None
 
     def _splitter(self, skipped: int, wanted: list[str], whole_rows: bool) -> Splitter | None:
-        layout = self.layout
+        layout, mark = self.layout, ord(self.delimiter)
         if not layout.names:
             return None
-        numbers = list(map(layout.names.index, match_columns(wanted, layout.names)))
-        unique = list(dict.fromkeys(numbers))
-        row_type = RawRows(_distinct(layout.names), layout.delimiter) if whole_rows else None
+        matched = zip(wanted, match_columns(wanted, layout.names), strict=True)
+        numbers = {name: layout.names.index(own) for name, own in matched if own in layout.names}
+        unique = list(dict.fromkeys(numbers.values()))
+        row_type = (
+            RawRows(_distinct(layout.names), self.delimiter, layout.quoting) if whole_rows else None
+        )
         # In a table of one column, a value may well be spelled as the header is.
         header = layout.header if layout.width > 1 else b""
 
         def split(block: Block) -> RawBatch:
             block.drop(int(block.lines.searchsorted(layout.line - skipped)))
-            found, counts = split_csv(block.data, block.starts, self._quoting, unique, header)
-            buffers = [found[unique.index(number)] for number in numbers]
-            batch = block.batch(skipped, wanted, buffers, row_type)
-            batch.reject(block.badly_quoted, "a quote is not closed, or text follows it")
-            filled = counts != RowStatus.EMPTY.value
+            buffers, counts = split_csv(
+                block.data, block.starts, mark, unique, header, layout.quoting
+            )
+            found = dict(zip(unique, map(text_column, buffers), strict=True))
+            columns = {
+                x: found[numbers[x]] if x in numbers else pa.repeat("", len(counts)) for x in wanted
+            }
+            batch = block.batch(skipped, columns, row_type)
+            reason = "a quote is not closed, or text follows it"
+            batch.reject(
+                block.badly_quoted,
+                reason + "; --quoting sets how quotes are read" * (not layout.is_quoting_given),
+            )
+            filled = (counts != RowStatus.EMPTY.value) & ~self._decorations(block)
             for row in np.flatnonzero((counts != layout.width) & filled).tolist():
                 batch.reasons.setdefault(row, self._misfit(counts[row]))
             if block.is_last and layout.width > 1:
                 self._reject_total(block, batch, np.flatnonzero(filled)[-100:].tolist())
+            self._check_quoting(block, batch)
             return batch if filled.all() else batch.only(filled)
 
         return split
+
+    def _decorations(self, block: Block) -> NDArray[np.bool_]:
+        """The rules and the count of rows that a database's shell prints."""
+        found, rows = np.zeros(len(block.lines), bool), range(len(block.lines))
+        for row in rows if self.layout.is_ruled else rows[-1:] if block.is_last else ():
+            record = block.record(row)
+            is_rule = self.layout.is_ruled and RULE.fullmatch(record) and b"- |" not in record
+            found[row] = bool(is_rule or _ROW_COUNT.fullmatch(record))
+        return found
+
+    def _check_quoting(self, block: Block, batch: RawBatch) -> None:
+        """Two stray quotes would make one row of all those between them."""
+        lines, layout = block.lines, self.layout
+        if layout.is_quoting_given or not len(lines) or block.lines_read - lines[0] == len(lines):
+            return
+        for row in np.flatnonzero(np.diff(lines, append=block.lines_read) > 1).tolist():
+            if hides_rows(block.record(row), self.delimiter, layout.width):
+                raise DataError(
+                    f"line {batch.positions[row]:,} of {self.name} opens a quote around lines that "
+                    f"look like rows: {block.text(row)!r:.100}. Add --quoting none if they are "
+                    f"rows, or --quoting {layout.quoting.name.lower()} if they are one field"
+                )
 
     def _misfit(self, count: int) -> str:
         if count == RowStatus.HEADER:
@@ -60,7 +108,9 @@ class CsvSource(TextSource):
         """A spreadsheet's sums would pass for one more event."""
 
         def label(row: int) -> str:
-            return csv_fields(block.record(row), self._quoting, "replace")[0]
+            return csv_fields(
+                block.record(row), ord(self.delimiter), "replace", self.layout.quoting
+            )[0]
 
         if not (last_rows and _TOTAL.fullmatch(last := label(last_rows[-1]))):
             return

@@ -1,41 +1,113 @@
 """Finds the input files, and checks their columns before the job starts."""
 
-import glob
-import os
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import NamedTuple
 
 from ..errors import UsageError
-from ..file_systems import is_local
 from ..options import ReadOptions
+from ..parsing.pruning import filters_partition
 from .detect import sources_in
-from .names import matching_names, require_columns
-from .object_globs import matching_objects
+from .listing import listing_of
+from .names import folded, matching_names, require_columns
 from .objects import ObjectSnapshot
+from .partitions import Partition, partition_of
 from .source import Source
+from .tables.kinds import read_table, table_around, table_kind
 from .unopened import UnopenedSource
 
 SAMPLED_OBJECTS = 20
 _FIRST_OBJECTS = 3  # These are in the sample, since the types of the columns come from them.
 
-_Listing = dict[str, int | ObjectSnapshot]  # A local file has only its size.
+
+class _File(NamedTuple):
+    found: int | ObjectSnapshot | Source  # A local file's size, an object, or a file of a table.
+    folder: str | None = None  # The folder of --input that it is in.
+    partition: Partition | None = None
+
+
+@dataclass
+class Input:
+    """The files that a job reads, as far as they are known before any is opened.
+
+    Args:
+        options: What was asked for.
+        files: By path, in order.
+        notes: What the user should know of how they were chosen.
+    """
+
+    options: ReadOptions
+    files: dict[str, _File] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def find(cls, options: ReadOptions) -> "Input":
+        found = cls(options)
+        for pattern in options.input:
+            found._add(pattern)
+        found.files = dict(sorted(found.files.items()))
+        found._prune()
+        return found
+
+    def sources(self) -> Iterator[Source]:
+        """Every local file is opened. Of many objects only a sample is; workers open the rest."""
+        objects = [x for x, file in self.files.items() if isinstance(file.found, ObjectSnapshot)]
+        sample, options = _sample(objects), self.options
+        for path, (found, folder, _) in self.files.items():
+            if isinstance(found, Source):
+                yield found
+            elif isinstance(found, int):
+                yield from sources_in(path, found, options, folder=folder)
+            elif path in sample:
+                yield from sources_in(path, found.size, options, found, folder)
+            else:
+                yield UnopenedSource(
+                    path, found.size, snapshot=found, folder=folder, options=options
+                )
+
+    def _add(self, pattern: str) -> None:
+        files, folder = listing = listing_of(pattern)
+        if kind := table_kind(folder, files):
+            table = read_table(kind, folder, list(files), self.options)
+            self.files |= {x.path: _File(x, None, x.partition) for x in table.files}
+            self.notes += table.notes
+            return
+        files = listing.data()
+        if folder is None:
+            self.files |= {path: _File(found) for path, found in files.items()}
+            if files and (around := table_around(next(iter(files)))):
+                self.notes.append(
+                    f"{pattern} is read as plain files, so rows that were deleted or replaced "
+                    f"count too. To read the {around.kind} table, give --input {around.folder}"
+                )
+        else:  # It may hold the job's own output too, which is not read unless it is named.
+            files = {x: files[x] for x in files if not re.fullmatch(self.options.ignored or "", x)}
+            for path, found in files.items():
+                self.files[path] = _File(found, folder, partition_of(path.removeprefix(folder)))
+        if not files:
+            raise UsageError(f"no file matches --input {pattern}")
+
+    def _prune(self) -> None:
+        """One file is always kept, to tell the columns."""
+        is_useless = cache(partial(filters_partition, self.options.parsing))
+        kept = {
+            path: file
+            for path, file in self.files.items()
+            if not (file.partition and is_useless(tuple(file.partition.items())))
+        } or dict(list(self.files.items())[:1])
+        if count := len(self.files) - len(kept):
+            self.notes.append(
+                f"{count:,} of {len(self.files):,} files were not read, as --where rules out their "
+                "partitions"
+            )
+        self.files = kept
 
 
 def find_sources(options: ReadOptions) -> list[Source]:
-    """Every local file is opened. Of many objects only a sample is, and workers open the rest."""
-    files = _input_listing(options)
-    objects = [path for path, found in files.items() if isinstance(found, ObjectSnapshot)]
-    sample = _sample(objects)
-    sources: list[Source] = []
-    for path, found in files.items():
-        if isinstance(found, int):
-            sources += sources_in(path, found, options)
-        elif path in sample:
-            sources += sources_in(path, found.size, options, found)
-        else:
-            sources.append(UnopenedSource(path, found.size, snapshot=found, options=options))
-    return sources
+    return list(Input.find(options).sources())
 
 
 def _sample(paths: list[str]) -> set[str]:
@@ -46,129 +118,81 @@ def _sample(paths: list[str]) -> set[str]:
     return {*paths[:_FIRST_OBJECTS], *(rest[~(n * len(rest) // count)] for n in range(count))}
 
 
-def input_files(options: ReadOptions) -> dict[str, int]:
-    """Each file's size, in order of path."""
-    return _sizes(_input_listing(options))
+def check_columns(sources: list[Source], options: ReadOptions) -> list[str]:
+    """Raises UsageError for a column that is not there, and returns notes on those that some lack.
 
-
-def _input_listing(options: ReadOptions) -> _Listing:
-    """A folder may hold the job's own output too, which is not read unless it is named."""
-    files = _listing(options.input)
-    ignored = options.ignored or ""
-    if not any(_is_folder(pattern, files) for pattern in options.input):
-        ignored = ""
-    if not (files := {path: x for path, x in files.items() if not re.fullmatch(ignored, path)}):
-        raise UsageError(f"no file matches --input {options.input[0]}")
-    return files
-
-
-def _is_folder(pattern: str, files: _Listing) -> bool:
-    if pattern.endswith("/") or is_local(pattern):
-        return pattern.endswith("/") or os.path.isdir(os.path.expanduser(pattern))
-    return any(path.startswith(f"{pattern}/") for path in files)
-
-
-def find_files(patterns: Iterable[str]) -> dict[str, int]:
-    """Each file's size, in order of path."""
-    return _sizes(_listing(patterns))
-
-
-def matching_files(pattern: str) -> dict[str, int]:
-    return _sizes(_matching(pattern))
-
-
-def check_columns(sources: list[Source], options: ReadOptions) -> None:
-    """A file with a header or schema needs every column. A JSON field may be in just some files.
-
-    An unopened object is left to its worker, unless it may have a field that no other file has.
+    A file with a header or a schema needs every column, unless it is one of a folder's. Other
+    columns need be in just some files. An unopened object is left to its worker, unless it may
+    have a column that no other file has.
     """
-    seen: dict[str, None] = {}
-    wanted = options.parsing.named_columns  # A JSON feed need not have had a deletion yet.
-
-    def unseen() -> list[str]:
-        return [name for name in wanted if not matching_names(name, list(seen))]
-
-    def check(source: Source) -> None:
-        if source.has_schema:
-            if (names := source.columns(options.columns)) is not None:
-                require_columns(options.columns, names, source.name)
-        elif missing := unseen():
-            seen.update(dict.fromkeys(source.columns(missing) or []))
-
+    check = _ColumnCheck(options)
     for source in sources:
         if not isinstance(source, UnopenedSource):
-            check(source)
+            check.add(source)
     for source in sources:
         if isinstance(source, UnopenedSource):
-            if not (seen and unseen()):
+            if not (check.seen and check.unseen()):
                 break
             for member in source.opened():
-                check(member)
-    if seen:
-        require_columns(wanted, list(seen), "the JSON input")
+                check.add(member)
+    return check.finish()
+
+
+class _ColumnCheck:
+    def __init__(self, options: ReadOptions) -> None:
+        self.seen: dict[str, None] = {}
+        self._options, self._place = options, "the JSON input"
+        self._wanted = options.parsing.named_columns  # A JSON feed need not have had a deletion.
+        self._in_folders: defaultdict[tuple[str, ...], list[Source]] = defaultdict(list)
+
+    def unseen(self) -> list[str]:
+        return [name for name in self._wanted if not matching_names(name, list(self.seen))]
+
+    def add(self, source: Source) -> None:
+        required = self._options.required_columns
+        if not source.has_schema:
+            if missing := self.unseen():
+                self.seen.update(dict.fromkeys(source.columns(missing) or []))
+        elif (names := source.columns(required)) is None:
+            return
+        elif source.folder is None:
+            require_columns(required, names, source.name)
+        else:
+            require_columns([x for x in required if matching_names(x, names)], names, source.name)
+            self.seen.update(dict.fromkeys(names))
+            self._in_folders[tuple(names)].append(source)
+            self._place = source.folder
+
+    def finish(self) -> list[str]:
+        if self.seen:
+            require_columns(self._wanted, list(self.seen), self._place)
+        self._refuse_strangers()
+        notes = []
+        for name in self._wanted:
+            groups = (own for x, own in self._in_folders.items() if not matching_names(name, x))
+            if lacking := [source.name.rpartition("/")[2] for own in groups for source in own]:
+                more = f" and {len(lacking) - 1:,} more" if lacking[1:] else ""
+                notes.append(f"In {lacking[0]}{more}, there is no column {name}, so it is missing")
+        return notes
+
+    def _refuse_strangers(self) -> None:
+        """A stray file, such as a README, would pass for rows in which everything is missing."""
+        own = {
+            files[0].name: set(map(folded, names)) - set(map(folded, partition_of(files[0].path)))
+            for names, files in self._in_folders.items()
+        }
+        wanted = set(map(folded, self._wanted))
+        known = set().union(*(names for names in own.values() if names & wanted))
+        for name, names in own.items() if known else ():
+            if not names & known:
+                raise UsageError(
+                    f"{name} has none of the columns of the other files; move it, or give a glob"
+                )
 
 
 def checked_sources(source: Source, options: ReadOptions) -> Iterator[Source]:
     """What a worker reads for a source. It makes the checks that the launcher left to it."""
     for member in source.opened():
         if member is not source and member.has_schema:
-            check_columns([member], options)
+            _ColumnCheck(options).add(member)
         yield member
-
-
-def _sizes(files: _Listing) -> dict[str, int]:
-    return {path: x if isinstance(x, int) else x.size for path, x in files.items()}
-
-
-def _listing(patterns: Iterable[str]) -> _Listing:
-    files: _Listing = {}
-    for pattern in patterns:
-        if not (matched := _matching(pattern)):
-            raise UsageError(f"no file matches --input {pattern}")
-        files.update(matched)
-    return {path: files[path] for path in sorted(files)}
-
-
-def _matching(pattern: str) -> _Listing:
-    if not is_local(pattern):
-        return _matching_objects(pattern)
-    pattern = os.path.abspath(os.path.expanduser(pattern))
-    if os.path.isdir(pattern):
-        return _data_files(pattern, _matching(f"{glob.escape(pattern)}/**"))
-    # Beam would walk every folder under the pattern's fixed part, whatever the pattern.
-    paths = [pattern] if os.path.isfile(pattern) else glob.glob(pattern, recursive=True)
-    sizes: _Listing = {}
-    for path in filter(os.path.isfile, paths):
-        with suppress(FileNotFoundError):  # In a watched folder, files come and go.
-            sizes[path] = os.path.getsize(path)
-    return sizes
-
-
-def _matching_objects(pattern: str) -> _Listing:
-    """A name that no object has may be a folder's. So may one with a glob's signs in it."""
-    folder = pattern.rstrip("/")
-    is_glob = glob.escape(folder) != folder
-    if not pattern.endswith("/") and folder.count("/") > 2:
-        found = matching_objects(pattern)
-        if found or "*" in pattern:
-            return {x.path: x for x in found}
-    found = [] if "*" in folder else matching_objects(f"{glob.escape(folder)}/**")
-    if not found and is_glob and pattern.endswith("/"):
-        found = matching_objects(f"{folder}/**")
-    return _data_files(folder, {x.path: x for x in found})
-
-
-def _data_files(folder: str, files: _Listing) -> _Listing:
-    """As in Spark, a name that starts with a dot or an underscore is not that of data."""
-    inside = {path: path.removeprefix(folder) for path in files}
-    if any(
-        re.search(r"/(_delta_log|\.hoodie)/|/metadata/.*\.metadata\.json$", x)
-        for x in inside.values()
-    ):
-        raise UsageError(
-            f"{folder} holds a table whose log says which files count, and that is not read; "
-            "export it to Parquet"
-        )
-    return {
-        path: x for path, x in files.items() if not re.search(r"/[._][^/=]*(/|$)", inside[path])
-    }

@@ -1,6 +1,7 @@
 """Finds the columns that a job names, whatever their letter case and the spaces around them."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -32,8 +33,15 @@ def require_columns(wanted: list[str], names: Sequence[str], place: str, hint: s
             listed = ", ".join(f"{known!r:.60}" for known in names[:200])
             if not hint and (close := difflib.get_close_matches(name, names, 1)):
                 hint = f"; did you mean {close[0]!r}?"
+            if not hint and any(re.fullmatch(r"\s*-?\d[-\d.:/ TZ]*", x) for x in names[:200]):
+                hint = "; if those are values, and there is no header, --columns names the fields"
             message = f"{place} has no column {name!r}. Its columns are {listed}{hint}"
             raise UnknownColumnError(message, name)
+
+
+def several_values(name: str) -> str:
+    """The reason for rejecting a row in which a column is a list or a record."""
+    return f"{name} holds several values"
 
 
 def leaves(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -25,6 +25,12 @@ def matching_objects(pattern: str) -> list[ObjectSnapshot]:
     return [x for x in found if _matches(parts, x.path.removeprefix(folder).split("/"))]
 
 
+def objects_under(folder: str) -> list[ObjectSnapshot]:
+    """Hidden ones too, and whatever signs are in the folder's name."""
+    fixed = re.split(r"[*?[]", f"{folder}/", maxsplit=1)[0]
+    return [x for x in _listed(f"{fixed}**", folder) if x.path.startswith(f"{folder}/")]
+
+
 def _listed(beam_pattern: str, given: str) -> list[ObjectSnapshot]:
     try:
         found = beam_files().match([beam_pattern])[0].metadata_list

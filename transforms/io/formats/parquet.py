@@ -1,30 +1,33 @@
 """Parquet files, split between row groups."""
 
-import tempfile
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from itertools import islice
 from typing import IO, ClassVar, NamedTuple
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..errors import DataError
 from ..file_systems import is_local
-from ..json_text import to_json
-from .batch_sizes import column_size, cut, decoded_size, joined
-from .limits import MAX_BLOCK_SIZE, MAX_RECORD_SIZE, mebibytes
+from .arrow_rows import (
+    as_records,
+    column_names,
+    flat_schema,
+    owner_of,
+    raw_batch,
+    row_text,
+    scalar_names,
+)
+from .batch_sizes import cut, joined
+from .limits import MAX_BLOCK_SIZE, mebibytes
 from .names import match_columns
 from .parquet_sizes import RowGroupSizes
 from .parquet_statistics import statistics_of
 from .source import Pruner, RangeScan, RawBatch, Source, Statistics
-
-_MOST_INFLATED = 100  # Times its size, for a compressed file whose copy on disk is over 1 GiB.
 
 
 class _OpenFile(NamedTuple):
@@ -42,28 +45,21 @@ class ParquetSource(Source):
     _takes_appends: ClassVar = False
 
     def columns(self, wanted: list[str]) -> list[str] | None:
-        with self._open() as (_, table, _):
-            schema = _flat_schema(table)
-        chosen = match_columns(wanted, schema.names)
-        for field in schema:
-            if field.name in chosen and pa.types.is_nested(field.type):
-                raise DataError(
-                    f"the column {field.name!r} of {self.name} has type {field.type}, "
-                    "which holds several values"
-                )
-        return list(schema.names)
+        return column_names(flat_schema(self.schema()), wanted, self.name)
 
     def scalar_columns(self) -> list[str]:
+        return scalar_names(flat_schema(self.schema()))
+
+    def schema(self) -> pa.Schema:
         with self._open() as (_, table, _):
-            schema = _flat_schema(table)
-        return [field.name for field in schema if not pa.types.is_nested(field.type)]
+            return table.schema_arrow
 
     def preview(self, wanted: list[str], size: int) -> Iterator[RawBatch]:
         with self._open() as opened:
             if opened.table.num_row_groups:
                 batches = self._batches(opened, 0, _leaf_names(opened.table, wanted), size // 64)
                 for batch in islice(batches, 1):
-                    yield _raw_batch(batch, 0, wanted, False)
+                    yield raw_batch(batch, 0, wanted, False, _instants(opened.table))
 
     def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
         with self._open() as (_, table, _):
@@ -85,7 +81,10 @@ class ParquetSource(Source):
         self, start: int, stop: int, names: list[str], is_useless: Pruner
     ) -> tuple[Source, int]:
         with self._open() as (sizes, table, _):
-            schema, leaves = _flat_schema(table), [column.path for column in table.schema]
+            schema, leaves = (
+                flat_schema(table.schema_arrow),
+                [column.path for column in table.schema],
+            )
             own = match_columns(names, schema.names)
             if any(leaves.count(name) != 1 or schema.names.count(name) != 1 for name in own):
                 return self, 0
@@ -116,6 +115,7 @@ class ParquetSource(Source):
             names = None if whole_rows else _leaf_names(opened.table, wanted)
             texts = {x.name for x in opened.table.schema_arrow if pa.types.is_string(x.type)}
             texts = texts.intersection(names if names and keeps_encoding else ())
+            instants = _instants(opened.table)
             for number, group in self._row_groups(opened.table, start, stop).items():
                 if number in self.pruned_groups:
                     skipped += group.num_rows
@@ -124,7 +124,7 @@ class ParquetSource(Source):
                 if encoded := texts and texts & opened.sizes.mostly_encoded(number):
                     reader = opened._replace(table=opened.encoded(frozenset(encoded)))
                 for batch in self._batches(reader, number, names):
-                    raw = _raw_batch(batch, skipped, wanted, whole_rows)
+                    raw = raw_batch(batch, skipped, wanted, whole_rows, instants)
                     if names is not None:
                         raw.raw_text = partial(whole.text, raw.raw_text, number, skipped - first)
                     yield raw
@@ -161,21 +161,18 @@ class ParquetSource(Source):
 
     @contextmanager
     def _open(self) -> Iterator[_OpenFile]:
-        with self.open() as file:
-            if not self.compression:
-                yield self._opened(file)
-                return
-            with tempfile.TemporaryFile() as copy:  # Parquet is read from its end.
-                while data := file.read(2**20):
-                    copy.write(data)
-                    if copy.tell() > max(2**30, _MOST_INFLATED * self.size):
-                        raise DataError(
-                            f"{self.name} expands over {_MOST_INFLATED} times; unpack it first"
-                        )
-                yield self._opened(copy)
+        with self.open_seekable() as file:
+            yield self._opened(file)
 
     def _opened(self, file: IO[bytes]) -> _OpenFile:
-        reader = partial(pq.ParquetFile, file, buffer_size=2**20, pre_buffer=False)
+        # In nanoseconds, an INT96 past the year 2262 would wrap around.
+        reader = partial(
+            pq.ParquetFile,
+            file,
+            buffer_size=2**20,
+            pre_buffer=False,
+            coerce_int96_timestamp_unit="us",
+        )
         try:
             table = reader()
         except OSError as error:  # How pyarrow reports a footer that it cannot decode.
@@ -213,86 +210,23 @@ class _WholeRows:
         try:
             while self._batches and place >= self._start + len(self._rows):
                 self._start += len(self._rows)
-                self._rows = _as_records(next(self._batches))
+                self._rows = as_records(next(self._batches))
         except (DataError, EOFError, StopIteration, ValueError, pa.ArrowException):
             self._batches = None
-        return _row_text(self._rows, place - self._start) if self._batches else own_text(row)
-
-
-def _flat_schema(table: pq.ParquetFile) -> pa.Schema:
-    fields = list(table.schema_arrow)
-    while any(pa.types.is_struct(field.type) for field in fields):
-        fields = [inner for field in fields for inner in field.flatten()]
-    return pa.schema(fields)
+        return row_text(self._rows, place - self._start) if self._batches else own_text(row)
 
 
 def _leaf_names(table: pq.ParquetFile, wanted: list[str]) -> list[str] | None:
     """The columns to read for the wanted ones. None, for all, if a name is there twice."""
-    names = _flat_schema(table).names
-    if len(set(names)) < len(names):
+    schema = flat_schema(table.schema_arrow)
+    if len(set(schema.names)) < len(schema):
         return None
-    return [name for name in match_columns(wanted, names) if name in names] or names[:1]
+    owners = dict.fromkeys(owner_of(name, schema) for name in wanted)
+    return [name for name in owners if name is not None] or schema.names[:1]
 
 
-def _row_text(rows: pa.StructArray, row: int) -> str:
-    if (size := column_size(rows[row : row + 1])) > MAX_RECORD_SIZE:
-        return f"({size:,} bytes)"
-    try:
-        return to_json(rows[row].as_py())
-    except (ArithmeticError, KeyError, ValueError):  # Python has no form for one of its values.
-        return str(rows[row : row + 1])
-
-
-def _as_records(batch: pa.RecordBatch) -> pa.StructArray:
-    return pa.StructArray.from_arrays(list(map(_for_python, batch.columns)), batch.schema.names)
-
-
-def _raw_batch(
-    batch: pa.RecordBatch, skipped: int, wanted: list[str], whole_rows: bool
-) -> RawBatch:
-    if len(batch) == 1 and (size := decoded_size(batch)) > MAX_RECORD_SIZE:
-        nulls = pa.record_batch([pa.nulls(1, x.type) for x in batch.schema], batch.schema.names)
-        raw = replace(
-            _columns_of(nulls, skipped, wanted, whole_rows), raw_text=f"({size:,} bytes)".format
-        )
-        raw.reasons[0] = f"the row has over {mebibytes(MAX_RECORD_SIZE)}"
-        return raw
-    return _columns_of(batch, skipped, wanted, whole_rows)
-
-
-def _columns_of(
-    batch: pa.RecordBatch, skipped: int, wanted: list[str], whole_rows: bool
-) -> RawBatch:
-    records = cache(partial(_as_records, batch))
-    table = _flat(pa.table(batch))
-    chunked = map(table.column, match_columns(wanted, table.schema.names))
-    columns = (x.chunk(0) if x.num_chunks else x.combine_chunks() for x in chunked)  # No copy.
-    return RawBatch(
-        dict(zip(wanted, columns, strict=True)),
-        np.arange(len(batch)) + skipped + 1,
-        lambda row: _row_text(records(), row),
-        records() if whole_rows else None,
-    )
-
-
-def _flat(table: pa.Table) -> pa.Table:
-    """Makes each field of a struct a column with a dotted name."""
-    while any(map(pa.types.is_struct, table.schema.types)):
-        table = table.flatten()
-    return table
-
-
-def _for_python(column: pa.Array) -> pa.Array:
-    """Python's times stop at microseconds, and at the year 9999."""
-    kind = column.type
-    if getattr(kind, "unit", None) == "ns":
-        coarser = pa.time64("us") if pa.types.is_time(kind) else pa.duration("us")
-        if pa.types.is_timestamp(kind):
-            coarser = pa.timestamp("us", kind.tz)
-        return column.cast(coarser, safe=False)
-    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-        try:
-            pc.min_max(column).as_py()
-        except (OverflowError, ValueError):
-            return column.view(pa.int32() if kind.bit_width == 32 else pa.int64())
-    return column
+def _instants(table: pq.ParquetFile) -> set[str]:
+    """The columns that hold INT96, in which Spark and Hive write a time in UTC."""
+    paths = [f"{column.path}." for column in table.schema if column.physical_type == "INT96"]
+    names = flat_schema(table.schema_arrow).names if paths else []
+    return {name for name in names if any(path.startswith(f"{name}.") for path in paths)}

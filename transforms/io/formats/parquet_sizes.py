@@ -178,7 +178,7 @@ def _page_at(file: IO[bytes], at: int) -> tuple[_Page | None, int]:
             page = _Page(fields[1] == _DICTIONARY_PAGE, fields[own][encoding], *sizes)
         if all(0 <= x < 2**31 for x in (stored_size, *(page[1:4] if page else ()))):
             return page, at + length + stored_size
-    except (KeyError, TypeError):
+    except (LookupError, TypeError):
         pass
     raise ValueError(f"the page at byte {at:,} has no valid header")
 

@@ -8,22 +8,38 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ._access_log import split_log
-from ._csv import CsvRows
+from ._csv import CsvRows, Quoting
+from ._logfmt import logfmt_fields
+from .log_formats import log_format
 
-ACCESS_LOG = "log"  # In place of a delimiter.
+LOGFMT = "logfmt"
 
 
 class RawRows(pa.ExtensionType):  # type: ignore[misc]
-    """Records of CSV or of a log under a header, or JSON objects if the header is None."""
+    """Records of delimited text under a header, or of a log, or else JSON objects.
 
-    def __init__(self, header: list[str] | None = None, delimiter: str = "") -> None:
-        self.header = header
-        self.delimiter = delimiter
+    Args:
+        header: The names of the fields of delimited text.
+        delimiter: Its delimiter.
+        quoting: Its Quoting.
+        log: LOGFMT, or what `log_format` takes.
+        partition: Values that every row has beside its own.
+    """
+
+    def __init__(
+        self,
+        header: list[str] | None = None,
+        delimiter: str = "",
+        quoting: int = Quoting.DOUBLE,
+        log: str = "",
+        partition: dict[str, str | None] | None = None,
+    ) -> None:
+        self.header, self.delimiter, self.quoting = header, delimiter, int(quoting)
+        self.log, self.partition = log, partition
         super().__init__(pa.binary(), "beamsketch.raw_rows")
 
     def __arrow_ext_serialize__(self) -> bytes:
-        return json.dumps([self.header, self.delimiter]).encode()
+        return json.dumps(vars(self)).encode()
 
     @classmethod
     def __arrow_ext_deserialize__(cls, storage: pa.DataType, serialized: bytes) -> "RawRows":
@@ -34,17 +50,22 @@ class RawRows(pa.ExtensionType):  # type: ignore[misc]
         _, offsets, text = rows.storage.buffers()
         starts = np.frombuffer(offsets, np.int32, len(rows) + 1, 4 * rows.offset)
         data = np.frombuffer(text or b"", np.uint8)
-        if self.header is not None and self.delimiter != ACCESS_LOG:
-            return CsvRows(self.header, ord(self.delimiter), starts, data)
-        return lambda row: self._parsed(data[starts[row] : starts[row + 1]].tobytes())
+
+        def parsed(row: int) -> Any:
+            return self._parsed(data[starts[row] : starts[row + 1]].tobytes())
+
+        read: Callable[[int], Any] = parsed
+        if self.header is not None:
+            read = CsvRows(self.header, ord(self.delimiter), starts, data, self.quoting)
+        return (lambda row: read(row) | self.partition) if self.partition else read
 
     def _parsed(self, record: bytes) -> Any:
-        if self.header is None:
-            return json.loads(record.decode())
-        ends = np.array([0, len(record)], np.int32)
-        buffers, _ = split_log(record, ends, list(range(len(self.header))))
+        if self.log in ("", LOGFMT):
+            return logfmt_fields(record) if self.log else json.loads(record.decode())
+        layout, ends = log_format(self.log), np.array([0, len(record)], np.int32)
+        buffers, _ = layout.split(record, ends, list(range(len(layout.fields))))
         fields = [text[: ends[1]].tobytes().decode() for ends, text in buffers]
-        return {name: text for name, text in zip(self.header, fields, strict=True) if text}
+        return {name: text for name, text in zip(layout.fields, fields, strict=True) if text}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, RawRows) and vars(self) == vars(other)
@@ -59,4 +80,4 @@ class RawRows(pa.ExtensionType):  # type: ignore[misc]
 @lru_cache(maxsize=64)
 def _deserialized(serialized: bytes) -> RawRows:
     """pyarrow holds a Python type only weakly, and would build it again for every row."""
-    return RawRows(*json.loads(serialized))
+    return RawRows(**json.loads(serialized))

@@ -1,6 +1,7 @@
 """What every input format provides."""
 
 import hashlib
+import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,10 +13,16 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from ..errors import DataError
+from ..parsing.text import as_text
 from .compression import Compression, name_of, open_bytes
 from .snapshot import Snapshot
 
 END = 2**62  # Past the end of any file, however much it inflates.
+TOMBSTONE = "the record is empty or null, as a change feed's tombstone is"
+
+_MOST_INFLATED = 100  # Times its size, for a compressed file whose copy on disk is over 1 GiB.
+_EXAMPLE_LENGTH = 60
 
 
 def fingerprint_of(start: bytes | str) -> str:
@@ -34,11 +41,15 @@ class RawBatch:
     whole_rows: pa.Array | None  # Gives a dict for each row, when rows are to be sampled.
     reasons: dict[int, str] = field(default_factory=dict)
     notes: set[str] = field(default_factory=set)  # What the user should know of how they were read.
+    examples: dict[str, str] = field(default_factory=dict)  # A value at fault, by reason.
 
-    def reject(self, rows: NDArray[np.bool_], reason: str) -> None:
-        """A row keeps the first reason that it is given."""
-        for row in np.flatnonzero(rows).tolist():
-            self.reasons.setdefault(row, reason)
+    def reject(self, rows: NDArray[np.bool_], reason: str, column: str | None = None) -> None:
+        """A row keeps the first reason that it is given. `column` has the value at fault."""
+        numbers = [row for row in np.flatnonzero(rows).tolist() if row not in self.reasons]
+        self.reasons.update(dict.fromkeys(numbers, reason))
+        if numbers and column is not None and reason not in self.examples:
+            value = as_text(self.columns[column].slice(numbers[0], 1))[0].as_buffer()
+            self.examples[reason] = bytes(value[:_EXAMPLE_LENGTH]).decode(errors="replace")
 
     def only(self, kept: NDArray[np.bool_]) -> "RawBatch":
         old, new = np.flatnonzero(kept), np.cumsum(kept) - 1
@@ -49,6 +60,7 @@ class RawBatch:
             None if self.whole_rows is None else self.whole_rows.take(old),
             {int(new[row]): reason for row, reason in self.reasons.items() if kept[row]},
             self.notes,
+            self.examples,
         )
 
 
@@ -82,8 +94,8 @@ class Source(ABC):
     notes: tuple[str, ...] = ()
     on_read: Callable[[int], None] | None = None
     snapshot: Snapshot | None = None  # Reading fails if the file is no longer as this found it.
+    folder: str | None = None  # That of --input, if it was found in one. It may then lack columns.
 
-    has_schema: ClassVar[bool] = True
     _takes_appends: ClassVar[bool] = True
     _damage: ClassVar[tuple[type[Exception], ...]] = ()
 
@@ -94,6 +106,15 @@ class Source(ABC):
     @property
     def can_split(self) -> bool:
         return not self.compression
+
+    @property
+    def has_schema(self) -> bool:
+        return True
+
+    @property
+    def delimiter(self) -> str | None:
+        """If it is delimited text under a header."""
+        return None
 
     def opened(self) -> list["Source"]:
         """Itself, unless its format is yet to be found out. Then it may be an archive."""
@@ -115,7 +136,10 @@ class Source(ABC):
     def read(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
     ) -> Iterator[RawBatch]:
-        """`skipped` is the number of lines or rows before `start`."""
+        """`skipped` is the number of lines or rows before `start`.
+
+        A wanted column that the file lacks is missing in every row.
+        """
 
     def read_in_tasks(
         self, start: int, stop: int, skipped: int, wanted: list[str], whole_rows: bool
@@ -143,6 +167,23 @@ class Source(ABC):
             self.path, self.compression, self._damage, self.on_read, self.snapshot, self._reads_on
         ) as file:
             yield file
+
+    @contextmanager
+    def open_seekable(self) -> Iterator[IO[bytes]]:
+        """For a format that is read from its end. A compressed file is expanded on disk."""
+        with self.open() as file:
+            if not self.compression:
+                yield file
+                return
+            with tempfile.TemporaryFile() as copy:
+                while data := file.read(2**20):
+                    copy.write(data)
+                    if copy.tell() > max(2**30, _MOST_INFLATED * self.size):
+                        raise DataError(
+                            f"{self.name} expands over {_MOST_INFLATED} times; unpack it first"
+                        )
+                copy.seek(0)
+                yield copy
 
     @property
     def _reads_on(self) -> bool:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..errors import DataError
+from ..parsing.text import not_utf8
 from ._records import frame, is_ascii, plain_lines, read_after
 from .compression import HEAD_SIZE
 from .limits import MAX_RECORD_SIZE
@@ -60,34 +61,26 @@ class Block:
         if count <= most:
             yield self
             return
-        for first in range(0, count, most):
-            rows, starts = slice(first, first + most), self.starts[first : first + most + 1]
-            is_last = first + most >= count
-            yield replace(
-                self,
-                data=self.data[starts[0] : starts[-1]],
-                offset=self.offset + int(starts[0]),
-                starts=starts - starts[0],
-                lines=self.lines[rows],
-                badly_quoted=self.badly_quoted[rows],
-                is_last=self.is_last and is_last,
-                is_unfinished=self.is_unfinished and is_last,
-            )
+        yield from (self.part(first, first + most) for first in range(0, count, most))
+
+    def part(self, first: int, stop: int) -> "Block":
+        """A run of its records."""
+        starts, is_last = self.starts[first : stop + 1], stop >= len(self.lines)
+        return replace(
+            self,
+            data=self.data[starts[0] : starts[-1]],
+            offset=self.offset + int(starts[0]),
+            starts=starts - starts[0],
+            lines=self.lines[first:stop],
+            badly_quoted=self.badly_quoted[first:stop],
+            is_last=self.is_last and is_last,
+            is_unfinished=self.is_unfinished and is_last,
+        )
 
     def batch(
-        self,
-        skipped: int,
-        names: list[str],
-        buffers: list[tuple[NDArray[np.int32], NDArray[np.uint8]]],
-        row_type: RawRows | None,
+        self, skipped: int, columns: dict[str, pa.Array], row_type: RawRows | None
     ) -> RawBatch:
         count = len(self.lines)
-        columns = {
-            name: pa.Array.from_buffers(
-                pa.string(), count, [None, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]])]
-            )
-            for name, (ends, text) in zip(names, buffers, strict=True)
-        }
         records = pa.Array.from_buffers(
             pa.binary(), count, [None, pa.py_buffer(self.starts), pa.py_buffer(self.data)]
         )
@@ -106,6 +99,13 @@ class Block:
         return batch
 
 
+def text_column(buffers: tuple[NDArray[np.int32], NDArray[np.uint8]]) -> pa.Array:
+    """From those that a kernel has filled."""
+    ends, text = buffers
+    parts = [None, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]])]
+    return pa.Array.from_buffers(pa.string(), len(ends) - 1, parts)
+
+
 Splitter: TypeAlias = Callable[[Block], RawBatch]
 """Takes a block's records apart."""
 
@@ -122,6 +122,11 @@ class TextSource(Source):
     def _quoting(self) -> int:
         """The delimiter after which a quote opens a field, or 0."""
         return 0
+
+    @property
+    def _escapes(self) -> bool:
+        """Whether a backslash may escape a quote."""
+        return False
 
     def scan(self, start: int, stop: int, exact: bool) -> RangeScan:
         with self.open() as file:
@@ -192,7 +197,7 @@ class TextSource(Source):
             held, data = len(data), read_after(data, file, asked)
             more = len(data) - held
             starts, lines, faults, used = frame(
-                data, stop - start, not more, self._quoting, MAX_RECORD_SIZE
+                data, stop - start, not more, self._quoting, MAX_RECORD_SIZE, self._escapes
             )
             if used:
                 block = Block(data, start, starts, lines + lines_read, faults, lines_read + used)
@@ -210,13 +215,3 @@ class TextSource(Source):
                 return
             end = int(starts[-1])
             data, start, lines_read = data[end:], start + end, lines_read + used
-
-
-def not_utf8(records: pa.Array) -> NDArray[np.bool_]:
-    faults = np.zeros(len(records), bool)
-    try:
-        records.cast(pa.string())
-    except pa.ArrowInvalid:
-        for row, record in enumerate(records.to_pylist()):
-            faults[row] = record is not None and record.decode(errors="ignore").encode() != record
-    return faults

@@ -3,12 +3,14 @@
 import codecs
 import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import IO
 
 from ..errors import DataError
 from ._json import Unfolder
+from .names import leaves, matching_names
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -17,6 +19,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# An object that has a list of objects, after nothing but plain values.
+_LIST_OF_RECORDS = re.compile(
+    r"""\{\s*+((?:"[^"\\]*+"\s*+:\s*+(?:"(?:[^"\\]|\\.)*+"|[-+.\w]++)\s*+,\s*+)*+)"""
+    r'"([Rr]ecords|logEvents|data|events|items|results|rows|value)"\s*:\s*\[\s*[]{]'
+)
 _BAD_BYTE = re.compile("[\udc80-\udcff]")
 _GOOD_LETTER = re.compile("[^\0-\x7f\udc80-\udcff]")
 
@@ -28,7 +35,8 @@ codecs.register_error("beamsketch", lambda error: ("\udcff", error.end))
 class Transcoding:
     encoding: str = "utf-8"
     lone_returns: bool = False  # Whether a carriage return alone ends a line.
-    unfold: bool = False  # Whether JSON values are in an array, or span lines.
+    unfold: bool = False  # Whether JSON values are in an array, span lines, or share one.
+    member: str = ""  # The name of that array, if an object is around it.
 
     @classmethod
     def of(cls, head: bytes, name: str, encoding: str | None) -> "Transcoding":
@@ -36,12 +44,21 @@ class Transcoding:
         unquoted = re.sub(rb'"[^"]*("|$)', b"", found.transcoded(head))
         return replace(found, lone_returns=b"\n" not in unquoted and b"\r" in unquoted)
 
-    def for_json(self, head: bytes) -> "Transcoding":
+    def for_json(self, head: bytes, wanted: Sequence[str] = ()) -> "Transcoding":
         text = self.transcoded(head).decode(errors="replace").lstrip()
         unfold = bool(re.match(r"\[\s*(\{|\]\s*$)|\{\s*\n", text))
+        first, wrapper = None, _LIST_OF_RECORDS.match(text)
         with suppress(ValueError, RecursionError):
-            unfold = unfold or "\n" in text[: json.JSONDecoder().raw_decode(text)[1]]
-        return replace(self, unfold=unfold)
+            first, end = json.JSONDecoder().raw_decode(text)
+            unfold = unfold or "\n" in text[:end] or text[end:].lstrip(" ").startswith("{")
+        if not wrapper:
+            return replace(self, unfold=unfold)
+        outer = [*leaves(first or {}), *re.findall(r'"([^"]*)"\s*:', wrapper[1]), wrapper[2]]
+        if any(matching_names(name, outer) for name in wanted) or (
+            len(set(outer)) > 1 and not wanted
+        ):
+            return replace(self, unfold=unfold)
+        return replace(self, unfold=True, member=wrapper[2])
 
     def transcoded(self, head: bytes) -> bytes:
         """The start of a file, less any byte-order mark."""
@@ -51,7 +68,7 @@ class Transcoding:
 class Transcoder:
     def __init__(self, transcoding: Transcoding) -> None:
         self._lone_returns = transcoding.lone_returns
-        self._unfolder = Unfolder() if transcoding.unfold else None
+        self._unfolder = Unfolder(transcoding.member.encode()) if transcoding.unfold else None
         self._decoder = None
         if transcoding.encoding != "utf-8":
             self._decoder = codecs.getincrementaldecoder(transcoding.encoding)("beamsketch")

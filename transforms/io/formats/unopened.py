@@ -15,7 +15,7 @@ class UnopenedSource(Source):
     options: ReadOptions = field(kw_only=True)
 
     def opened(self) -> list[Source]:
-        return sources_in(self.path, self.size, self.options, self.snapshot)
+        return sources_in(self.path, self.size, self.options, self.snapshot, self.folder)
 
     def columns(self, wanted: list[str]) -> list[str] | None:
         return self.opened()[0].columns(wanted)

@@ -1,7 +1,7 @@
 """Reads one column of the input as one kind of value."""
 
 import shlex
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,11 @@ from ..options import ParseOptions
 from ._times import Order
 from .inference import InferredFormat
 from .keys import normalize_keys
-from .numbers import Numbers, as_decimals, as_formatted_numbers, as_numbers
-from .text import as_text, distinct_texts, empty_as_null, with_nulls
-from .times import as_times, from_dates, in_zone
+from .numbers import as_decimals, as_formatted_numbers, as_numbers
+from .text import as_text, distinct_texts, empty_as_null, is_binary, with_nulls
+from .times import as_times, from_dates
+from .units import is_currency, units_of, without_unit
+from .zones import in_zone, split_zones
 
 MAX_WEIGHT = 1e21  # A billion of these still fit in a sketch.
 
@@ -49,7 +51,7 @@ class ColumnParser:
     ) -> None:
         self._given, self._options, self._format, self._notes = columns, options, inferred, notes
         self._plain: dict[str, pa.Array] = {}
-        self._numbers: dict[str, tuple[Numbers, Mask]] = {}
+        self._numbers: dict[str, ParsedColumn] = {}
 
     def parse(self, column: Column) -> ParsedColumn:
         parsers = {
@@ -78,7 +80,7 @@ class ColumnParser:
         if not options.keys_as_text:
             return ParsedColumn(column)
         # The two images of a change feed are joined, and must have one type.
-        if _is_encoded_text(column) and not options.operation_column:
+        if _is_encoded_text(column) and not options.is_change_feed:
             return self._encoded_key(name) or self._text(name)
         return self._text(name)
 
@@ -96,28 +98,43 @@ class ColumnParser:
 
     def _text(self, name: str) -> ParsedColumn:
         column, options = self._column(name), self._options
-        text, bad = as_text(column)
-        problems = [(bad, f"{name} is not UTF-8 text")]
         if not options.keys_as_text:
-            return ParsedColumn(with_nulls(text, bad | _is_null(column)), problems)
-        text, null_words = normalize_keys(text, options.exact_keys)
+            return ParsedColumn(with_nulls(as_text(column), _is_null(column)))
+        text, null_words = normalize_keys(
+            as_text(column), options.exact_keys or is_binary(column.type)
+        )
         if options.missing is None:
             self._notes.update(
                 f"{name} is at times {word}, which counts as text; if that means missing, "
                 f"add --missing {shlex.quote(word)}"
                 for word in null_words
             )
-        return ParsedColumn(empty_as_null(text)[0], problems)
+        return ParsedColumn(empty_as_null(text)[0])
 
     def _number(self, name: str) -> ParsedColumn:
         if name not in self._numbers:
-            self._numbers[name] = as_formatted_numbers(self._column(name), self._format.decimal)
-        (values, missing, bad), unsure = self._numbers[name]
+            self._numbers[name] = self._parsed_numbers(name)
+        return replace(self._numbers[name])
+
+    def _parsed_numbers(self, name: str) -> ParsedColumn:
+        column, has_unit = self._without_unit(name)
+        (values, missing, bad), unsure = as_formatted_numbers(column, self._format.decimal)
         problems = [
-            (unsure, f"{name} has a comma or point that is out of place; --decimal sets the mark"),
-            (bad, f"{name} is not a finite number"),
+            (unsure, f"{name} has a comma or point that is out of place; --decimal sets the mark")
         ]
+        unit = self._format.units.get(name)
+        if bad.any() and column.type == pa.string():
+            problems += _misfits(name, column, bad, unit)
+        if unit and not is_currency(unit):
+            is_bare = ~(has_unit | missing | bad) & (values != 0)
+            problems.append((is_bare, f"{name} has no unit, where its other values are in {unit}"))
+            bad = bad | is_bare
+        problems.append((bad, f"{name} is not a finite number"))
         return ParsedColumn(with_nulls(pa.array(values), missing | bad), problems)
+
+    def _without_unit(self, name: str) -> tuple[pa.Array, Any]:
+        column, unit = self._column(name), self._format.units.get(name)
+        return without_unit(as_text(column), unit) if unit else (column, False)
 
     def _exact(self, name: str) -> ParsedColumn:
         column = self._column(name)
@@ -125,7 +142,8 @@ class ColumnParser:
             return ParsedColumn(column)
         parsed = self._number(name)
         if pa.types.is_floating(parsed.values.type) and not pa.types.is_floating(column.type):
-            decimals = as_decimals(column, ~_is_null(parsed.values), self._format.decimal)
+            text, is_number = self._without_unit(name)[0], ~_is_null(parsed.values)
+            decimals = as_decimals(text, is_number, self._format.decimal)
             parsed.values = parsed.values if decimals is None else decimals
         return parsed
 
@@ -138,7 +156,10 @@ class ColumnParser:
             (negative, f"{name} is negative, which takes summarize --deletions"),
             (huge, f"{name} is over the largest weight, {MAX_WEIGHT:g}"),
         ]
-        return ParsedColumn(with_nulls(parsed.values, negative | huge), parsed.problems + problems)
+        values = parsed.values
+        if weights.dtype.kind == "f" and ((abs(weights) >= 2**53) & ~huge).any():
+            values = self._exact(name).values  # A float would round a whole number so large.
+        return ParsedColumn(with_nulls(values, negative | huge), parsed.problems + problems)
 
     def _ordered(self, name: str) -> ParsedColumn:
         known = self._options.types.get(Column(name, Kind.ORDERED).label)
@@ -151,18 +172,26 @@ class ColumnParser:
         options, time_format = self._options, self._format.time_format
         windows = (name == options.time_column and options.windows) or _ANY_WINDOWS
         found = as_times(self._column(name), time_format, self._format.usual_unit)
+        zones: dict[str, Mask] = {}
+        if found.bad.any() and (column := self._column(name)).type == pa.string():
+            clocks, zones = split_zones(pc.if_else(found.bad, column, "").fill_null(""))
+            if zones:
+                named = np.logical_or.reduce(list(zones.values()))
+                found = found.with_rows(named, as_times(clocks.filter(named), time_format))
         times, missing, bad, local, unordered = found
         how = f"as {time_format}" if time_format else "in a known format"
         problems = [
             (unordered, f"{name} may have day or month first; add --time_format dmy or mdy"),
             (bad, f"{name} is not a time {how}; --time_format sets the format"),
         ]
-        if (zone := options.timezone) != "UTC" and local.any():
-            times, unsure = times.copy(), np.zeros(len(times), bool)
-            local = local & ~windows.out_of_range(times)
-            times[local], unsure[local] = in_zone(times[local], zone)
-            reason = f"{name} was skipped or repeated when the clocks changed in {zone}"
-            problems.append((unsure, reason))
+        for zone, rows in [*zones.items(), (options.timezone, local)]:
+            if zone != "UTC" and (rows := rows & local).any():
+                rows &= ~windows.out_of_range(times)
+                times, unsure, local = times.copy(), np.zeros(len(times), bool), local & ~rows
+                times[rows], latest = in_zone(times[rows], zone)
+                unsure[rows] = self._differ(name, times[rows], latest)
+                reason = f"{name} was skipped or repeated when the clocks changed in {zone}"
+                problems.append((unsure, reason))
         outside = windows.out_of_range(times) & ~missing
         problems.append((outside, f"{name} has a window outside the years 1 to 9999"))
         unusable = np.logical_or.reduce([missing, *(rows for rows, _ in problems)])
@@ -170,10 +199,21 @@ class ColumnParser:
             with_nulls(pa.array(times, pa.timestamp("us", "UTC")), unusable), problems
         )
 
+    def _differ(self, name: str, earliest: NDArray[np.int64], latest: NDArray[np.int64]) -> Mask:
+        """Two readings of a time come to the same if all that matters is their windows."""
+        options, differ = self._options, earliest != latest
+        is_read = any(
+            x.name == name and x.kind in (Kind.TIME, Kind.ORDERED) for x in options.all_columns
+        )
+        if options.windows and not is_read and differ.any():
+            first, second = (options.windows.around(x[differ]) for x in (earliest, latest))
+            differ[differ] = (first[0] != second[0]) | (first[1] != second[1])
+        return np.asarray(differ)
+
     def _boolean(self, name: str) -> ParsedColumn:
         if pa.types.is_boolean((column := self._column(name)).type):
             return ParsedColumn(column)
-        words, codes = distinct_texts(as_text(column)[0])
+        words, codes = distinct_texts(as_text(column))
         is_missing = as_numbers(pa.array(words, pa.string())).missing
         meanings = [_BOOLEANS.get(word.strip().lower(), _BAD) for word in words]
         found = np.where(is_missing, _MISSING, meanings)[codes]
@@ -195,11 +235,28 @@ class ColumnParser:
         return ParsedColumn(pa.array(~missing, mask=missing))
 
 
+def _misfits(name: str, column: pa.Array, bad: Mask, unit: str | None) -> list[tuple[Mask, str]]:
+    """Closer reasons for the values that are no numbers, where there are any."""
+    text = pc.if_else(bad, column, "").fill_null("")
+    is_list = pc.match_substring_regex(text, r"^\s*(-|[\d.]+)((, | : )(-|[\d.]+))+\s*$")
+    problems = [(np.asarray(is_list), f"{name} is a list of numbers")]
+    units, codes = distinct_texts(units_of(text))
+    others = (
+        f"its other values are in {unit}"
+        if unit
+        else "a unit is read only if a file has one throughout"
+    )
+    for number, own in enumerate(units):
+        if own:
+            problems.append((codes == number, f"{name} is in {own}, and {others}"))
+    return problems
+
+
 def has_times(column: pa.Array) -> bool:
     """Whether a column has times, or text that is more often a date than a number."""
     if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
         return bool(pa.types.is_timestamp(column.type) or pa.types.is_date(column.type))
-    text = as_text(column)[0]
+    text = as_text(column)
     numbers = as_numbers(text)
     if not numbers.bad.any():
         return False
@@ -210,7 +267,7 @@ def has_times(column: pa.Array) -> bool:
 def without_words(column: pa.Array, words: str) -> pa.Array:
     """The column with each of these words, which are separated by commas, made missing."""
     column = column.dictionary_decode() if _is_encoded_text(column) else column
-    text = pc.ascii_trim_whitespace(as_text(column)[0])
+    text = pc.ascii_trim_whitespace(as_text(column))
     is_missing = pc.is_in(text, pa.array([word.strip() for word in words.split(",")]))
     if pa.types.is_string(column.type):
         return pc.if_else(is_missing, "", column)

@@ -15,6 +15,9 @@ from .text import as_text, distinct_texts, string_buffers, with_nulls
 POINT, COMMA = "point", "comma"
 EITHER = "either"  # Decimal commas in text, in a format whose own numbers have points.
 
+_BYTE = r"(25[0-5]|2[0-4]\d|1?\d?\d)"
+IP_ADDRESS = re.compile(rf"{_BYTE}(\.{_BYTE}){{3}}")
+
 _GROUPED = r"[1-9]\d{0,2}(?:(?P<gap>[X '\u2019])\d{3})(?:(?P=gap)\d{3})*|[1-9]\d?(?:X\d\d)+X\d{3}"
 _NUMBER = {
     decimal: re.compile(
@@ -40,7 +43,7 @@ def as_numbers(column: pa.Array, mark: str = ".") -> Numbers:
         missing = column.is_null().to_numpy(zero_copy_only=False)
         values = column.cast(pa.int64()).fill_null(0).to_numpy()
         return Numbers(values, missing, np.zeros(len(column), bool))
-    text, bad = as_text(column)
+    text, bad = as_text(column), np.zeros(len(column), bool)
     statuses, reals, wholes = parse_numbers(*string_buffers(text), ord(mark))
     if (long := statuses == Status.LONG.value).any():
         digits = pc.replace_substring(pc.ascii_trim(text.filter(long), " \t"), mark, ".")
@@ -59,7 +62,7 @@ def as_formatted_numbers(
     if not numbers.bad.any() or pa.types.is_floating(column.type):
         return numbers, unsure
     rows = np.flatnonzero(numbers.bad)
-    texts, codes = distinct_texts(as_text(column.take(rows))[0])
+    texts, codes = distinct_texts(as_text(column.take(rows)))
     found = list(map(readings, texts))
     again = as_numbers(pa.array([_chosen(x, decimal) or "?" for x in found], pa.string()))
     values = numbers.values.astype(np.result_type(numbers.values, again.values))
@@ -72,7 +75,7 @@ def as_decimals(
     column: pa.Array, is_number: NDArray[np.bool_], decimal: str | None
 ) -> pa.Array | None:
     """The rows that `as_formatted_numbers` has read, with no rounding. None past 38 digits."""
-    text, mark = as_text(column)[0], "," if decimal == COMMA else "."
+    text, mark = as_text(column), "," if decimal == COMMA else "."
     if (formatted := as_numbers(text, mark).bad & is_number).any():
         texts, codes = distinct_texts(text.filter(formatted))
         plain = [str(_chosen(readings(x), decimal)).replace(".", mark) for x in texts]

@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....core.aggregation.partials import concat_columns
 from ....core.schema import IS_EVENT, SIGN, TIME, Column, Kind
+from ..change_feeds.images import check_new_rows, read_images, refuse_unavailable
+from ..change_feeds.operations import PASSED_OVER, Operation, Operations, read_operations
 from ..formats.source import RawBatch
 from ..options import ParseOptions
-from .change_feed import read_operations
 from .columns import ColumnParser, Mask, ParsedColumn, without_words
 from .inference import InferredFormat
+from .joining import joined_batches
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,11 @@ class ParsedBatch:
     Args:
         events: A column for each label. An update also has a row that deletes what it replaced.
         rows: Which raw row each of those came from.
-        filtered: How many rows did not match the filter.
+        filtered: How many rows did not match the filter, or were passed over.
         skipped: How many bad values were made missing, by column.
         times: The time of each raw row, filtered ones too. Null for a reject.
+        operations: In a change feed, each raw row's Operation.
+        passed_over: How many rows of a change feed were no change to a row, by what they were.
     """
 
     events: pa.RecordBatch
@@ -33,6 +37,8 @@ class ParsedBatch:
     filtered: int
     skipped: Counter[str]
     times: pa.Array | None
+    operations: Operations | None
+    passed_over: Counter[str]
 
 
 def parse_batch(raw: RawBatch, options: ParseOptions, inferred: InferredFormat) -> ParsedBatch:
@@ -40,29 +46,36 @@ def parse_batch(raw: RawBatch, options: ParseOptions, inferred: InferredFormat) 
     raw.notes.update(inferred.notes)
     if options.missing:
         raw.columns = {name: without_words(x, options.missing) for name, x in raw.columns.items()}
-    images = _images(raw, options, inferred)
-    for image in images:
-        image.apply_filter()
-    matches = np.logical_or.reduce([image.kept for image in images])
-    times = images[0].event_times(matches) if options.time_column else None
-    for image in images:
-        image.parse_columns()
-    usable = _usable(raw)
+    operations = read_operations(raw, options) if options.is_change_feed else None
+    images = _images(raw, options, inferred, operations)
+    passed_over = Counter[str]()
+    is_timed: Mask | bool = False
+    if operations is not None:
+        passed_over.update({name: int((operations == x).sum()) for x, name in PASSED_OVER.items()})
+        # These have no values of their own, but what they take out goes at their time.
+        timed = (
+            (Operation.TRUNCATE, Operation.DELETE) if options.primary_key else Operation.TRUNCATE
+        )
+        is_timed = np.isin(operations, timed) & (not options.has_time_in_image)
+    images[0].parse(is_timed)
+    for image in images[1:]:
+        image.parse(False)
+    usable, times = _usable(raw), images[0].times
     skipped = Counter[str]()
     for image in images:
-        image.kept = image.kept & usable
-        for name, bad in image.skipped.items():
-            skipped[name] += int((bad & usable).sum())
-    events, rows = _unfolded(images, times)
+        skipped.update({name: int((bad & usable).sum()) for name, bad in image.skipped.items()})
+    events, rows = _unfolded(images, usable)
     if times is not None and raw.reasons:
         times = times.take(pa.array(np.arange(len(usable)), mask=~usable))
-    return ParsedBatch(events, rows, int((usable & ~matches).sum()), +skipped, times)
+    filtered = int((usable & ~np.logical_or.reduce([image.kept for image in images])).sum())
+    return ParsedBatch(events, rows, filtered, +skipped, times, operations, +passed_over)
 
 
 class _Image:
     """The rows as they are, or as they were before an update.
 
-    `kept` says which of them count, and shrinks as they are filtered and rejected.
+    `kept` says which of them count, and shrinks as they are filtered and rejected. Each image of
+    an update is judged as an insert of it would be, whatever the other one holds.
     """
 
     def __init__(
@@ -78,8 +91,17 @@ class _Image:
         self._parsed: dict[Column, ParsedColumn] = {}
         self.kept = kept
         self.skipped: dict[str, Mask] = {}
+        self.times: pa.Array | None = None
 
-    def apply_filter(self) -> None:
+    def parse(self, is_timed: Mask | bool) -> None:
+        """The rows in `is_timed` need a time too, though they are not kept."""
+        self._apply_filter()
+        if self._options.time_column:
+            self.times = self._event_times(self.kept | is_timed)
+        self._parse_columns()
+        self.kept = self.kept & _usable(self._raw)
+
+    def _apply_filter(self) -> None:
         if (where := self._options.where) is None:
             return
         columns = {column.label: self._checked(column) for column in where.columns}
@@ -88,17 +110,17 @@ class _Image:
         batch = _batch_of(columns, len(self.kept))
         self.kept[self.kept] = where.evaluate(batch if self.kept.all() else batch.filter(self.kept))
 
-    def event_times(self, matches: Mask) -> pa.Array:
+    def _event_times(self, matches: Mask) -> pa.Array:
         """A row with no usable time is rejected, even where bad values are skipped."""
         name = str(self._options.time_column)
         parsed = self._column(Column(name, Kind.TIME))
         for rows, reason in parsed.problems:
-            self._raw.reject(rows & matches, reason)
+            self._raw.reject(rows & matches, reason, name)
         if parsed.values.null_count:
             self._raw.reject(_is_missing(parsed.values) & matches, f"{name} is missing")
         return parsed.values
 
-    def parse_columns(self) -> None:
+    def _parse_columns(self) -> None:
         for column in sorted(self._options.all_columns, key=lambda x: x.kind is Kind.WEIGHT):
             if column.kind is not Kind.ROW:
                 self._checked(column)
@@ -108,10 +130,10 @@ class _Image:
                 missing = np.logical_and.reduce(list(map(_is_missing, values)))
                 self._raw.reject(missing & self.kept, reason)
 
-    def batch(self, times: pa.Array | None) -> pa.RecordBatch:
+    def batch(self) -> pa.RecordBatch:
         """The rows that are kept."""
         options, size = self._options, len(self.kept)
-        columns = {} if times is None else {TIME: times}
+        columns = {} if self.times is None else {TIME: self.times}
         for column in options.columns:
             is_row = column.kind is Kind.ROW
             columns[column.label] = self._raw.whole_rows if is_row else self._column(column).values
@@ -119,9 +141,9 @@ class _Image:
             columns[SIGN] = pa.array(self._signs)
         elif options.signed_weight:
             signed = Column(options.signed_weight, Kind.WEIGHT)
-            weights = self._column(signed).values.fill_null(0).to_numpy()
-            columns[SIGN] = pa.array(np.where(weights < 0, -1, 1))
-            columns[signed.label] = pa.array(abs(weights))
+            weights = self._column(signed).values.fill_null(0)
+            columns[SIGN] = pc.if_else(pc.less(weights, 0), -1, 1)
+            columns[signed.label] = pc.abs(weights)
         batch = _batch_of(columns, size)
         return batch if self.kept.all() else batch.filter(self.kept)
 
@@ -138,16 +160,24 @@ class _Image:
                     rows & self.kept
                 )
             else:
-                self._raw.reject(rows & self.kept, reason)
+                self._raw.reject(rows & self.kept, reason, column.name)
         return parsed.values
 
 
-def _images(raw: RawBatch, options: ParseOptions, inferred: InferredFormat) -> list[_Image]:
-    every_row = np.ones(len(raw.positions), bool)
-    if not options.operation_column:
-        return [_Image(raw, options, inferred, every_row, None)]
-    signs, replaces, before = read_operations(raw, options.operation_column, options.images)
-    images = [_Image(raw, options, inferred, every_row, signs)]
+def _images(
+    raw: RawBatch, options: ParseOptions, inferred: InferredFormat, operations: Operations | None
+) -> list[_Image]:
+    if operations is None:
+        return [_Image(raw, options, inferred, np.ones(len(raw.positions), bool), None)]
+    is_new = np.isin(operations, (Operation.INSERT, Operation.UPDATE))
+    if options.primary_key:
+        check_new_rows(raw, operations, options)
+        refuse_unavailable(
+            raw, [x.name for x in options.where.columns] if options.where else [], is_new
+        )
+        return [_Image(raw, options, inferred, is_new, np.ones(len(is_new), np.int64))]
+    signs, replaces, before = read_images(raw, operations, options)
+    images = [_Image(raw, options, inferred, is_new | (operations == Operation.DELETE), signs)]
     if before is not None:
         if raw.whole_rows is not None:  # A sample takes an update once.
             nothing = pa.nulls(len(replaces), pa.int64())
@@ -156,37 +186,15 @@ def _images(raw: RawBatch, options: ParseOptions, inferred: InferredFormat) -> l
     return images
 
 
-def _unfolded(
-    images: list[_Image], times: pa.Array | None
-) -> tuple[pa.RecordBatch, NDArray[np.int64]]:
+def _unfolded(images: list[_Image], usable: Mask) -> tuple[pa.RecordBatch, NDArray[np.int64]]:
     """The rows of all the images. Of an update's two, the first that is kept is the event."""
-    batches = [image.batch(times) for image in images]
+    events = joined_batches([image.batch() for image in images])
     rows = np.concatenate([np.flatnonzero(image.kept) for image in images])
     if len(images) == 1:
-        return batches[0], rows
+        return events, rows
     after, before = images
-    is_event = np.concatenate([after.kept[after.kept], ~after.kept[before.kept]])
-    columns = {name: _joined([x.column(name) for x in batches]) for name in batches[0].column_names}
-    return pa.record_batch(columns | {IS_EVENT: is_event}), rows
-
-
-def _joined(parts: list[pa.Array]) -> pa.Array:
-    """One image's numbers may all be whole where the other's are not."""
-    kinds = {part.type for part in parts}
-    if len(kinds) > 1 and not any(map(pa.types.is_floating, kinds)):
-        scale = max(getattr(kind, "scale", 0) for kind in kinds)
-        try:
-            return pa.concat_arrays([_as_decimal(part, scale) for part in parts])
-        except pa.ArrowException:
-            pass  # Together they need over 38 digits.
-    if len(kinds) > 1:
-        parts = [part.cast(pa.float64(), safe=False) for part in parts]
-    return concat_columns(parts)
-
-
-def _as_decimal(column: pa.Array, scale: int) -> pa.Array:
-    exact = column.cast(pa.decimal128(38, 0)) if pa.types.is_integer(column.type) else column
-    return exact.cast(pa.decimal128(38, scale))
+    is_event = np.concatenate([after.kept[after.kept], (usable & ~after.kept)[before.kept]])
+    return events.append_column(IS_EVENT, pa.array(is_event)), rows
 
 
 def _batch_of(columns: dict[str, pa.Array], size: int) -> pa.RecordBatch:

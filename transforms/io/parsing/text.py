@@ -1,36 +1,93 @@
-"""Reads any column as text, so that every input format gives the same keys."""
+"""Reads any column as text, which depends on a value alone and not on the format that held it."""
+
+import uuid
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..formats.text import not_utf8
-from ..json_text import to_jsonable
+from ..json_text import to_json
 
 _BINARY = (pa.binary(), pa.large_binary(), pa.binary_view())
-_PLAIN_TIMES = [pa.timestamp(unit, zone) for unit in ("s", "ms", "us") for zone in (None, "UTC")]
+_HEX = "\\x"
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # In a second.
+_YEARS_1_TO_9999 = (-719_162 * 86_400, 2_932_897 * 86_400)  # In seconds since 1970.
+_MOST_PLACES = 400  # Of a decimal that is written with no exponent.
 
 
-def as_text(column: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
-    """The column as strings with "" for a missing value, and which rows are not UTF-8."""
-    bad = np.zeros(len(column), bool)
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
-    if column.type in _BINARY or pa.types.is_fixed_size_binary(column.type):
-        bad = not_utf8(column.cast(pa.binary()))
-        column = pc.if_else(bad, b"", column.cast(pa.binary()))
-    elif pa.types.is_floating(column.type):
-        column = _floats_as_text(column)
-    elif column.type in _PLAIN_TIMES:
-        column = _times_as_text(column)
-    elif pa.types.is_timestamp(column.type) or isinstance(column.type, pa.BaseExtensionType):
-        values = (
-            None if value is None else str(to_jsonable(value)) for value in column.to_pylist()
+def as_text(column: pa.Array) -> pa.Array:
+    """The column as strings, with "" for a missing value."""
+    if column.type != pa.string():
+        column = _converted(plain_column(column)).cast(pa.string())
+    return column.fill_null("") if column.null_count else column
+
+
+def plain_column(column: pa.Array) -> pa.Array:
+    """The same values with no encoding, in the usual one of the types that can hold them."""
+    kind = column.type
+    if isinstance(kind, pa.BaseExtensionType):
+        if kind == pa.uuid():
+            return _each(column.storage, lambda value: str(uuid.UUID(bytes=value)))
+        return (
+            column.storage.cast(pa.bool_()) if kind == pa.bool8() else plain_column(column.storage)
         )
-        column = pa.array(values, pa.string())
-    text = column.cast(pa.string())
-    return text.fill_null("") if text.null_count else text, bad
+    if pa.types.is_dictionary(kind):
+        return plain_column(column.dictionary).take(column.indices)
+    if pa.types.is_run_end_encoded(kind):
+        rows = np.arange(column.offset, column.offset + len(column))
+        return plain_column(column.values).take(np.searchsorted(column.run_ends, rows, "right"))
+    if kind in (pa.large_string(), pa.string_view()):
+        return column.cast(pa.string())
+    if is_binary(kind):
+        return column.cast(pa.binary())
+    if pa.types.is_decimal(kind) and kind.bit_width < 128:
+        return column.cast(pa.decimal128(kind.precision, kind.scale))
+    return column.cast(pa.float32()) if kind == pa.float16() else column
+
+
+def is_binary(kind: pa.DataType) -> bool:
+    return kind in _BINARY or bool(pa.types.is_fixed_size_binary(kind))
+
+
+def decimal_text(value: Decimal) -> str:
+    return f"{value:f}" if abs(value.adjusted()) <= _MOST_PLACES else str(value)
+
+
+def _converted(column: pa.Array) -> pa.Array:
+    """What Arrow's cast would write otherwise, or cannot write, as text. The rest as it is."""
+    kind = column.type
+    if is_binary(kind):
+        return _binary_as_text(column)
+    if pa.types.is_floating(kind):
+        return _floats_as_text(column)
+    if pa.types.is_decimal(kind):
+        text = column.cast(pa.string())
+        has_exponent = pc.any(pc.match_substring(text, "E")).as_py()
+        return _each(text, lambda x: decimal_text(Decimal(x))) if has_exponent else text
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind):
+        return _times_as_text(column)
+    if pa.types.is_interval(kind):
+        return _each(column, lambda x: f"P{x.months}M{x.days}DT{Decimal(x.nanoseconds) / 10**9:f}S")
+    if pa.types.is_union(kind):
+        return _union_as_text(column)
+    return _each(column, to_json) if pa.types.is_nested(kind) else column
+
+
+def _each(column: pa.Array, text_of: Callable[[Any], str]) -> pa.Array:
+    return pa.array([None if x is None else text_of(x) for x in column.to_pylist()], pa.string())
+
+
+def _binary_as_text(column: pa.Array) -> pa.Array:
+    """Bytes that are not text are written in hex, as are those that would look like that."""
+    is_hex = not_utf8(column) | np.asarray(pc.starts_with(column, _HEX).fill_null(False))
+    if not is_hex.any():
+        return column
+    texts = _each(column.filter(is_hex), lambda value: _HEX + value.hex())
+    return pc.replace_with_mask(column, pa.array(is_hex), texts.cast(pa.binary()))
 
 
 def _floats_as_text(column: pa.Array) -> pa.Array:
@@ -42,18 +99,62 @@ def _floats_as_text(column: pa.Array) -> pa.Array:
 
 
 def _times_as_text(column: pa.Array) -> pa.Array:
-    """As `to_jsonable` writes them."""
-    clock = column.cast(pa.timestamp(column.type.unit)).cast(pa.string())
-    if column.type.unit == "ms":
-        clock = pc.binary_join_element_wise(clock, "000", "")
-    clock = pc.replace_substring(pc.replace_substring(clock, ".000000", ""), " ", "T")
-    return pc.binary_join_element_wise(clock, "Z", "") if column.type.tz else clock
+    """In ISO 8601, with an instant in UTC. A fraction of a second has six digits, or nine."""
+    kind = column.type
+    counts = column.view(pa.int32() if kind.bit_width == 32 else pa.int64()).cast(pa.int64())
+    if pa.types.is_date(kind):
+        days = counts.fill_null(0).to_numpy() // (1 if kind == pa.date32() else 86_400_000)
+        text = pa.array(np.datetime_as_string(days.view("M8[D]")), pa.string())
+        return with_nulls(text, np.asarray(column.is_null()))
+    text = counts.view(pa.timestamp(kind.unit)).cast(pa.string())
+    ticks = counts.fill_null(0).to_numpy()
+    seconds = ticks // _TICKS[kind.unit]
+    if (far := (seconds < _YEARS_1_TO_9999[0]) | (seconds >= _YEARS_1_TO_9999[1])).any():
+        spelled = np.datetime_as_string(ticks[far].view(f"M8[{kind.unit}]"))
+        text = pc.replace_with_mask(text, pa.array(far), pa.array(spelled, pa.string()))
+    if kind.unit == "ms":
+        text = pc.binary_join_element_wise(text, "000", "")
+    elif kind.unit == "ns":
+        text = pc.replace_substring_regex(text, "000$", "")
+    text = pc.replace_substring(pc.replace_substring_regex(text, r"\.000000$", ""), " ", "T")
+    if pa.types.is_time(kind):
+        return pc.replace_substring(text, "1970-01-01T", "")
+    return pc.binary_join_element_wise(text, "Z", "") if kind.tz else text
+
+
+def _union_as_text(column: pa.UnionArray) -> pa.Array:
+    kind, rows = column.type, slice(column.offset, column.offset + len(column))
+    members = [as_text(column.field(number)) for number in range(kind.num_fields)]
+    firsts = np.zeros(128, np.int64)
+    firsts[kind.type_codes] = np.cumsum([0, *map(len, members[:-1])])
+    codes = np.frombuffer(column.buffers()[1] or b"", np.int8)[rows]
+    places = np.arange(len(column), dtype=np.int32)
+    if kind.mode == "dense":
+        places[:] = np.frombuffer(column.buffers()[2] or b"", np.int32, rows.stop)[rows]
+    return pa.concat_arrays([*members, pa.array([], pa.string())]).take(firsts[codes] + places)
+
+
+def not_utf8(values: pa.Array) -> NDArray[np.bool_]:
+    """Of a column of bytes."""
+    faults = np.zeros(len(values), bool)
+    try:
+        values.cast(pa.string())
+    except pa.ArrowInvalid:
+        for row, value in enumerate(values.to_pylist()):
+            faults[row] = value is not None and value.decode(errors="ignore").encode() != value
+    return faults
 
 
 def string_buffers(text: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
     _, offsets, data = text.buffers()
     ends = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
     return ends, np.frombuffer(data or b"", np.uint8)
+
+
+def joined_bytes(values: pa.Array) -> tuple[NDArray[np.int32], bytes]:
+    """Where each value of a column of text or bytes starts, and their bytes."""
+    offsets, data = string_buffers(values)
+    return offsets - offsets[0], data[offsets[0] : offsets[-1]].tobytes()
 
 
 def empty_as_null(text: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
@@ -63,6 +164,13 @@ def empty_as_null(text: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
         buffers = np.packbits(present, bitorder="little"), ends, data
         text = pa.Array.from_buffers(pa.string(), len(text), list(map(pa.py_buffer, buffers)))
     return text, ~present
+
+
+def is_blank(column: pa.Array) -> NDArray[np.bool_]:
+    """Which values are null, or are empty text."""
+    if column.type == pa.string():
+        return empty_as_null(as_text(column))[1]
+    return np.asarray(column.is_null())
 
 
 def with_nulls(column: pa.Array, nulls: NDArray[np.bool_]) -> pa.Array:

@@ -16,11 +16,24 @@ from .text import as_text, distinct_texts, string_buffers
 
 UNITS = ("s", "ms", "us", "ns")
 ORDERS = {"dmy": Order.DMY, "mdy": Order.MDY, "ymd": Order.YMD}
-SPREADSHEET = "excel"
+SPREADSHEET, DAYS = "excel", "days"
 
 _UNIT_LIMITS = np.array([1e10, 1e13, 1e16])
 _MODERN = (631152000, 4102444800)  # The seconds of 1990 and 2100.
 _SPREADSHEET_EPOCH = 25569  # The number of 1970-01-01.
+_RUN_TOGETHER = r"^\s*(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?\s*$"
+# Spellings that the kernel lacks, and the ones that it has for them.
+_RESPELLED = [
+    (r"( [-+]\d{4}) ([A-Z]{3,5}|[-+]\d{2,4})( m=[-+][\d.]+)?\s*$", r"\1"),  # Go
+    (r"(Z|[-+]\d\d:\d\d)\[[-+/\w]+\]\s*$", r"\1"),  # Java
+    (r"([-+]\d{4}) \([\w ]+\)\s*$", r"\1"),  # JavaScript
+    (" @ ", " "),  # Kibana
+    (r"^(\s*\d{4}-\d\d-\d\d)-(\d\d)\.(\d\d)\.", r"\1 \2:\3:"),  # Db2
+    (r"(\d{4} \d\d?)\.(\d\d)\.(\d\d)", r"\1:\2:\3"),  # Oracle
+    (r"(:\d\d):(\d{3}[AP]M)\s*$", r"\1.\2"),  # SQL Server
+]
+# Oracle's usual one, in which the year may be first or last.
+_SHORT_YEAR = (r"([A-Za-z]-\d\d \d\d?)\.(\d\d)\.(\d\d)", r"\1:\2:\3")
 
 
 class Times(NamedTuple):
@@ -29,6 +42,13 @@ class Times(NamedTuple):
     bad: NDArray[np.bool_]
     local: NDArray[np.bool_]  # These had no zone, and were read as UTC.
     unordered: NDArray[np.bool_]  # These are bad only for want of an order of day and month.
+
+    def with_rows(self, rows: NDArray[np.bool_], others: "Times") -> "Times":
+        """With the others in place of these rows."""
+        joined = Times._make(part.copy() for part in self)
+        for whole, part in zip(joined, others, strict=True):
+            whole[rows] = part
+        return joined
 
 
 def as_times(column: pa.Array, time_format: str | None = None, usual_unit: int = -1) -> Times:
@@ -41,17 +61,20 @@ def as_times(column: pa.Array, time_format: str | None = None, usual_unit: int =
         local = none if getattr(column.type, "tz", None) else ~missing
         return Times(times, missing, none, local, none)
     if time_format and "%" in time_format:
-        return _by_pattern(as_text(column)[0], time_format)
+        return _by_pattern(as_text(column), time_format)
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return _from_numbers(column, time_format, usual_unit)
-    text, _ = as_text(column)
-    found = from_dates(text, ORDERS.get(time_format or "", Order.UNKNOWN))
+    text = as_text(column)
+    found = from_dates(text, order := ORDERS.get(time_format or "", Order.UNKNOWN))
     if (others := found.bad & ~found.unordered).all():
-        return _from_numbers(text, time_format, usual_unit)
-    if others.any():
-        rest = _from_numbers(text.filter(others), time_format, usual_unit)
-        for whole, part in zip(found, rest, strict=True):
-            whole[others] = part
+        found = _from_numbers(text, time_format, usual_unit)
+    elif others.any():
+        found = found.with_rows(others, _from_numbers(text.filter(others), time_format, usual_unit))
+    if (others := found.bad & ~found.unordered).any():
+        text = text.filter(others)
+        for old, new in _RESPELLED if order == Order.UNKNOWN else [*_RESPELLED, _SHORT_YEAR]:
+            text = pc.replace_substring_regex(text, old, new)
+        found = found.with_rows(others, from_dates(text, order))
     return found
 
 
@@ -74,15 +97,18 @@ def is_modern(numbers: Any) -> Any:
 
 def _from_numbers(column: pa.Array, time_format: str | None, usual_unit: int) -> Times:
     none = np.zeros(len(column), bool)
-    if time_format == SPREADSHEET:
-        days, missing, bad = as_numbers(pc.replace_substring(as_text(column)[0], ",", "."))
+    if time_format in (SPREADSHEET, DAYS):
+        epoch = _SPREADSHEET_EPOCH if time_format == SPREADSHEET else 0
+        days, missing, bad = as_numbers(pc.replace_substring(as_text(column), ",", "."))
         # A serial number is a rounded fraction of a day, so noon may fall just short of noon.
-        seconds = ((np.nan_to_num(days).clip(-1e7, 1e7) - _SPREADSHEET_EPOCH) * 86400).round()
+        seconds = ((np.nan_to_num(days).clip(-1e7, 1e7) - epoch) * 86400).round()
         return Times(seconds.astype(np.int64) * 10**6, missing, bad, ~missing & ~bad, none)
     numbers, missing, bad = as_numbers(column)
     if numbers.dtype.kind == "f":
         numbers = np.nan_to_num(numbers).clip(-1e21, 1e21)
     unit = UNITS.index(time_format) if time_format in UNITS else _units(numbers, usual_unit)
+    if np.ndim(unit) and usual_unit < 0:  # A message has no file to tell 20240131 from 1970.
+        bad = bad | np.asarray(pc.match_substring_regex(as_text(column), _RUN_TOGETHER))
     scale = np.array([10**6, 1000, 1, 1])[unit]
     counts = np.where(unit == 3, numbers // 1000, numbers) if np.any(unit == 3) else numbers
     times = counts.clip(-(2**62) // scale, 2**62 // scale) * scale
@@ -116,13 +142,3 @@ def _by_pattern(text: pa.Array, pattern: str) -> Times:
     found.missing[:], found.unordered[:] = as_numbers(distinct).missing, False
     found.bad[found.missing] = False
     return Times._make(part[codes] for part in found)
-
-
-def in_zone(times: NDArray[np.int64], zone: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Reads wall-clock times in a zone. Also says which a change of clocks skipped or repeated."""
-    clock = pa.array(times, pa.timestamp("us"))
-    earliest, latest = (
-        pc.assume_timezone(clock, zone, ambiguous=side, nonexistent=side).cast("int64").to_numpy()
-        for side in ("earliest", "latest")
-    )
-    return earliest, earliest != latest

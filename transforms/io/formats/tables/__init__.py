@@ -1,0 +1,1 @@
+"""Tables whose log says which files count: Delta Lake and Apache Iceberg."""
