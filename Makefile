@@ -32,11 +32,11 @@ $(SERVICES)/prism:
 $(SERVICES)/pubsub: $(wildcard tests/runners/services/pubsub/*)
 	cd tests/runners/services/pubsub && go build -o $@ .
 
-$(SERVICES)/kafka: tests/runners/services/kafka/pom.xml
+$(SERVICES)/kafka $(SERVICES)/debezium: $(SERVICES)/%: tests/runners/services/%/pom.xml
 	mvn --quiet --batch-mode -f $< dependency:copy-dependencies -DoutputDirectory=$@.part
 	rm -rf $@ && mv $@.part $@
 
-services: $(VENV)/.services $(SERVICES)/prism $(SERVICES)/pubsub $(SERVICES)/kafka
+services: $(VENV)/.services $(SERVICES)/prism $(SERVICES)/pubsub $(SERVICES)/kafka $(SERVICES)/debezium
 
 # The install steps of the templates' image, in a clean environment and on a copy of the sources.
 $(SERVICES)/image/.installed: $(shell find package $(LAYERS) -name '*.py') $(KERNELS) $(wildcard templates/*.*)

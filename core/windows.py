@@ -175,6 +175,13 @@ class DurationWindows(Windows):
     size: int
     slide: int
 
+    def out_of_range(self, times: Times) -> NDArray[np.bool_]:
+        if (is_out := super().out_of_range(times)).any():
+            near = is_out & (times >= FIRST_TIME) & (times <= LAST_TIME)
+            starts, ends = self.spans(times[near])
+            is_out[near] = (starts < FIRST_TIME) | (ends > LAST_TIME)
+        return is_out
+
     @property
     def longest(self) -> int:
         return self.size

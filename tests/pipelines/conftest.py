@@ -1,11 +1,14 @@
 import functools
+import itertools
 import json
+import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
 from beamsketch.pipelines import cli
+from tests.pipelines.measures.support import Word
 
 
 @dataclass
@@ -49,6 +52,21 @@ def command(capsys):
             status = stop.code
         output = arguments[arguments.index("--output") + 1] if "--output" in arguments else "."
         return Result(status, *capsys.readouterr(), Path(output))
+
+    return run
+
+
+@pytest.fixture
+def shell(command, tmp_path, monkeypatch):
+    """Runs a line as a shell would split it, in an empty folder. It adds any needed --output."""
+    monkeypatch.chdir(tmp_path)
+    numbers = itertools.count()
+
+    def run(line, *more):
+        words = [*shlex.split(line), *more]
+        if words[0] in ("summarize", "rollup") and "--output" not in words:
+            words += ["--output", f"out{next(numbers)}"]
+        return command(*map(Word, words))
 
     return run
 

@@ -128,7 +128,7 @@ def test_a_glob_takes_files_of_any_format_and_column_order(summarize, tmp_path):
         (pa.array([7.0, 0.5, float("nan"), 1e15]), ["0.5", "1000000000000000", "7"]),
         (pa.array([2**64 - 1], pa.uint64()), [str(2**64 - 1)]),
         (pa.array([True]), ["true"]),
-        (pa.array([b"a", b"\xff", None]), ["a"]),
+        (pa.array([b"a", b"\xff", None]), ["\\xff", "a"]),
         (pa.array(["a", None, ""]).dictionary_encode(), ["a"]),
         (pa.array(["a"], pa.large_string()), ["a"]),
         (pa.array([Decimal("1.50")]), ["1.50"]),
@@ -168,11 +168,11 @@ def test_any_parquet_value_can_be_sampled(summarize):
 
 def test_avro_unions_may_mix_types(summarize):
     kind = ["null", "long", "double", "string", {"type": "array", "items": "long"}]
-    records = [{"k": value} for value in (7, 7.0, "7", 0.5, [1], None)]
+    records = [{"k": value} for value in (7, 7.0, "7", 0.5, [1, 2], None)]
     result = summarize(as_avro(records, {"k": kind}), "--key_column k --value_column k", "a.avro")
     assert [(top["key"], top["value"]) for top in result.rows[0]["top"]] == [("7", 3), ("0.5", 1)]
     assert [(reject["position"], reject["raw"]) for reject in result.rejects] == [
-        (5, '{"k": [1]}'),
+        (5, '{"k": [1, 2]}'),
         (6, '{"k": null}'),
     ]
 
@@ -196,7 +196,7 @@ def test_a_file_that_is_cut_short_fails_and_leaves_no_output(summarize, form):
         (b"k\xe9\n", "a.csv", "is not UTF-8 text"),
         (b"[1, 2]", "a.json", "has no JSON object"),
         (b'[{"k": 1}, {"k"', "a.json", "its JSON is never closed"),
-        (as_parquet([{"k": [1]}]), "a.parquet", "holds several values"),
+        (as_parquet([{"k": [{"a": 1}]}]), "a.parquet", "holds several values"),
         (b"k,k\n1,2\n", "a.csv", "has 2 columns named 'k'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -179,6 +179,8 @@ def test_json_lines_are_valid_exactly_when_python_says_so(tmp_path):
             assert found == "the line is not valid JSON", line
             continue
         valid += 1
+        while isinstance(value, list) and len(value) < 2:
+            value = value[0] if value else None
         if isinstance(value, (list, dict)):
             assert found == "k holds several values", line
         elif value is None or isinstance(value, str):

@@ -66,7 +66,7 @@ def test_a_folder_is_read_without_its_hidden_files(tmp_path):
     assert sum(map(len, read(tmp_path)[0])) == len(ROWS)
     (tmp_path / "_delta_log").mkdir()
     (tmp_path / "_delta_log" / "0.json").write_text("{}")
-    with pytest.raises(ValueError, match="a table whose log says which files count"):
+    with pytest.raises(ValueError, match="cannot read the Delta table"):
         read(tmp_path)
 
 

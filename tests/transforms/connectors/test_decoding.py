@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from beamsketch.transforms.io.formats.source import TOMBSTONE
+
 from beamsketch.transforms.io.connectors import column_check
 from beamsketch.transforms.io.connectors.column_check import NEW_RUN
 from beamsketch.transforms.io.connectors.messages import Decoder
@@ -33,7 +35,13 @@ def test_a_damaged_record_costs_only_itself_even_if_its_neighbour_completes_it(t
     header, not_text = good[0][:5], good[0].replace(b"k0", b"\xff0")
     messages = [good[0], good[1][:-1], header + b"g" + good[2][5:], not_text, None, good[4]]
     found = values(Decoder(with_schema(tmp_path, PAIR)), messages)
-    assert found == ["k0", *4 * ["the message is not an Avro record"], "k4"]
+    assert found == [
+        "k0",
+        *2 * ["the message is not an Avro record"],
+        "k is not UTF-8 text",
+        TOMBSTONE,
+        "k4",
+    ]
 
 
 def test_with_one_schema_file_another_schema_id_is_rejected_after_a_restart_too(tmp_path):

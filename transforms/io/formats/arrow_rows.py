@@ -182,7 +182,7 @@ def _struct(columns: list[pa.Array], names: list[str], nulls: pa.Array) -> pa.St
 
 
 def _for_python(column: pa.Array) -> pa.Array:
-    """Python's times stop at microseconds, and at the year 9999. Past those they become text."""
+    """Python's times stop at microseconds, and at the year 9999. Past that they are numbers."""
     if _is_encoded_text(column):
         return pa.DictionaryArray.from_arrays(column.indices, _for_python(column.dictionary))
     column = plain_column(column)
@@ -212,9 +212,10 @@ def _times_for_python(column: pa.Array) -> pa.Array:
         if pa.types.is_timestamp(kind):
             coarser = pa.timestamp("us", kind.tz)
         coarse = column.cast(coarser, safe=False)
-    ends = pc.min_max(coarse.view(pa.int32() if kind.bit_width == 32 else pa.int64()))
+    counts = pa.int32() if kind.bit_width == 32 else pa.int64()
+    ends = pc.min_max(coarse.view(counts))
     try:
-        pa.array([ends["min"], ends["max"]], ends["min"].type).view(coarse.type).to_pylist()
+        pa.array([ends["min"], ends["max"]], counts).view(coarse.type).to_pylist()
     except (KeyError, OSError, OverflowError, ValueError, pa.ArrowException):  # Or an unknown zone.
-        return as_text(column)
+        return column.view(counts)
     return coarse

@@ -16,6 +16,7 @@ from .raw_rows import RawRows
 from .source import RawBatch
 from .text import Block, Splitter, TextSource, text_column
 
+_BADLY_QUOTED = "a quote is not closed, or text follows it; --quoting sets how quotes are read"
 _TOTAL = re.compile(r"\s*(grand )?(totals?|sum)\s*+:?\s*", re.IGNORECASE)
 _ROW_COUNT = re.compile(rb"(\(\d+ rows?( affected)?\)|\d+ rows? in set.*)\s*")
 
@@ -62,11 +63,7 @@ class CsvSource(TextSource):
                 x: found[numbers[x]] if x in numbers else pa.repeat("", len(counts)) for x in wanted
             }
             batch = block.batch(skipped, columns, row_type)
-            reason = "a quote is not closed, or text follows it"
-            batch.reject(
-                block.badly_quoted,
-                reason + "; --quoting sets how quotes are read" * (not layout.is_quoting_given),
-            )
+            batch.reject(block.badly_quoted, _BADLY_QUOTED)
             filled = (counts != RowStatus.EMPTY.value) & ~self._decorations(block)
             for row in np.flatnonzero((counts != layout.width) & filled).tolist():
                 batch.reasons.setdefault(row, self._misfit(counts[row]))
@@ -89,7 +86,7 @@ class CsvSource(TextSource):
     def _check_quoting(self, block: Block, batch: RawBatch) -> None:
         """Two stray quotes would make one row of all those between them."""
         lines, layout = block.lines, self.layout
-        if layout.is_quoting_given or not len(lines) or block.lines_read - lines[0] == len(lines):
+        if layout.is_quoting_sure or not len(lines) or block.lines_read - lines[0] == len(lines):
             return
         for row in np.flatnonzero(np.diff(lines, append=block.lines_read) > 1).tolist():
             if hides_rows(block.record(row), self.delimiter, layout.width):

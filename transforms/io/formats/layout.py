@@ -37,7 +37,7 @@ class Layout:
     width: int = 0  # The fields in a row. A delimiter may end just the rows, or just the header.
     header: bytes = b""
     quoting: Quoting = Quoting.DOUBLE
-    is_quoting_given: bool = False
+    is_quoting_sure: bool = False  # If not, a quote may be a stray one.
     is_ruled: bool = False
 
 
@@ -70,12 +70,13 @@ def _with_quoting(
             delimiters = "|"
         quoting = quoting if options.quoting else Quoting.NONE
     layout = _layout(head, name, options, delimiters, wanted, quoting)
-    if layout.names and not (options.quoting or is_ruled):
+    is_sure = bool(options.quoting)
+    if layout.names and not (is_sure or is_ruled):
         rows = head.split(b"\n", layout.line)[-1]
-        quoting = quoting_of(rows, layout.delimiter, layout.width, layout.header, name)
+        quoting, is_sure = quoting_of(rows, layout.delimiter, layout.width, layout.header, name)
         if quoting != layout.quoting:
             layout = _layout(head, name, options, layout.delimiter, wanted, quoting)
-    return replace(layout, is_quoting_given=bool(options.quoting), is_ruled=is_ruled)
+    return replace(layout, is_quoting_sure=is_sure, is_ruled=is_ruled)
 
 
 def _is_ruled(head: bytes, header_line: int | None) -> bool:
@@ -129,7 +130,7 @@ def _layout(
     require_columns(wanted, row.fields, name)
     if not header_line and _is_data(row, below):
         raise DataError(
-            f"line {row.line} of {name} looks like data, and not a header: {row.text!r:.100}. Name "
+            f"line {row.line} of {name} looks like data, and not a header: {row.fields!r:.100}. Name "
             f"the fields with --columns, or add --header_line {row.line}"
         )
     header = row.text.rstrip(b"\r\n")

@@ -135,6 +135,10 @@ def _chunk_sizes(
     dictionary = entry = largest = shared = total = 0
     for page in _pages(file, chunk):
         if page.is_dictionary:
+            if page.values * (4 if is_text else 1) > page.size:  # Arrow allocates before it looks.
+                raise ValueError(
+                    f"a dictionary of {page.size:,} bytes claims {page.values:,} values"
+                )
             dictionary = 4 * page.size  # Arrow copies it, and then each entry that it takes.
             if is_text and dictionary <= MAX_BLOCK_SIZE:
                 entry = _longest_entry(file, page, chunk.codec)

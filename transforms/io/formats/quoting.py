@@ -17,19 +17,26 @@ class _Reading(NamedTuple):
     faults: int
 
 
-def quoting_of(rows: bytes, delimiter: str, width: int, header: bytes, name: str) -> Quoting:
-    """`rows` are the first under the header. RFC 4180 holds unless another way fits better."""
+def quoting_of(
+    rows: bytes, delimiter: str, width: int, header: bytes, name: str
+) -> tuple[Quoting, bool]:
+    """RFC 4180 holds unless another way fits better. Also says whether quoted fields bear it out.
+
+    `rows` are the first under the header.
+    """
     is_sparks = bool(_WRITTEN_BY_SPARK.search(name))  # It writes backslashes by default.
     if b'"' not in rows:
-        return Quoting.BACKSLASH if is_sparks else Quoting.DOUBLE
+        return Quoting.BACKSLASH if is_sparks else Quoting.DOUBLE, is_sparks or b'"' in header
     double = _read(rows, delimiter, width, Quoting.DOUBLE)
     if _read(rows, delimiter, width, Quoting.BACKSLASH).faults < double.faults + is_sparks:
-        return Quoting.BACKSLASH
-    if delimiter != "\t" or b'"' in header or _read(rows, delimiter, width, Quoting.NONE).faults:
-        return Quoting.DOUBLE
+        return Quoting.BACKSLASH, True
     joined = sum(hides_rows(record, delimiter, width) for record in double.records)
-    quoted = sum(x.startswith(b'"') or b'\t"' in x for x in double.records) - joined
-    return Quoting.NONE if double.faults + joined >= max(quoted, 1) else Quoting.DOUBLE
+    opener = delimiter.encode() + b'"'
+    quoted = sum(x.startswith(b'"') or opener in x for x in double.records) - joined
+    if b'"' in header or quoted > double.faults + joined:
+        return Quoting.DOUBLE, True
+    is_plain = double.faults + joined and not _read(rows, delimiter, width, Quoting.NONE).faults
+    return Quoting.NONE if is_plain and delimiter == "\t" else Quoting.DOUBLE, False
 
 
 def hides_rows(record: bytes, delimiter: str, width: int) -> bool:
