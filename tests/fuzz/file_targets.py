@@ -7,13 +7,17 @@ import gzip
 import io
 import lzma
 import zipfile
+import zlib
 from contextlib import suppress
 from functools import cache, partial
 from itertools import islice
 
+import cramjam
 import fastavro
+import lz4.frame
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow import orc
 
 from beamsketch.core.columns import items_of
 from beamsketch.core.conditions import parse_condition
@@ -33,7 +37,7 @@ from beamsketch.transforms.io.parsing.pruning import filters_all
 
 from .mutation import varint
 from .target import Target, as_file, exact
-from .text_targets import CSV, JSON, WORDS
+from .text_targets import CSV, JSON, LOGFMT, RULED, W3C, WORDS
 
 MARKER = b"sixteen byte tag"
 
@@ -95,6 +99,9 @@ def read_parquet(data: bytes) -> None:
 def _compressed_files() -> list[bytes]:
     files = [pack(CSV[0]) for pack in (bz2.compress, lzma.compress, zstd.compress)]
     files += [gzip.compress(x, mtime=0) for x in (JSON[0], _parquet_files()[0], _avro_file("null"))]
+    files += [
+        bytes(pack(CSV[0])) for pack in (zlib.compress, lz4.frame.compress, cramjam.snappy.compress)
+    ]
     for method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
         with zipfile.ZipFile(out := io.BytesIO(), "w") as archive:
             for name, data in [("a.csv", CSV[0]), ("b.json.gz", files[3])]:
@@ -148,6 +155,25 @@ def _parquet_files() -> list[bytes]:
     return [out.getvalue() for out in (*outs, encoded)]
 
 
+def _arrow_files() -> list[bytes]:
+    table, outs = pa.Table.from_pylist(_ROWS), []
+    table = table.append_column("d", table["k"].dictionary_encode())
+    for new, codec in [
+        (pa.ipc.new_file, None),
+        (pa.ipc.new_stream, None),
+        (pa.ipc.new_stream, "lz4"),
+    ]:
+        outs.append(out := io.BytesIO())
+        with new(out, table.schema, options=pa.ipc.IpcWriteOptions(compression=codec)) as writer:
+            writer.write_table(table)
+    return [out.getvalue() for out in outs]
+
+
+def _orc_files() -> list[bytes]:
+    orc.write_table(pa.Table.from_pylist(_ROWS), out := io.BytesIO())
+    return [out.getvalue()]
+
+
 def parquet_page(data: bytes) -> None:
     _parquet_pages.longest_entry(exact(data))
     _parquet_pages.thrift_struct(exact(data), 0, 2)
@@ -166,10 +192,12 @@ _SCHEMA_WORDS = [b'"null"', b'"fixed"', b'"enum"', b'"N"', b'"E"', b"[", b"]", M
 _file = partial(Target, read_file, errors=_ERRORS)
 
 TARGETS = {
-    "text_files": _file(lambda: [CSV[0], CSV[1], *JSON[:2]], words=WORDS),
+    "text_files": _file(lambda: [CSV[0], CSV[1], *JSON[:5], LOGFMT[0], RULED, W3C], words=WORDS),
     "compressed_files": _file(_compressed_files),
     "avro_files": _file(lambda: list(map(_avro_file, _CODECS)), words=_SCHEMA_WORDS),
     "avro_blocks": Target(avro_block, _avro_records_alone, (ValueError,)),
+    "arrow_files": _file(_arrow_files),
+    "orc_files": _file(_orc_files),
     "parquet_files": Target(read_parquet, _parquet_files, _ERRORS),
     "parquet_pages": Target(parquet_page, _parquet_pages_alone, (EOFError, ValueError)),
 }

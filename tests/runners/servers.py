@@ -1,9 +1,11 @@
 """Starts the real servers that `make services` built, each on loopback, and stops them."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from contextlib import contextmanager
@@ -94,6 +96,45 @@ def schema_registry(folder):
     server = Server(folder, [*JAVA, *place, "-jar", jar], port)
     server.url = f"http://{server.address}/apis/ccompat/v6"
     return server
+
+
+@contextmanager
+def postgresql():
+    """Debian's build, with logical decoding. It will not run as root, so then it runs as nobody."""
+    programs, port = max(Path("/usr/lib/postgresql").glob("*/bin")), free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        user = []
+        if os.getuid() == 0:
+            user = ["unshare", "--user", "--map-user=65534", "--map-group=65534"]
+        create = [programs / "initdb", "--auth=trust", "--username=postgres", "--no-sync", "data"]
+        subprocess.run([*user, *create], check=True, capture_output=True, cwd=folder)
+        settings = f"--port={port} --listen_addresses=127.0.0.1 --unix_socket_directories="
+        command = [programs / "postgres", "-D", "data", *settings.split(), "--wal_level=logical"]
+        with Server(folder, [*user, *command, "--fsync=off"], port) as server:
+            wait_for(lambda: "ready to accept" in server.log.read_text(), "PostgreSQL")
+            yield server
+            server.process.send_signal(signal.SIGQUIT)  # It takes its own children with it.
+            server.process.wait(60)
+
+
+def debezium(folder, database, changes):
+    """Writes the topic, the key and the value of each change as a line of the file `changes`."""
+    settings = Path(folder) / "debezium.properties"
+    settings.write_text(f"""
+        name=test
+        connector.class=io.debezium.connector.postgresql.PostgresConnector
+        offset.storage=org.apache.kafka.connect.storage.MemoryOffsetBackingStore
+        bootstrap.servers=127.0.0.1:1
+        database.hostname=127.0.0.1
+        database.port={database.port}
+        database.user=postgres
+        database.dbname=postgres
+        plugin.name=pgoutput
+        topic.prefix=db
+        skipped.operations=none
+    """)
+    program = ROOT / "tests/runners/services/debezium/Capture.java"
+    return Server(folder, [*JAVA, "-cp", f"{BUILT}/debezium/*", program, settings, changes])
 
 
 @contextmanager

@@ -200,7 +200,7 @@ def test_bytes_are_keys_as_they_are_and_a_map_is_led_into(counts):
     table = pa.table({"x": values, "m": pa.array(maps, pa.map_(pa.string(), pa.int8()))})
     pq.write_table(table, "a.parquet")
     schema = record_schema(x="bytes", m=["null", {"type": "map", "values": "int"}])
-    records = [{"x": x, "m": m and dict(m) or None} for x, m in zip(values, maps, strict=True)]
+    records = [{"x": x, "m": (m and dict(m)) or None} for x, m in zip(values, maps, strict=True)]
     Path("a.avro").write_bytes(container(schema, records))
     for path in map(Path, ("a.parquet", "a.avro")):
         assert counts(path, "x").keys() == {" a", "a", "\\xff00", "\\x5c7866663030"}

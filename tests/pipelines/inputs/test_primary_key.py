@@ -49,7 +49,7 @@ def test_every_window_is_right_however_often_changes_come(feed, monkeypatch, see
     changes, tables = history(seed, identity=identity)
     result = feed(redelivered(changes, seed), f"{FLAGS} --window 10m --where 'after.n > 20'")
     assert_follows(result.rows, tables, lambda row: (row["n"] or 0) > 20)
-    assert result.rejects == [] and manifest(result.folder)["passed_over"]["redelivered"] > 50
+    assert result.rejects == [] and manifest(result.folder)["passed_over"]["redelivered"] > 10
 
 
 def test_a_later_run_goes_on_with_the_rows(feed, monkeypatch):

@@ -57,7 +57,9 @@ def test_a_delta_table_has_the_rows_that_its_library_reads(run, counts):
     result = run(path, "--measure n=count() --where \"site = '50%' AND day = '2024-01-02'\"")
     own = [x for x in rows.to_pylist() if (x["site"], str(x["day"])) == ("50%", "2024-01-02")]
     assert result.rows[0]["n"] == len(own) and "files were not read" in result.stdout
-    assert "To read the Delta Lake table" in run(Path("t/**/*.parquet"), "--key_column k").stdout
+    assert (
+        "To read the Delta Lake table" in run(Path("t/site=*/*/*.parquet"), "--key_column k").stdout
+    )
     deltalake.DeltaTable(path).delete()
     assert run(path, "--key_column k").rows == []
     assert run(path, "--key_column nothing").status == 2
@@ -115,7 +117,7 @@ def test_rows_in_a_deletion_vector_stay_deleted(counts, flags):
     delta_table(["deletionVectors"], [delta_field("k", "long")], {})
     vector = inline_deletion_vector([0, 2, 3, 9])
     commit(1, added("a.parquet", pa.table({"k": range(11)}), deletionVector=vector))
-    assert counts(Path("t"), "k", flags).keys() == set("1 4 5 6 7 8 10".split())
+    assert counts(Path("t"), "k", flags).keys() == set(["1", "4", "5", "6", "7", "8", "10"])
 
 
 def test_columns_are_found_under_their_physical_names(run, counts):

@@ -16,16 +16,16 @@ from tests.transforms.connectors.support import container, record_schema
 
 SETTINGS = {
     **dict.fromkeys(["key_column", "group_column", "stable_sample"]),
-    **{"top": 10, "time_column": "source.ts_ms", "operation_column": "op", "cumulative": True},
-    **{"group_by": ["after.region"], "measure": MEASURES.split(), "window": "1m"},
+    "top": 10, "time_column": "source.ts_ms", "operation_column": "op", "cumulative": True,
+    "group_by": ["after.region"], "measure": MEASURES.split(), "window": "1m",
 }
 KEYED = SETTINGS | {"primary_key": ["id"]}
 
 
 @pytest.fixture
 def job(rig):
-    (job := rig()).clock.now = 1.8e9
-    return job
+    rig.clock.now = 1.8e9
+    return rig
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -4,12 +4,11 @@ import sys
 
 import pytest
 
-from beamsketch.transforms.io.formats.source import TOMBSTONE
-
 from beamsketch.transforms.io.connectors import column_check
 from beamsketch.transforms.io.connectors.column_check import NEW_RUN
 from beamsketch.transforms.io.connectors.messages import Decoder
 from beamsketch.transforms.io.errors import DataError
+from beamsketch.transforms.io.formats.source import TOMBSTONE
 from tests.support import ROOT
 from tests.transforms.connectors.support import container, framed, reading, record_schema
 

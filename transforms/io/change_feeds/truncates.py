@@ -88,7 +88,7 @@ class Truncates:
         columns = dict(zip(events.column_names, events.columns, strict=True))
         columns |= {SIGN: pc.negate(columns[SIGN]), IS_EVENT: pa.repeat(False, len(events))}
         if time is not None and not self.options.parsing.has_time_in_image:
-            columns[TIME] = pc.max_element_wise(columns[TIME], time)
+            columns[TIME] = pc.if_else(pc.less(columns[TIME], time), time, columns[TIME])
         if (rows := columns.get(WHOLE_ROW.label)) is not None:
             columns[WHOLE_ROW.label] = rows.take(pa.nulls(len(events), pa.int64()))
         return pa.record_batch(columns)

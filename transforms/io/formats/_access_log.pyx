@@ -46,13 +46,20 @@ cdef inline const char* word_end(const char* at, const char* end) noexcept nogil
             return at
 
 
+cdef inline bint is_ipv6_with_port(const char* at, const char* end) noexcept nogil:
+    if at[0] != b"[":
+        return False
+    at = find(at, min(at + 48, end), end, b"]")
+    return end - at > 1 and at[0] == b"]" and at[1] == b":"
+
+
 cdef inline Span take(Span* line) noexcept nogil:
     """The next word, or what is between the next quotes or brackets. It is NULL if unclosed."""
     cdef const char* start
     while line.at < line.end and line.at[0] == b" ":
         line.at += 1
     start = line.at
-    if start == line.end or start[0] not in b'"[':
+    if start == line.end or start[0] not in b'"[' or is_ipv6_with_port(start, line.end):
         line.at = word_end(start, line.end)
         return Span(start, line.at)
     cdef char closer = b'"' if start[0] == b'"' else b"]"

@@ -30,9 +30,13 @@ class ArrowIpcSource(ArrowSource):
 
     def _batches(self, names: list[str] | None) -> Iterator[pa.RecordBatch]:
         with self._reader() as reader:
-            for batch in reader:
-                batch.validate(full=True)
-                yield batch if names is None else batch.select(names)
+            for whole in reader:
+                whole.validate()
+                batch = whole if names is None else whole.select(names)
+                for column in batch.columns:  # Text that is not UTF-8 costs only its row.
+                    is_text = column.type == pa.string()
+                    (column.view(pa.binary()) if is_text else column).validate(full=True)
+                yield batch
 
     @contextmanager
     def _reader(self) -> Iterator[pa.RecordBatchReader]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..parsing.text import as_text, decimal_text
+from ..parsing.text import as_text, decimal_text, empty_as_null
 
 PAYLOAD = "payload."
 BITS = "io.debezium.data.Bits"
@@ -65,7 +65,7 @@ def decoded(schema: dict[str, Any], values: list[str]) -> pa.Array:
     if (kind := TEMPORAL.get(schema["name"])) is None:
         return pa.array(found, pa.string())
     times = pa.array(found, kind)
-    return as_text(times).take(pa.array(range(len(times)), mask=times.is_null().to_numpy(False)))
+    return empty_as_null(as_text(times))[0]
 
 
 def decimal_of(data: bytes, scale: int) -> Decimal:

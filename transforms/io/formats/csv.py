@@ -79,7 +79,7 @@ class CsvSource(TextSource):
         found, rows = np.zeros(len(block.lines), bool), range(len(block.lines))
         for row in rows if self.layout.is_ruled else rows[-1:] if block.is_last else ():
             record = block.record(row)
-            is_rule = self.layout.is_ruled and RULE.fullmatch(record) and b"- |" not in record
+            is_rule = self.layout.is_ruled and RULE.fullmatch(record)
             found[row] = bool(is_rule or _ROW_COUNT.fullmatch(record))
         return found
 
