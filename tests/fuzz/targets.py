@@ -5,9 +5,12 @@ from importlib import import_module
 from .target import Target
 
 FAMILIES = {
-    "text": "records csv json access_log transcoding numbers times keys",
+    "text": "records csv json access_log logfmt transcoding numbers times keys",
     "language": "measures conditions durations",
-    "file": "text_files compressed_files avro_files avro_blocks parquet_files parquet_pages",
+    "file": (
+        "text_files compressed_files avro_files avro_blocks arrow_files orc_files parquet_files "
+        "parquet_pages"
+    ),
     "sketch": (
         "hyperloglog frequencies quantiles exact samples deletions selection stable "
         "datasketches_hll datasketches_kll"

@@ -26,14 +26,15 @@ JSON = [
     b'{"n":{"k":true},"k":null,"v":false,"t":1700000000}\r\n[1]\n{"n.k": "sixteen or more bytes"}',
     b'{"k":["a"],"v":{"$numberLong":"5"},"t":{"$date":{"$numberLong":"-1"}},"after":"{\\"k\\":1}"}',
     b'{"schema":{"fields":[{"field":"v","name":"org.apache.kafka.connect.data.Decimal","parameters":'
-    b'{"scale":"2"}},{"field":"t","name":"io.debezium.time.Date"}]},"payload":{"v":"B+k=","t":9}}',
+    b'{"scale":"2"}},{"field":"t","name":"io.debezium.time.Date"}]},"payload":{"v":"B+k=","t":9,'
+    b'"k":1}}',
     b'{"n": 1, "Records": [{"k": "a", "v": 1, "t": 1700000000}]}{"Records": []}',
     b'[\n {"k": "a]", "v": 1,\n  "t": 1700000000},\n {"k": "\\"", "v": 2}\n]\n',
 ]
 LOG = [
     b'::1 - ann [31/Jan/2024:09:30:00 -0500] "GET /a?b=\\"c HTTP/1.1" 200 12 "-" "agent \\x22"\n',
     b'host:80 10.0.0.1 - - [01/Jul/1995:00:00:01 +0000] "-" 408 -\r\n',
-    b'2024-01-01T10:00:00Z a [::1]:28 - 0.1, 0.2 : 0.3 -1 -1 503 0 0 29 "GET / HTTP/1.1" "a b" - -\n',
+    b'2024-01-01T10:00:00Z a [::1]:28 - 0.1, 2 : 3 -1 -1 503 0 0 29 "GET / HTTP/1.1" "a b" - -\n',
 ]
 LOGFMT = [b'k=a v="1 \\"\\u00e9\\x" t=2024-01-31 bare\n=\tk=\r\n']
 W3C = b"#Fields: date time k v t\n2024-01-31 09:30:00 - 1 1700000000\n#fields\tk\tv\na\t2\n"

@@ -125,7 +125,8 @@ def test_the_answers_are_those_of_sql_on_the_table(captured, tmp_path, table, fl
 
 
 def test_the_default_identity_with_no_key_is_refused(captured, tmp_path, capsys):
-    assert "__debezium_unavailable_value" in str(feed := captured[0]["by_key"])
+    feed = captured[0]["by_key"]
+    assert "__debezium_unavailable_value" in str(feed)
     deletions = [change for change in feed if '"op":"u"' not in change[1]]
     for changes in (feed, deletions):
         assert summarize(tmp_path, changes, "") == 1

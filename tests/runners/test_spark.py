@@ -34,9 +34,9 @@ def spark(tmp_path_factory):
         "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
     }
     place = {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_LOCAL_HOSTNAME": "localhost"}
-    with servers.environment(PYSPARK_PYTHON=sys.executable, **place):
-        with SparkSession.builder.master("local[1]").config(map=settings).getOrCreate() as session:
-            yield session
+    builder = SparkSession.builder.master("local[1]").config(map=settings)
+    with servers.environment(PYSPARK_PYTHON=sys.executable, **place), builder.getOrCreate() as own:
+        yield own
 
 
 def random_frame(spark, seed):

@@ -28,9 +28,8 @@ def table(request, shell):
     )
     write(f"t/dt=2024-01-02/site=c/0.{request.param}", {"new": "x", "v": "4", "k": "a"})
     write(f"t/dt=2024-01-02/site=__HIVE_DEFAULT_PARTITION__/0.{request.param}", {"k": "c"})
-    for (
-        name
-    ) in ["_SUCCESS", ".0.crc", "_metadata", "_committed_1", "_temporary/0/a.csv", "a._COPYING_", "a.tmp"]:
+    others = "_SUCCESS .0.crc _metadata _committed_1 _temporary/0/a.csv a._COPYING_ a.tmp"
+    for name in others.split():
         write(f"t/dt=2024-01-01/{name}", {"k": "junk", "v": "100"})
     return Path("t")
 

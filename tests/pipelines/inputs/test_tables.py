@@ -117,7 +117,7 @@ def test_rows_in_a_deletion_vector_stay_deleted(counts, flags):
     delta_table(["deletionVectors"], [delta_field("k", "long")], {})
     vector = inline_deletion_vector([0, 2, 3, 9])
     commit(1, added("a.parquet", pa.table({"k": range(11)}), deletionVector=vector))
-    assert counts(Path("t"), "k", flags).keys() == set(["1", "4", "5", "6", "7", "8", "10"])
+    assert counts(Path("t"), "k", flags).keys() == {"1", "4", "5", "6", "7", "8", "10"}
 
 
 def test_columns_are_found_under_their_physical_names(run, counts):
@@ -197,7 +197,8 @@ def test_position_deletes_are_followed_and_others_refused(
     if content == "EQUALITY_DELETES":
         assert "equality deletes" in run(path, "--key_column k").stderr
     else:
-        assert len(rows := table.scan().to_arrow()) == 57
+        rows = table.scan().to_arrow()
+        assert len(rows) == 57
         assert_same(counts, path, rows)
 
 

@@ -16,8 +16,13 @@ from tests.transforms.connectors.support import container, record_schema
 
 SETTINGS = {
     **dict.fromkeys(["key_column", "group_column", "stable_sample"]),
-    "top": 10, "time_column": "source.ts_ms", "operation_column": "op", "cumulative": True,
-    "group_by": ["after.region"], "measure": MEASURES.split(), "window": "1m",
+    "top": 10,
+    "time_column": "source.ts_ms",
+    "operation_column": "op",
+    "cumulative": True,
+    "group_by": ["after.region"],
+    "measure": MEASURES.split(),
+    "window": "1m",
 }
 KEYED = SETTINGS | {"primary_key": ["id"]}
 

@@ -24,10 +24,6 @@ _MOST_EXPANDED = 20  # Times the file's size, for a batch of over MAX_BLOCK_SIZE
 class ArrowIpcSource(ArrowSource):
     _damage: ClassVar = (pa.ArrowException, ValueError, struct.error)
 
-    def _schema(self) -> pa.Schema:
-        with self._reader() as reader:
-            return reader.schema
-
     def _batches(self, names: list[str] | None) -> Iterator[pa.RecordBatch]:
         with self._reader() as reader:
             for whole in reader:

@@ -2,10 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pyarrow as pa
 
@@ -43,8 +43,8 @@ class ArrowSource(Source):
         return self._read(wanted, whole_rows, _BATCH_ROWS)
 
     def _read(self, wanted: list[str], whole_rows: bool, most_rows: int) -> Iterator[RawBatch]:
-        names, skipped = None if whole_rows else self._holding(wanted), 0
-        for whole in self._batches(names):
+        names, skipped = self._holding(wanted), 0
+        for whole in self._batches(None if whole_rows else names):
             for start in range(0, len(whole), most_rows):
                 for batch in cut(whole.slice(start, most_rows)):
                     yield raw_batch(batch, skipped, wanted, whole_rows)
@@ -68,9 +68,27 @@ class ArrowSource(Source):
                 raise
             raise ValueError(str(error).strip()) from error
 
+    def _schema(self) -> pa.Schema:
+        with self._reader() as reader:
+            _decode_names(pa.struct(schema := reader.schema))
+        return schema
+
     @abstractmethod
-    def _schema(self) -> pa.Schema: ...
+    def _reader(self) -> AbstractContextManager[Any]:
+        """One of pyarrow's, which has a schema."""
 
     @abstractmethod
     def _batches(self, names: list[str] | None) -> Iterator[pa.RecordBatch]:
         """Of these outermost columns, or of all."""
+
+
+def _decode_names(kind: pa.DataType) -> list[str | None]:
+    """pyarrow decodes a name only when it is asked for, and then raises if it is damaged."""
+    kind = getattr(kind, "storage_type", kind)
+    if pa.types.is_dictionary(kind):
+        return _decode_names(kind.value_type)
+    fields = map(kind.field, range(kind.num_fields))
+    return [
+        getattr(kind, "tz", None),
+        *(x for own in fields for x in (own.name, *_decode_names(own.type))),
+    ]

@@ -130,8 +130,8 @@ def _layout(
     require_columns(wanted, row.fields, name)
     if not header_line and _is_data(row, below):
         raise DataError(
-            f"line {row.line} of {name} looks like data, and not a header: {row.fields!r:.100}. Name "
-            f"the fields with --columns, or add --header_line {row.line}"
+            f"line {row.line} of {name} looks like data, and not a header: {row.fields!r:.100}. "
+            f"Name the fields with --columns, or add --header_line {row.line}"
         )
     header = row.text.rstrip(b"\r\n")
     return Layout(delimiter, tuple(row.fields), row.line, width or len(row.fields), header, quoting)

@@ -12,10 +12,6 @@ from .arrow_source import ArrowSource
 
 @dataclass(frozen=True)
 class OrcSource(ArrowSource):
-    def _schema(self) -> pa.Schema:
-        with self._reader() as reader:
-            return reader.schema
-
     def _batches(self, names: list[str] | None) -> Iterator[pa.RecordBatch]:
         with self._reader() as reader:
             for stripe in range(reader.nstripes):
