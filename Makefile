@@ -87,6 +87,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.accuracy.coverage
 	$(BIN)/python -m benchmarks.flights
 	$(BIN)/python -m benchmarks.deletions
+	$(BIN)/python -m benchmarks.primary_key
 	$(BIN)/python -m benchmarks.selection
 	$(BIN)/python -m benchmarks.graphs
 	$(BIN)/python -m benchmarks.stable_speed

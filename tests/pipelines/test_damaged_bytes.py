@@ -71,3 +71,10 @@ def test_a_sketch_file_with_damaged_settings_is_named(summarize, command, name):
     result = command("query --input", folder)
     assert result.status == 2
     assert f"{path} is damaged: its settings cannot be read" in result.stderr
+
+
+def test_a_parquet_dictionary_that_claims_more_values_than_it_has_is_refused(summarize):
+    pq.write_table(pa.table({"k": ["a", "b"]}), file := io.BytesIO(), compression="none")
+    # The header of the dictionary page, with its count of 2 made 63.
+    data = file.getvalue().replace(b"\x4c\x15\x04", b"\x4c\x15\x7e", 1)
+    assert "claims 63 values" in summarize(data, "--key_column k", "a.parquet").stderr

@@ -53,6 +53,8 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
             "skip" the value, which makes it missing. On Dask a reject fails the job.
         cumulative: Answer for all the group's windows so far.
         operation_column: The column that says whether a row inserts, updates or deletes.
+        replica_identity: "full" to trust that each deletion has the whole row, even one that looks
+            like a key alone.
         signed_weight: A column of weights in which a negative one takes back an earlier row.
         schema: The types of the input's fields, where Beam does not know them: a pyarrow Schema,
             a NamedTuple or dataclass, or a dict such as {"user": str}. Without them, keys and sums
@@ -75,6 +77,7 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
         bad_values: str = "reject",
         cumulative: bool = False,
         operation_column: str | None = None,
+        replica_identity: str | None = None,
         signed_weight: str | None = None,
         schema: Any = None,
         sketches: bool = False,
@@ -103,6 +106,8 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
             time_column=time_column,
             timezone=timezone,
             keys_as_text=False,
+            has_whole_images=replica_identity is not None
+            and bool(choice_of("replica_identity", replica_identity, ("full",))),
             skips_bad_values=choice_of("bad_values", bad_values, ("reject", "skip", "fail"))
             == "skip",
         )

@@ -33,7 +33,7 @@ def feed(run):
 )
 @pytest.mark.parametrize("first, second, left", [(None, "a", 1), ("a", None, 0)])
 def test_the_halves_of_an_update_are_independent(feed, flags, first, second, left):
-    old, new = {"city": first}, {"city": second}
+    old, new = {"id": 1, "city": first}, {"id": 1, "city": second}
     (row,) = feed([envelope("c", None, old), envelope("u", old, new)], flags).rows
     assert row["distinct"] == left or row["distinct"]["value"] == left
 
@@ -61,16 +61,27 @@ def test_each_half_has_its_own_time(feed):
         envelope("d", {"shop": 1, "line": 2, "city": None, "n": None}),
         envelope("d", None),
         envelope("u", None, OSLO),
+        envelope("u", {"id": 1}, OSLO),
+        envelope("u", {"id": 1, "city": None, "n": None}, OSLO | {"id": 5}),
+        {
+            "schema": {
+                "fields": [{"field": "before", "fields": [{"field": "city", "default": "x"}]}]
+            },
+            "payload": envelope("d", {"id": 1, "city": "x", "n": 0}, connector="postgresql"),
+        },
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_an_image_that_lacks_a_value_stops_the_job(feed, change):
-    result = feed([*INSERTS, change], SUM)
+    result = feed([change] if "schema" in change else [*INSERTS, change], SUM)
     assert result.status == 1 and not list(result.folder.glob("summaries*"))
     assert "REPLICA IDENTITY FULL" in result.stderr and "--primary_key" in result.stderr
 
 
-def test_parquet_is_judged_as_json_is(run):
+def test_parquet_and_csv_are_judged_as_json_is(run):
+    for line in ("d,,,,", "u,,,Oslo,1"):
+        text = f"op,before.city,before.n,after.city,after.n\nc,,,Oslo,10\n{line}\n"
+        assert "REPLICA IDENTITY" in run(text, f"--operation_column op {SUM}").stderr
     changes = [*INSERTS, envelope("d", {"id": 1, "city": None, "n": None})]
     pq.write_table(pa.Table.from_pylist(changes), "a.parquet")
     assert "REPLICA IDENTITY" in run(Path("a.parquet"), f"--operation_column op {SUM}").stderr

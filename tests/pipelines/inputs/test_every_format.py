@@ -248,3 +248,9 @@ def test_an_arrow_batch_that_expands_too_far_is_refused(run):
     with pa.ipc.new_file("a.arrow", table.schema, options=options) as file:
         file.write_table(table)
     assert "a batch of over 256 MiB" in run(Path("a.arrow"), "--key_column k").stderr
+
+
+def test_a_time_that_pyarrow_cannot_read_from_orc_matters_only_if_it_is_named(run):
+    orc.write_table(pa.table({"k": ["a"], "until": [dt.datetime(9999, 12, 31)]}), "a.orc")
+    assert run(Path("a.orc"), "--key_column k").rows[0]["sample"] == [{"k": "a"}]
+    assert "1677 to 2262" in run(Path("a.orc"), "--key_column until").stderr

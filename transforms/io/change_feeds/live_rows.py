@@ -9,22 +9,22 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike, NDArray
 
+from ....core.garbage_collection import gc_paused
 from ....core.schema import IS_EVENT, SIGN, TIME, Kind
 from ..errors import DataError
 from ..formats.source import RawBatch
 from ..options import ParseOptions
 from ..parsing.joining import joined_batches
 from ..parsing.parser import ParsedBatch
-from .images import unavailable, unavailable_error
+from .changes import Change, ChangeReader
 from .operations import PASSED_OVER, Operation
-from .positions import SEPARATOR, UNKNOWN, keys_of, positions_of, tables_of
+from .placeholders import unavailable, unavailable_error
+from .positions import SEPARATOR, UNKNOWN
 from .row_log import ID, IS_DELETED, KEY, RowLog, Run
 
 _POSITION, _SOURCE_TIME, _CHANGED, _IS_COUNTED = "$position", "$source_time", "$changed", "$counted"
-_TRUNCATED = "\1"  # After a table's name: the key under which its last truncate is remembered.
-_NO_TIME = np.iinfo(np.int64).min
-_OF_ROWS = (Operation.INSERT, Operation.UPDATE, Operation.DELETE, Operation.TOMBSTONE)
 
 
 class _Version(NamedTuple):
@@ -45,22 +45,15 @@ class _Version(NamedTuple):
 _VERSION = [ID, _POSITION, _SOURCE_TIME, _CHANGED, _IS_COUNTED, IS_DELETED]
 
 
-class _Change(NamedTuple):
-    row: int  # In the raw batch.
-    key: str
-    deletes: bool
-    position: int
-    source_time: int
-    time: int
-
-
 class _Halves(NamedTuple):
     events: pa.RecordBatch
-    rows: np.ndarray  # Of the raw batch.
+    rows: NDArray[np.int64]  # Of the raw batch.
 
 
 class LiveRows:
     """It holds parsed values, so that a row is taken out exactly as it was put in.
+
+    A table's last truncate is remembered as a deleted row, whose key is the table's name.
 
     Args:
         options: They have a primary key.
@@ -71,27 +64,22 @@ class LiveRows:
         self._options, self.log = options, RowLog(runs)
         self._labels = [x.label for x in options.columns if x.kind is not Kind.ROW]
         self._labels += [TIME] if options.time_column else []
-        self._latest, self._table = _NO_TIME, ""  # For a tombstone, which has neither.
+        self._reader = reader = ChangeReader(options)
         for run in self.log.runs:
             if lacking := [x for x in self._labels if x not in run.records.column_names]:
                 name = lacking[0].partition(":")[2] or "times"
                 raise DataError(
                     f"the rows that --primary_key has kept lack {name}; start a new run"
                 )
-            self._latest = max(self._latest, pc.max(run.records.column(_CHANGED)).as_py())
-            self._table = (
-                run.records.column(KEY)[-1].as_py().partition(SEPARATOR)[0].rstrip(_TRUNCATED)
-            )
+            reader.latest = max(reader.latest, pc.max(run.records.column(_CHANGED)).as_py())
+            reader.table = run.records.column(KEY)[-1].as_py().partition(SEPARATOR)[0]
 
+    @gc_paused()
     def apply(self, raw: RawBatch, parsed: ParsedBatch) -> ParsedBatch:
         """From the rows that a batch puts in, to those and the ones that it takes out."""
         assert parsed.operations is not None
-        changes, passed = self._changes(raw, parsed), Counter[str]()
-        truncates = [
-            x
-            for x, change in enumerate(changes)
-            if change.key.endswith(_TRUNCATED) and SEPARATOR not in change.key
-        ]
+        changes, passed = self._reader.changes(raw, parsed), Counter[str]()
+        truncates = [at for at, change in enumerate(changes) if change.key == change.table]
         halves = []
         for start, stop in pairwise([-1, *truncates, len(changes)]):
             if start >= 0:
@@ -100,51 +88,15 @@ class LiveRows:
         self.log.compact()
         return self._parsed(raw, parsed, halves, passed)
 
-    def _changes(self, raw: RawBatch, parsed: ParsedBatch) -> list[_Change]:
-        """An update of a row's key is two."""
-        options, operations = self._options, parsed.operations
-        assert operations is not None
-        new, old = (keys.to_pylist() for keys in keys_of(raw, options))
-        times = np.full(len(new), _NO_TIME)
-        if parsed.times is not None and not options.has_time_in_image:
-            times = parsed.times.view(pa.int64()).fill_null(_NO_TIME).to_numpy()
-        columns = (
-            tables_of(raw, options).to_pylist(),
-            *(x.tolist() for x in (operations, times, *positions_of(raw, options))),
-        )
-        changes = []
-        for row, (table, operation, time, *place) in enumerate(zip(*columns, strict=True)):
-            self._latest, self._table = max(self._latest, time), table or self._table
-            when = (*place, self._latest if time == _NO_TIME else time)
-            deletes = operation in (Operation.DELETE, Operation.TOMBSTONE)
-            key = old[row] if deletes else new[row]
-            if operation == Operation.TRUNCATE:
-                changes.append(_Change(row, self._table + _TRUNCATED, True, *when))
-            elif operation in _OF_ROWS and key is not None:
-                if operation == Operation.UPDATE and old[row] != key:
-                    changes.append(_Change(row, f"{self._table}{SEPARATOR}{old[row]}", True, *when))
-                changes.append(_Change(row, f"{self._table}{SEPARATOR}{key}", deletes, *when))
-            elif operation == Operation.DELETE:
-                raise DataError(
-                    f"a deletion has no {', '.join(options.primary_key)}, so it is not known which "
-                    "row it deletes. --primary_key must name the source's own key, or _kafka_key"
-                )
-            elif operation in (Operation.INSERT, Operation.UPDATE):
-                raw.reasons[row] = f"the primary key, {', '.join(options.primary_key)}, is missing"
-        return changes
-
     def _change(
-        self, changes: list[_Change], parsed: ParsedBatch, passed: Counter[str]
+        self, changes: list[Change], parsed: ParsedBatch, passed: Counter[str]
     ) -> list[_Halves]:
-        tables = {change.key.partition(SEPARATOR)[0] + _TRUNCATED for change in changes}
-        known = self._versions({*tables, *(change.key for change in changes)})
-        truncated = {key.removesuffix(_TRUNCATED): known[key] for key in tables if key in known}
+        known = self._versions({*(x.table for x in changes), *(x.key for x in changes)})
         counted = set(parsed.rows.tolist())
-        applied: list[tuple[_Change, _Version | None, _Version]] = []
+        applied: list[tuple[Change, _Version | None, _Version]] = []
         for change in changes:
-            row, key, deletes, position, source_time, time = change
-            old = known.get(key)
-            last = old or (truncated and truncated.get(key.partition(SEPARATOR)[0]))
+            row, table, key, deletes, position, source_time, time = change
+            last = (old := known.get(key)) or known.get(table)
             if last and last.follows(position, source_time):
                 passed["redelivered"] += 1
             elif deletes and position == UNKNOWN and (old is None or old.is_deleted):
@@ -165,15 +117,13 @@ class LiveRows:
             self._halves(own, sign, parsed) for own, sign in [(put_in, 1), (taken_out, -1)] if own
         ]
 
-    def _truncate(self, change: _Change, parsed: ParsedBatch) -> list[_Halves]:
+    def _truncate(self, change: Change, parsed: ParsedBatch) -> list[_Halves]:
         """It spares the rows that came after it, and were read first or are being read again."""
-        row, key, _, position, source_time, time = change
+        row, _, key, _, position, source_time, time = change
         halves = []
         if (records := self.log.current()) is not None:
             places, times = (records.column(x).to_numpy() for x in (_POSITION, _SOURCE_TIME))
-            is_own = np.asarray(
-                pc.starts_with(records.column(KEY), key.removesuffix(_TRUNCATED) + SEPARATOR)
-            )
+            is_own = np.asarray(pc.starts_with(records.column(KEY), key + SEPARATOR))
             is_later = (position > UNKNOWN) & (places > position) & (times >= source_time)
             gone = records.filter(is_own & ~is_later)
             if len(counted := gone.filter(gone.column(_IS_COUNTED))):
@@ -194,7 +144,7 @@ class LiveRows:
         return dict(zip(ids, map(_Version, *columns), strict=True))
 
     def _append(
-        self, applied: list[tuple[_Change, _Version | None, _Version]], parsed: ParsedBatch
+        self, applied: list[tuple[Change, _Version | None, _Version]], parsed: ParsedBatch
     ) -> None:
         changes, replaced, versions = zip(*applied, strict=True)
         fields = dict(zip(_VERSION, map(pa.array, zip(*versions, strict=True)), strict=True))
@@ -227,7 +177,7 @@ class LiveRows:
             texts[number] = by_id[old.id] if old.id < first else texts[old.id - first]
         return pa.array(texts, values.type)
 
-    def _halves(self, found: object, sign: int, parsed: ParsedBatch) -> _Halves:
+    def _halves(self, found: ArrayLike, sign: int, parsed: ParsedBatch) -> _Halves:
         """`found` has each one's raw row, the id of its record, and the time of the change."""
         rows, ids, times = np.array(found, np.int64).T.copy()
         records, columns = self.log.take(ids, [ID, *self._labels]), {}

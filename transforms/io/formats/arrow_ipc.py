@@ -24,11 +24,11 @@ _MOST_EXPANDED = 20  # Times the file's size, for a batch of over MAX_BLOCK_SIZE
 class ArrowIpcSource(ArrowSource):
     _damage: ClassVar = (pa.ArrowException, ValueError, struct.error)
 
-    def _batches(self, names: list[str] | None) -> Iterator[pa.RecordBatch]:
+    def _batches(self, names: list[str] | None, whole_rows: bool) -> Iterator[pa.RecordBatch]:
         with self._reader() as reader:
             for whole in reader:
                 whole.validate()
-                batch = whole if names is None else whole.select(names)
+                batch = whole if whole_rows or names is None else whole.select(names)
                 for column in batch.columns:  # Text that is not UTF-8 costs only its row.
                     is_text = column.type == pa.string()
                     (column.view(pa.binary()) if is_text else column).validate(full=True)

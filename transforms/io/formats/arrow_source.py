@@ -44,7 +44,7 @@ class ArrowSource(Source):
 
     def _read(self, wanted: list[str], whole_rows: bool, most_rows: int) -> Iterator[RawBatch]:
         names, skipped = self._holding(wanted), 0
-        for whole in self._batches(None if whole_rows else names):
+        for whole in self._batches(names, whole_rows):
             for start in range(0, len(whole), most_rows):
                 for batch in cut(whole.slice(start, most_rows)):
                     yield raw_batch(batch, skipped, wanted, whole_rows)
@@ -78,8 +78,8 @@ class ArrowSource(Source):
         """One of pyarrow's, which has a schema."""
 
     @abstractmethod
-    def _batches(self, names: list[str] | None) -> Iterator[pa.RecordBatch]:
-        """Of these outermost columns, or of all."""
+    def _batches(self, names: list[str] | None, whole_rows: bool) -> Iterator[pa.RecordBatch]:
+        """Of these outermost columns, or of all. For whole rows, of all that can be read."""
 
 
 def _decode_names(kind: pa.DataType) -> list[str | None]:

@@ -165,7 +165,7 @@ class _ColumnCheck:
 
     def finish(self) -> list[str]:
         if self.seen:
-            require_columns(self._wanted, list(self.seen), self._place)
+            require_columns(list(filter(self._is_due, self._wanted)), list(self.seen), self._place)
         self._refuse_strangers()
         notes = []
         for name in self._wanted:
@@ -174,6 +174,13 @@ class _ColumnCheck:
                 more = f" and {len(lacking) - 1:,} more" if lacking[1:] else ""
                 notes.append(f"In {lacking[0]}{more}, there is no column {name}, so it is missing")
         return notes
+
+    def _is_due(self, name: str) -> bool:
+        """A part of a change feed may have only deletions, whose `after` is null."""
+        image = "".join(name.partition("after")[:2])
+        if not (self._options.parsing.operation_column and name.startswith(f"{image}.")):
+            return True
+        return image not in self.seen or any(x.startswith(f"{image}.") for x in self.seen)
 
     def _refuse_strangers(self) -> None:
         """A stray file, such as a README, would pass for rows in which everything is missing."""

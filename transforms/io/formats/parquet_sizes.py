@@ -157,9 +157,11 @@ def _chunk_sizes(
 
 
 def _pages(file: IO[bytes], chunk: _Chunk) -> Iterator[_Page]:
-    at, values = chunk.start, 0
+    at, values, end = chunk.start, 0, file.seek(0, os.SEEK_END)
     while at < chunk.start + chunk.stored_size and values < chunk.values:
         page, at = _page_at(file, at)
+        if at > end:  # Arrow allocates what a page claims before it reads.
+            raise ValueError(f"a page claims to go on to byte {at:,}, past the end")
         if page:
             values += 0 if page.is_dictionary else page.values
             yield page

@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ....core.schema import IS_EVENT, SIGN, TIME, Column, Kind
-from ..change_feeds.images import check_new_rows, read_images, refuse_unavailable
+from ..change_feeds.images import read_images
 from ..change_feeds.operations import PASSED_OVER, Operation, Operations, read_operations
+from ..change_feeds.placeholders import refuse_unavailable
+from ..change_feeds.whole_images import check_new_rows
 from ..formats.source import RawBatch
 from ..options import ParseOptions
 from .columns import ColumnParser, Mask, ParsedColumn, without_words
@@ -170,8 +172,8 @@ def _images(
     if operations is None:
         return [_Image(raw, options, inferred, np.ones(len(raw.positions), bool), None)]
     is_new = np.isin(operations, (Operation.INSERT, Operation.UPDATE))
+    check_new_rows(raw, operations, options)
     if options.primary_key:
-        check_new_rows(raw, operations, options)
         refuse_unavailable(
             raw, [x.name for x in options.where.columns] if options.where else [], is_new
         )
