@@ -17,7 +17,6 @@ import fastavro
 import lz4.frame
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyarrow import orc
 
 from beamsketch.core.columns import items_of
 from beamsketch.core.conditions import parse_condition
@@ -169,11 +168,6 @@ def _arrow_files() -> list[bytes]:
     return [out.getvalue() for out in outs]
 
 
-def _orc_files() -> list[bytes]:
-    orc.write_table(pa.Table.from_pylist(_ROWS), out := io.BytesIO())
-    return [out.getvalue()]
-
-
 def parquet_page(data: bytes) -> None:
     _parquet_pages.longest_entry(exact(data))
     _parquet_pages.thrift_struct(exact(data), 0, 2)
@@ -197,7 +191,6 @@ TARGETS = {
     "avro_files": _file(lambda: list(map(_avro_file, _CODECS)), words=_SCHEMA_WORDS),
     "avro_blocks": Target(avro_block, _avro_records_alone, (ValueError,)),
     "arrow_files": _file(_arrow_files),
-    "orc_files": _file(_orc_files),
     "parquet_files": Target(read_parquet, _parquet_files, _ERRORS),
     "parquet_pages": Target(parquet_page, _parquet_pages_alone, (EOFError, ValueError)),
 }

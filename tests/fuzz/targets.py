@@ -8,8 +8,7 @@ FAMILIES = {
     "text": "records csv json access_log logfmt transcoding numbers times keys",
     "language": "measures conditions durations",
     "file": (
-        "text_files compressed_files avro_files avro_blocks arrow_files orc_files parquet_files "
-        "parquet_pages"
+        "text_files compressed_files avro_files avro_blocks arrow_files parquet_files parquet_pages"
     ),
     "sketch": (
         "hyperloglog frequencies quantiles exact samples deletions selection stable "

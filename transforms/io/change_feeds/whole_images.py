@@ -79,14 +79,13 @@ def check_old_rows(raw: RawBatch, operations: Operations, options: ParseOptions)
     updates = (operations == Operation.UPDATE) & bool(options.images)
     # An update that has old values shows that the table logs whole rows.
     is_whole = options.has_whole_images or bool((updates & ~lacks_some).any())
-    for row in np.flatnonzero(
-        updates & (np.logical_and.reduce(blanks) if is_whole else lacks_some)
-    ):
+    suspects = updates & (np.logical_and.reduce(blanks) if is_whole else lacks_some)
+    for row in np.flatnonzero(suspects).tolist():
         _check_update(_Change(raw, row), wanted, is_whole, options.has_whole_images)
     is_whole |= bool(updates.any())
     deletions = operations == Operation.DELETE
     others = np.flatnonzero(deletions & ~lacks_some)[: 0 if is_whole else _LOOKED_AT]
-    for row in [*np.flatnonzero(deletions & lacks_some), *others]:
+    for row in np.concatenate([np.flatnonzero(deletions & lacks_some), others]).tolist():
         _check_deletion(_Change(raw, row), wanted, is_whole, options)
 
 
