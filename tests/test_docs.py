@@ -45,6 +45,9 @@ def make_the_files_that_examples_name(folder, page):
     (folder / "examples").symlink_to(ROOT / "examples")
     (folder / "logs").mkdir()
     (folder / "logs" / "a.csv.gz").write_bytes(gzip.compress(events(10).encode()))
+    (folder / "feed.jsonl").write_text(
+        '{"op": "c", "ts_ms": 1700000000000, "after": {"id": 1, "city": "Oslo", "amount": 2}}'
+    )
     for name in ("logs", "bids", "tuesday"):
         (folder / f"{name}.csv").write_text(events(15))
     for name in ("eu", "us", "mon") if page.name == "stored.md" else ():
