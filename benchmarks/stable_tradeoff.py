@@ -3,7 +3,6 @@
 It rewrites docs/tradeoff.png.
 """
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 from beamsketch.core.steps.stable_sample import exact_weights
 from beamsketch.pipelines.tradeoff.chart import chart
 from beamsketch.pipelines.tradeoff.findings import Findings
-from beamsketch.pipelines.tradeoff.sweep import EWMA, History, Point, Sweep
+from beamsketch.pipelines.tradeoff.sweep import EWMA, FORECAST, PRICE, History, Point, Sweep
 from benchmarks.flights import year_of_flights
 from benchmarks.measure import print_table
 
@@ -49,19 +48,14 @@ def flights() -> History:
     return history
 
 
-def rows(name: str, sweep: Sweep, findings: Findings) -> Iterator[list[str]]:
+def row(name: str, sweep: Sweep, findings: Findings) -> list[str]:
     def shown(point: Point) -> str:
         return f"{point.error:.2%} at {point.changes:.1f}"
 
-    smoothed = [point for point in findings.points if point.method == EWMA]
-    for point in (point for point in smoothed if point.setting in (2, 16, 64)):
-        matched = sweep.recommend(point.changes)
-        yield [
-            f"{name}, {findings.title.lower()}",
-            shown(findings.points[0]),
-            f"{point.setting}",
-            *map(shown, (point, matched, findings.recommended)),
-        ]
+    smoothed = sweep.measure(EWMA, 16)
+    matched = (sweep.closest(method, smoothed.changes) for method in (PRICE, FORECAST))
+    points = findings.points[0], smoothed, *matched, findings.recommended
+    return [f"{name}, {findings.title.lower()}", *map(shown, points)]
 
 
 def main() -> None:
@@ -71,9 +65,9 @@ def main() -> None:
         sweeps = [Sweep([history], k, is_sample) for is_sample in (True, False)]
         panels.append([Findings.of(sweep, k / 20) for sweep in sweeps])
         for sweep, findings in zip(sweeps, panels[-1], strict=True):
-            table += rows(name, sweep, findings)
+            table.append(row(name, sweep, findings))
     CHART.write_bytes(chart(panels, list(data)))
-    print_table(["Data", "Plain", "Memory", "EWMA", "Stable, to match", "Stable, k / 20"], table)
+    print_table(["Data", "Plain", "EWMA of 16", "Price", "Price and memory", "Best, k / 20"], table)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from ..core.measures.fields import TIMESTAMP
 from ..core.sizes import frequent_items_for
 from ..core.windows import CALENDAR_UNITS, Windows, microseconds
 from ..transforms.io.formats.names import folded
-from .shorthand.measures import DEFAULTS, frequency_size, shorthand_measures
+from .shorthand.measures import DEFAULTS, HISTORY_FLAGS, frequency_size, shorthand_measures
 from .shorthand.row import with_nested_fields
 
 Settings: TypeAlias = dict[str, Any]
@@ -26,6 +26,7 @@ ALL_WINDOWS = "all"  # In place of a window's length, in a rollup of all time.
 
 # A run with only the released flags records none of these.
 _ADDED_DEFAULTS = {
+    **dict.fromkeys(HISTORY_FLAGS),
     "measure": None,
     "group_by": None,
     "where": None,

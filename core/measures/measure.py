@@ -175,8 +175,10 @@ class SteppedMeasure(Measure):
 
     step: Step
 
-    # True to store the step's state beside each window's sketches, and not only the last one.
-    stores_step_state: ClassVar[bool] = False
+    @property
+    def stores_step_state(self) -> bool:
+        """Whether the step's state is stored beside each window's sketches, and not only last."""
+        return False
 
     def finalize(self, state: Any) -> Values:
         """Its fields come from `present`."""

@@ -1,6 +1,6 @@
 """A weighted sample of keys that stays steady from window to window."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -28,6 +28,7 @@ class StableSample(SteppedMeasure):
             "_approximate": pa.bool_(),
             "_items": pa.list_(item),
             **{f"_{name}": number for name in _NUMBERS},
+            "_absent": pa.int64(),
         }
 
     def present(self, result: WindowSample, summary: Any) -> dict[str, Any]:
@@ -35,7 +36,7 @@ class StableSample(SteppedMeasure):
             {"key": key, "weight": weight, "adjusted_weight": adjusted}
             for key, weight, adjusted in result.items()
         ]
-        names = (*_LISTS, "approximate", *_NUMBERS)
+        names = (*_LISTS, "approximate", *_NUMBERS, "absent")
         return {f"_{name}": getattr(result, name) for name in names} | {"_items": items}
 
     def views(self, name: str, types: Types) -> list[View]:
@@ -44,8 +45,8 @@ class StableSample(SteppedMeasure):
     def can_resume(self, earlier: Measure) -> bool:
         if not isinstance(earlier, StableSample):
             return False
-        steadiness: Any = {"price": self.step.price, "max_changes": self.step.max_changes}
-        return replace(earlier.step, **steadiness) == self.step
+        free = dict.fromkeys(self.step.steadiness)
+        return vars(earlier.step) | free == vars(self.step) | free
 
 
 @register
@@ -56,6 +57,9 @@ def stable_sample(
     weight: str | None = None,
     price: float | None = None,
     max_changes: float | None = None,
+    target_changes: float | None = None,
+    memory: float | None = None,
+    smoothing: float | None = None,
     seed: int = 0,
     method: str = "permanent",
     capacity: int | None = None,
@@ -69,6 +73,9 @@ def stable_sample(
         weight: A column of weights. Without it, each row weighs 1.
         price: The variance that a replacement must save, so a weight squared.
         max_changes: The most expected replacements from one window to the next.
+        target_changes: The replacements wanted in an average window. The price is steered to it.
+        memory: Judge each key by a forecast of its weight, from about this many windows.
+        smoothing: Follow moving averages over this many windows, with none of the four above.
         seed: The seed of the draws.
         method: How the sample follows its probabilities, as for `core.StablePPS`.
         capacity: The most keys to weigh exactly. Without it, every key of a window is held.
@@ -78,5 +85,5 @@ def stable_sample(
     keys = [column_of(column)]
     return StableSample(
         Aggregator.of_sketch(sketch, keys, weight=weight_of(weight), where=where),
-        StableSampleStep(k, price, max_changes, seed, method),
+        StableSampleStep(k, price, max_changes, seed, method, 1, target_changes, memory, smoothing),
     )

@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..schema import Column
-from ..steps.stable_top import StableTopStep, WindowSelection, default_settings
+from ..steps.stable_top import StableTopStep, WindowSelection, default_settings, top_step
 from .fields import ranking
 from .measure import Fields, Measure, SteppedMeasure, Types
 from .registry import register
@@ -41,6 +41,12 @@ class StableTop(SteppedMeasure):
         parts = {part: f"{name}_{part}" for part in ("entered", "left", "fit", "best_fit")}
         return [View("stable_list", name, {"list": name, **parts})]
 
+    def can_resume(self, earlier: Measure) -> bool:
+        if not isinstance(earlier, StableTop):
+            return False
+        is_priced = all(isinstance(x.step, StableTopStep) for x in (self, earlier))
+        return is_priced or earlier.step == self.step
+
     def with_deletions(self, weight: Column | None) -> Measure:
         return replace(self, aggregator=self.size.with_deletions(self.aggregator, weight))
 
@@ -55,13 +61,14 @@ def stable_top(
     max_changes: float | None = None,
     target_changes: float | None = None,
     memory: float | None = None,
+    smoothing: float | None = None,
     error: float | None = None,
     capacity: int | None = None,
     where: str | None = None,
 ) -> Measure:
     """Like `top`, but a key replaces a member only where the gain is worth the change.
 
-    With none of `price`, `max_changes`, `target_changes` and `memory`, it tunes itself.
+    With none of the settings from `price` to `smoothing`, it tunes itself.
 
     Args:
         column: The column of keys.
@@ -71,6 +78,7 @@ def stable_top(
         max_changes: The most replacements from one window to the next.
         target_changes: The replacements wanted in an average window. The price is steered to it.
         memory: Judge each key by a forecast of its weight, from about this many windows.
+        smoothing: Follow moving averages over this many windows, with none of the four above.
         error: As for `top`.
         capacity: As for `top`.
         where: A SQL condition. Only matching rows count for this measure.
@@ -82,7 +90,8 @@ def stable_top(
         "max_changes": max_changes,
         "target_changes": target_changes,
         "memory": memory,
+        "smoothing": smoothing,
     }
     if all(value is None for value in settings.values()):
         settings |= default_settings(k)
-    return StableTop(aggregator, StableTopStep(k, **settings), size)
+    return StableTop(aggregator, top_step(k, **settings), size)

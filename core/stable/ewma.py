@@ -1,32 +1,47 @@
-"""Baselines for comparison: top-k and PPS over exponentially weighted moving averages."""
+"""Top-k and PPS over exponentially weighted moving averages."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._codec import Reader, Writer
 from .._keys import Keys
 from ..columns import Batch, keys_of
 from ..frequency.frequent_items import FrequentItems
 from ..parameters import real_number, seed_of, whole_number
+from ..stored import Stored
 from ._key_table import KeyTable
 from .pps import draws
 from .pps.probabilities import least_variance, plain_threshold
 from .pps.sample import SampleSelection
-from .pps.weights import Floats, columns_of, sample_weights
+from .pps.weights import Floats, columns_of, missed_weight, sample_weights
 from .selection import Selection
-from .stepper import MAX_MEMBERS, exact_total, heaviest_first, weakest_first
+from .stepper import MAX_MEMBERS, MAX_WEIGHT, exact_total, heaviest_first, weakest_first
+from .tuned import MAX_MEMORY
 
-_PRUNE_BELOW = (
-    1e-6  # Of the present keys' mean. An absent key whose average falls below is dropped.
-)
+_PRUNE_BELOW = 1e-6  # An absent key is dropped under this share of the present keys' mean average.
 
 
-class _Ewma:
+class _Ewma(Stored):
     def __init__(self, k: int, memory: float) -> None:
         self._k = whole_number("k", k, 1, MAX_MEMBERS)
-        self._memory = real_number("memory", memory, 1, 1e9)
+        self._memory = real_number("memory", memory, 1, MAX_MEMORY)
         self._table = KeyTable()
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"k": self._k, "memory": self._memory}
+
+    def _write(self, out: Writer) -> None:
+        self._table.write(out)
+
+    def _read(self, source: Reader) -> None:
+        self._table = table = KeyTable.read(source)
+        numbers = np.concatenate([table.weights, table.carried])
+        is_in_range = (numbers >= 0) & (numbers <= MAX_WEIGHT * 1e20)
+        source.require(bool(is_in_range.all()), "a weight is out of range")
 
     def _smoothed(self, keys: Keys, weights: Floats) -> KeyTable:
         """The table of this step, whose `carried` has the moving averages."""
@@ -40,7 +55,7 @@ class _Ewma:
         return table
 
 
-class EwmaTopK(_Ewma):
+class EwmaTopK(_Ewma, kind=33):
     """The k keys with the highest moving averages. Each step has a share 1 / `memory` of them.
 
     The fit is by the step's own weights, which must not be negative.
@@ -77,33 +92,52 @@ class EwmaTopK(_Ewma):
         )
 
 
-class EwmaPPS(_Ewma):
-    """A sample of the present keys, in proportion to their moving averages.
+class EwmaPPS(_Ewma, kind=34):
+    """A sample in proportion to moving averages. Its estimates are of the step's own weights.
 
-    It uses the same permanent random numbers as a StablePPS with this seed. Its estimates are of
-    the step's own weights, and are unbiased. It does not compute `expected_changes`, which is NaN.
+    Args:
+        k: The expected size of the sample.
+        memory: Each step has a share 1 / `memory` of the averages.
+        seed: Chooses the same permanent random numbers as for a StablePPS.
+        keep_absent: Whether an absent key may stay in the sample, which saves many changes.
+            Without it, `expected_changes` is NaN.
     """
 
-    def __init__(self, k: int, memory: float, seed: int = 0) -> None:
+    _keep_absent = False
+
+    def __init__(self, k: int, memory: float, seed: int = 0, keep_absent: bool = False) -> None:
         super().__init__(k, memory)
-        self._seed = seed_of(seed)
+        self._seed, self._keep_absent = seed_of(seed), bool(keep_absent)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return super().parameters | {"seed": self._seed, "keep_absent": self._keep_absent}
 
     def step(self, weights: Mapping[Any, float] | FrequentItems) -> SampleSelection:
-        return self._choose(self._smoothed(*columns_of(weights)))
+        keys, numbers = columns_of(weights)
+        return self._step(keys, numbers, missed_weight(weights, numbers))
 
     def step_arrays(self, keys: Batch, weights: Batch) -> SampleSelection:
-        return self._choose(self._smoothed(keys_of(keys), sample_weights(weights)))
+        return self._step(keys_of(keys), sample_weights(weights), 0.0)
 
-    def _choose(self, table: KeyTable) -> SampleSelection:
-        present = table.weights > 0
-        averages, chances = table.carried[present], np.zeros(len(table))
-        threshold = plain_threshold(averages, self._k)
-        chances[present] = np.minimum(1, averages / threshold) if threshold else 1
+    def _step(self, keys: Keys, weights: Floats, missed: float) -> SampleSelection:
+        last, table = self._table, self._smoothed(keys, weights)
+        present, changes = table.weights > 0, np.nan
+        chances = self._chances(table.carried, table.carried > 0 if self._keep_absent else present)
+        if self._keep_absent:
+            known = last.carried > 0
+            now = chances[table.hashes.searchsorted(last.hashes[known])]
+            changes = float(np.maximum(self._chances(last.carried, known)[known] - now, 0).sum())
         draw = draws.permanent(table, chances, self._k, self._seed, 0)
         least = least_variance(table.weights[present], self._k)
-        selection = draws.describe(table, chances, draw, least, np.nan, 0.0)
+        selection = draws.describe(table, chances, draw, least, changes, missed)
         table.inside[:] = draw.inside
         return selection
+
+    def _chances(self, averages: Floats, rows: NDArray[np.bool_]) -> Floats:
+        threshold, chances = plain_threshold(averages[rows], self._k), np.zeros(len(averages))
+        chances[rows] = np.minimum(1, averages[rows] / threshold) if threshold else 1
+        return chances
 
 
 def _largest(values: Floats, k: int) -> Floats:

@@ -1,7 +1,6 @@
 """A top-k list that changes only when a change is worth its price."""
 
 import heapq
-import math
 from collections.abc import Iterator, Mapping
 from itertools import accumulate, islice
 from typing import Any
@@ -9,15 +8,12 @@ from typing import Any
 from .._codec import Reader, Writer
 from .._identity import in_key_order
 from .._values import read_value, write_value
-from ..parameters import real_number, whole_number
 from ..stored import Stored
 from .forecast import Forecast, candidate_count
 from .frontier import Frontier
 from .price_controller import PriceController
 from .selection import Selection
 from .stepper import (
-    MAX_MEMBERS,
-    Stepper,
     checked_key,
     checked_weight,
     checked_weights,
@@ -25,12 +21,11 @@ from .stepper import (
     heaviest_first,
     weakest_first,
 )
+from .tuned import TunedStepper
 from .two_heaps import TwoHeaps
 
-MAX_MEMORY = 1e9
 
-
-class StableTopK(Stepper, Stored, kind=7):
+class StableTopK(TunedStepper, Stored, kind=7):
     """Keeps the k keys with the most weight, less `price` for each one replaced.
 
     The fit is the members' total weight. Without `memory`, each step is optimal for its own
@@ -55,10 +50,8 @@ class StableTopK(Stepper, Stored, kind=7):
     Selection(members=['c', 'a'], entered=['c'], left=['b'], fit=20, best_fit=20)
     """
 
-    _target_changes: float | None = None
-    _memory: float | None = None
-    _forecast: Forecast | None = None
-    _controller: PriceController | None = None
+    _forecast: Forecast | None
+    _controller: PriceController | None
 
     def __init__(
         self,
@@ -68,95 +61,16 @@ class StableTopK(Stepper, Stored, kind=7):
         target_changes: float | None = None,
         memory: float | None = None,
     ) -> None:
-        self._price = real_number("price", price)
-        self._max_changes = None if max_changes is None else real_number("max_changes", max_changes)
-        self._k = whole_number("k", k, 1, MAX_MEMBERS)
-        if target_changes is not None:
-            self.target_changes = target_changes
-        if memory is not None:
-            self.memory = memory
+        super().__init__(k, price, max_changes, target_changes, memory)
         self._weights: dict[Any, float] = {}
         self._members: dict[Any, float] = {}
         # The stable choice and the plain one, built by the first `update` after a step.
         self._heaps: tuple[TwoHeaps, TwoHeaps] | None = None
 
     @property
-    def k(self) -> int:
-        return self._k
-
-    @property
-    def price(self) -> float:
-        """What a replacement must gain. It is 0 while `target_changes` steers the price."""
-        return self._price
-
-    @price.setter
-    def price(self, price: float) -> None:
-        price = real_number("price", price)
-        if self._target_changes is not None:
-            self._check_target(self._target_changes, price, self._max_changes)
-        self._price = price
-
-    @property
-    def max_changes(self) -> float | None:
-        """The most replacements in one step."""
-        return self._max_changes
-
-    @max_changes.setter
-    def max_changes(self, limit: float | None) -> None:
-        limit = None if limit is None else real_number("max_changes", limit)
-        if self._target_changes is not None:
-            self._check_target(self._target_changes, self._price, limit)
-        self._max_changes = limit
-
-    @property
-    def target_changes(self) -> float | None:
-        """The average number of replacements in a step. A new target is counted from then on."""
-        return self._target_changes
-
-    @target_changes.setter
-    def target_changes(self, target: float | None) -> None:
-        if target is not None:
-            target = real_number("target_changes", target)
-            self._check_target(target, self._price, self._max_changes)
-        if target != self._target_changes:
-            self._target_changes, self._controller = target, None
-
-    @property
-    def memory(self) -> float | None:
-        """The number of steps that the moving averages span. Setting None forgets them."""
-        return self._memory
-
-    @memory.setter
-    def memory(self, memory: float | None) -> None:
-        if memory is None:
-            self._memory = self._forecast = None
-            if self._target_changes is None:
-                self._controller = None
-        else:
-            self._memory = real_number("memory", memory, 1, MAX_MEMORY)
-
-    def _check_target(self, target: float, price: float, limit: float | None) -> None:
-        if price:
-            raise ValueError(
-                f"give price or target_changes, not both: target_changes={target:g} sets the price"
-            )
-        if not 0 < target <= self._k:
-            raise ValueError(
-                f"target_changes must be above 0 and at most k, which is {self._k}, not {target:g}"
-                + ("; max_changes=0 keeps a list from changing" if target == 0 else "")
-            )
-        if limit is not None and math.ceil(target) > limit:
-            raise ValueError(
-                f"target_changes={target:g} cannot be reached with max_changes={limit:g}; "
-                f"lower the target, or allow at least {math.ceil(target)}"
-            )
-
-    @property
     def parameters(self) -> dict[str, Any]:
         parameters = {"k": self._k, "price": self._price, "max_changes": self._max_changes}
-        if self._memory is not None or self._target_changes is not None:
-            parameters.update(target_changes=self._target_changes, memory=self._memory)
-        return parameters
+        return parameters | self._history_parameters()
 
     @property
     def members(self) -> list[Any]:
@@ -166,7 +80,7 @@ class StableTopK(Stepper, Stored, kind=7):
     def step(self, weights: Mapping[Any, float]) -> Selection:
         """Replaces all the weights, and chooses again."""
         weights = checked_weights(weights)
-        if self._memory is None and self._target_changes is None:
+        if not self._has_history:
             return Selection(**self._step(weights, top_weights(weights, self._k)))
         candidates = top_weights(weights, candidate_count(self._k))
         return Selection._of(self._step_with_history(weights, candidates))
@@ -310,11 +224,7 @@ class StableTopK(Stepper, Stored, kind=7):
         return gain > self._price and replaced + 1 <= self._budget()
 
     def _change(self, key: Any, weight: float | None) -> Selection:
-        if self._memory is not None or self._target_changes is not None:
-            raise ValueError(
-                "memory and target_changes count whole steps, so a single weight cannot be "
-                "updated or removed; call step, or use price and max_changes alone"
-            )
+        self._check_can_update()
         if self._heaps is None:
             self._heaps = (
                 TwoHeaps(self._k, self._weights, self._members),
@@ -340,24 +250,13 @@ class StableTopK(Stepper, Stored, kind=7):
     def _write(self, out: Writer) -> None:
         write_value(out, self.members)
         write_value(out, {key: self._weights[key] for key in in_key_order(self._weights)})
-        if self._memory is not None or self._target_changes is not None:
-            for part in (self._forecast, self._controller):
-                out.count(part is not None)
-                if part is not None:
-                    part.write(out)
+        self._write_history(out)
 
     def _read(self, source: Reader) -> None:
         members, self._weights = read_value(source), checked_weights(read_value(source))
         self._members = {key: self._weights.get(key, 0) for key in map(checked_key, members)}
         source.require(len(members) == len(self._members) <= self._k, "the members are wrong")
-        if self._memory is not None or self._target_changes is not None:
-            self._forecast = Forecast.read(source) if source.count() else None
-            self._controller = PriceController.read(source) if source.count() else None
-            source.require(
-                (self._forecast is None or self._memory is not None)
-                and (self._controller is None or self._controller.target == self._target_changes),
-                "the state does not match the settings",
-            )
+        self._read_history(source, Forecast, PriceController)
 
 
 def top_weights(weights: Mapping[Any, float], k: int) -> dict[Any, float]:

@@ -8,11 +8,13 @@ from typing import Any
 from .._keys import Keys
 from ..deletions.heavy_keys import HeavyKeys
 from ..frequency.frequent_items import FrequentItems
-from ..parameters import whole_number
+from ..parameters import real_number, whole_number
+from ..stable.ewma import EwmaTopK
 from ..stable.forecast import candidate_count
 from ..stable.selection import Selection
 from ..stable.stepper import MAX_MEMBERS
 from ..stable.top_k import StableTopK, top_weights
+from ..stable.tuned import MAX_MEMORY
 from .step import Step
 
 DEFAULT_MEMORY = 16
@@ -171,6 +173,53 @@ class StableTopStep(Step):
         state.price, state.max_changes = self.price or 0, self.max_changes
         automatic = self.price is None and self.max_changes is None and self.target_changes is None
         return state._step_with_history(weights, candidates, automatic)
+
+
+@dataclass(frozen=True)
+class SmoothedTopStep(Step):
+    """The k keys with the highest moving averages over `smoothing` windows."""
+
+    k: int
+    smoothing: float
+
+    def __post_init__(self) -> None:
+        real_number("smoothing", self.smoothing, 1, MAX_MEMORY)
+        self.start()
+
+    def start(self) -> EwmaTopK:
+        return EwmaTopK(self.k, self.smoothing)
+
+    def apply(
+        self,
+        state: EwmaTopK,
+        summary: FrequentItems | HeavyKeys,
+        start: datetime | None,
+        end: datetime | None,
+    ) -> WindowSelection:
+        if isinstance(summary, FrequentItems):
+            chosen = state.step(summary)
+        else:
+            listed = _heaviest(summary, 4 * candidate_count(self.k))
+            chosen = state.step({key: weight for key, weight in listed.items() if weight > 0})
+        weights = {key: _weight(summary, key) for key in chosen.members}
+        window = {"window_start": start, "window_end": end, "approximate": summary.max_error > 0}
+        return WindowSelection._of(vars(chosen) | window | {"_member_weights": weights})
+
+
+def top_step(k: int, smoothing: float | None = None, **settings: Any) -> Step:
+    """The step for a user's settings, of which the others are those of StableTopStep."""
+    if smoothing is None:
+        return StableTopStep(k, **settings)
+    refuse_beside_smoothing(settings)
+    return SmoothedTopStep(k, smoothing)
+
+
+def refuse_beside_smoothing(settings: dict[str, Any]) -> None:
+    if given := [name for name, value in settings.items() if value is not None]:
+        raise ValueError(
+            f"smoothing follows moving averages alone, so it cannot go with {given[0]}; "
+            "memory combines such averages with a price"
+        )
 
 
 def _heaviest(summary: FrequentItems | HeavyKeys, count: int) -> dict[Any, float]:

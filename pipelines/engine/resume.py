@@ -22,6 +22,7 @@ _FIXED = (
     *("key_column", "weight_column", "group_column", "group_by", "window", "slide", "exact_keys"),
     *("top", "top_capacity", "stable_sample", "stable_sample_method", "stable_sample_seed"),
     *("deletions", "cumulative", "changes", "frequency_size", "where", "primary_key"),
+    *("smoothing", "stable_sample_smoothing"),
 )
 _FIXED_IF_CUMULATIVE = (
     *("value_column", "distinct_precision"),

@@ -86,6 +86,8 @@ def _stable(view: View, row: Row) -> Iterator[str]:
     parts = {part: row.get(name) for part, name in view.fields.items()}
     if members := parts.get("members") or [entry["key"] for entry in parts.get("list") or []]:
         changes = f"{len(parts['entered'] or [])} entered, {len(parts['left'] or [])} left"
+        if absent := sum(not item["weight"] for item in parts.get("items") or []):
+            changes += f"; {absent} of {len(members)} have no weight in this window"
         more = ", ..." if len(members) > _SHOWN else ""
         yield f"{view.title}: {', '.join(map(clipped, members[:_SHOWN]))}{more} ({changes})"
 

@@ -8,14 +8,18 @@ from ...core.deletions.changes import ChangeSketch
 from ...core.measures.sample import Sample
 from ...core.measures.stored_only import StoredOnly
 from ...core.sizes import capacity_for_top_k
-from ...core.steps.stable_top import StableTopStep
+from ...core.steps.stable_top import top_step
 from ...transforms.io.options import Requirement
 
 TOTAL_WEIGHT = "total_weight"
 WEIGHTS = "weights"  # The state that has every key's exact weight.
 FREQUENCIES = "frequencies"  # The linear sketch of the keys.
 
+# These flags came after the release, so a run records only those that are given.
+HISTORY_FLAGS = ("memory", "smoothing", "stable_sample_memory", "stable_sample_smoothing")
+
 DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(HISTORY_FLAGS),
     **dict.fromkeys(("key_column", "value_column", "weight_column", "operation_column")),
     **dict.fromkeys(("price", "max_changes", "top_capacity", "changes", "frequency_size")),
     **dict.fromkeys(("stable_sample", "stable_sample_price", "stable_sample_max_changes")),
@@ -107,9 +111,9 @@ def _across_windows(flags: dict[str, Any], others: dict[str, m.Measure]) -> dict
     key, weighted = flags["key_column"], _given(weight=flags["weight_column"])
     measures: dict[str, m.Measure] = {}
     if k := flags["top"]:
-        steadiness = _given(price=flags["price"], max_changes=flags["max_changes"])
+        steadiness = _steadiness(flags, "")
         stable: Any = m.stable_top(key, k=k, **weighted, **steadiness, **_capacity(flags))
-        step = StableTopStep(k, **steadiness)  # With no settings, it keeps the released price.
+        step = top_step(k, **steadiness)  # With no settings, it keeps the released price.
         measures["stable_top"] = replace(stable, aggregator=others["top"].aggregator, step=step)
     if flags["stable_sample"]:
         measures["stable_sample"] = _stable_sample(flags)
@@ -126,15 +130,21 @@ def _capacity(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _stable_sample(flags: dict[str, Any]) -> m.Measure:
-    own = _given(price=flags["stable_sample_price"], max_changes=flags["stable_sample_max_changes"])
+    own = _steadiness(flags, "stable_sample_")
+    if own.keys() <= {"memory"}:
+        own |= _given(price=flags["price"], max_changes=flags["max_changes"])
     return m.stable_sample(
         flags["key_column"],
         flags["stable_sample"],
         **_given(weight=flags["weight_column"]),
-        **(own or _given(price=flags["price"], max_changes=flags["max_changes"])),
+        **own,
         seed=flags["stable_sample_seed"],
         method=flags["stable_sample_method"],
     )
+
+
+def _steadiness(flags: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return _given(**{x: flags[prefix + x] for x in ("price", "max_changes", "memory", "smoothing")})
 
 
 def _quantiles(flags: dict[str, Any]) -> m.Measure:

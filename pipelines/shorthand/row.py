@@ -16,7 +16,7 @@ from ...core.measures.fields import BOUNDS
 from ...core.measures.quantiles import percentile_suffix
 from ...core.steps.changes import WindowChange
 from ...core.steps.stable_sample import WindowSample
-from ...core.steps.stable_top import WindowSelection
+from ...core.steps.stable_top import StableTopStep, WindowSelection
 from ...transforms.io.json_text import to_jsonable
 from .measures import TOTAL_WEIGHT
 
@@ -33,7 +33,9 @@ class _Nested(SteppedMeasure):
 
 
 class _StableTop(_Nested):
-    stores_step_state = True
+    @property
+    def stores_step_state(self) -> bool:
+        return isinstance(self.step, StableTopStep)
 
     def present(self, result: WindowSelection, summary: Any) -> dict[str, Any]:
         return {"": {field: getattr(result, field) for field in _SELECTION}}

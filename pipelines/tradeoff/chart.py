@@ -9,9 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from .findings import NAMES, Findings
-from .sweep import EWMA, MAX_CHANGES, PLAIN, PRICE
+from .sweep import EWMA, FORECAST, MAX_CHANGES, PLAIN, PRICE
 
-_STYLES = {PRICE: ("#0072b2", "o-"), MAX_CHANGES: ("#009e73", "s--"), EWMA: ("#d55e00", "^-.")}
+_STYLES = {
+    PRICE: ("#0072b2", "o-"),
+    FORECAST: ("#cc79a7", "v-"),
+    MAX_CHANGES: ("#009e73", "s--"),
+    EWMA: ("#d55e00", "^-."),
+}
 
 
 def chart(rows: Sequence[Sequence[Findings]], labels: Sequence[str] = ()) -> bytes:

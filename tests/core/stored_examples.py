@@ -102,6 +102,11 @@ def examples():
             f"stable-pps-{method}": stepped(core.StablePPS(3, 2, 1.5, 7, method), *SAMPLE_STEPS)
             for method in ("permanent", "subsample", "fixed_size")
         },
+        "stable-pps-varopt": stepped(core.StablePPS(3, 2, method="varopt"), *SAMPLE_STEPS),
+        "stable-pps-memory": stepped(core.StablePPS(3, target_changes=1, memory=4), *SAMPLE_STEPS),
+        "stable-top-k-memory": stepped(core.StableTopK(2, 0, 1, 0.5, 4), *SAMPLE_STEPS),
+        "stable-ewma-top-k": stepped(core.EwmaTopK(2, 4), *SAMPLE_STEPS),
+        "stable-ewma-pps": stepped(core.EwmaPPS(3, 4, 7, keep_absent=True), *SAMPLE_STEPS),
         "events": Events((5, "a", 1), (-1, ("b", 2), 0.5)),
         "record": Record({"a": None, (1, 2): (1.0, 2.0)}),
         "totals": fed(Totals(), [*KEYS, "a"], [*WEIGHTS, -4]),

@@ -66,14 +66,17 @@ def test_the_sweep_agrees_with_pandas_and_its_advice_holds_in_summarize(tradeoff
     assert figures["top"]["points"][0]["changes"] == pytest.approx(np.mean(changes), rel=0.02)
     for name, field in [("top", "stable_top"), ("stable_sample", "stable_sample")]:
         points, advice = figures[name]["points"], figures[name]["recommended"]
-        assert {point["method"] for point in points} >= {"plain", "price", "ewma"}
+        assert {point["method"] for point in points} >= {"plain", "price", "forecast", "ewma"}
         assert points[0]["changes"] > 0.3 >= advice["changes"] > 0.2
-        stable = [x for x in points if x["method"] == "price" and x["changes"] <= 0.3]
+        stable = [x for x in points if x["changes"] <= 0.3]
         assert points[0]["error"] < advice["error"] <= min(x["error"] for x in stable)
         assert advice["flags"] in result.stdout
         rows = summarize(FLIGHTS, f"{BY_ORIGIN} {advice['flags']}").rows
         left = sum(len(row[field]["left"]) for row in rows)
         assert left / len(changes) == advice["changes"]
+        measure = advice["measure"].replace(" ", "")
+        flat = summarize(FLIGHTS, f"{BY_ORIGIN} --measure s={measure}").rows
+        assert sum(len(row["s_left"]) for row in flat) == left
         if name == "top":
             fit, best = (sum(row[field][x] for row in rows) for x in ("fit", "best_fit"))
             assert advice["error"] == pytest.approx(1 - fit / best)
@@ -127,3 +130,53 @@ def test_with_no_output_the_sweep_only_prints(tmp_path, monkeypatch, capsys):
 def test_what_cannot_work_is_explained(summarize, verb, flags, status, message):
     result = summarize(TINY, flags, verb=verb)
     assert (result.status, message in result.stderr) == (status, True), result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "text", "stepper"),
+    [
+        ("--top 5 --smoothing 4", "stable_top(dest, 5, smoothing=4", lambda: core.EwmaTopK(5, 4)),
+        (
+            "--top 5 --price 900 --memory 8",
+            "stable_top(dest, 5, price=900, memory=8",
+            lambda: core.StableTopK(5, 900, memory=8),
+        ),
+        (
+            "--stable_sample 5 --stable_sample_smoothing 4",
+            "stable_sample(dest, 5, smoothing=4",
+            lambda: core.EwmaPPS(5, 4, keep_absent=True),
+        ),
+        (
+            "--stable_sample 5 --price 1e10 --stable_sample_memory 8",
+            "stable_sample(dest, 5, price=1e10, memory=8",
+            lambda: core.StablePPS(5, 1e10, memory=8),
+        ),
+    ],
+)
+def test_memory_and_smoothing_go_on_from_an_earlier_run(summarize, days, flags, text, stepper):
+    flights = pd.read_csv(FLIGHTS).query("origin == 'JFK'")
+    first, second = (x.to_csv() for _, x in flights.groupby(flights["time_hour"] >= "2013-02"))
+    expected = [chosen.left for chosen in map(stepper().step, days["JFK"])]
+    name = text.partition("(")[0]
+    named = f"--time_column time_hour --window 1d --measure s={text.replace(' ', '')},weight=distance)"
+    for own, left in [
+        (f"{DAILY} {flags}", lambda row: row[name]["left"]),
+        (named, lambda row: row["s_left"]),
+    ]:
+        before = summarize(first, own)
+        rows = before.rows + summarize(second, f"{own} --resume_from {before.folder}").rows
+        assert list(map(left, rows)) == expected
+    if "smoothing" in text:
+        other = f"{named.replace('smoothing', 'memory')} --resume_from {before.folder}"
+        assert "give the same settings" in summarize(second, other).stderr
+
+
+def test_members_with_no_weight_are_shown(summarize, tradeoff):
+    rows = [f"{3600 * hour},{hour}-{key}" for hour in range(20) for key in range(60)]
+    text, flags = "\n".join(["t,k", *rows]), "--time_column t"
+    result = summarize(text, f"{flags} --measure s=stable_sample(k,50,max_changes=5)")
+    last = result.rows[-1]
+    assert last["s_absent"] == sum(not key.startswith("19-") for key in last["s_members"]) > 30
+    assert f"{last['s_absent']} of {len(last['s_members'])} have no weight" in result.stdout
+    swept = tradeoff(text, f"{flags} --key_column k --top 0 --stable_sample 50 --target_changes 5")
+    assert "of the members then have no weight" in swept.stdout

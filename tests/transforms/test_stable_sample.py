@@ -142,3 +142,17 @@ def test_shards_are_refused_where_they_cannot_work():
     sessions = batch_pipeline() | beam.Create(["a"]) | beam.WindowInto(window.Sessions(5))
     with pytest.raises(ValueError, match="use shards=1"):
         _ = sessions | transforms.StableSample.Globally(4, shards=2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "sample"),
+    [
+        ({"target_changes": 1, "memory": 4}, core.StablePPS(3, target_changes=1, memory=4)),
+        ({"smoothing": 4}, core.EwmaPPS(3, 4, keep_absent=True)),
+    ],
+)
+def test_memory_and_smoothing_go_through_the_state(settings, sample):
+    windows = random_windows(0, 20)
+    source = create_timed(shuffled(events_of(windows)))
+    found = sampled(source, transforms.StableSample(3, **settings))
+    assert list(map(plain, found)) == list(map(sample.step, windows))

@@ -11,15 +11,19 @@ from .sharded import Sharded
 class StableSample(Sharded[WindowSample]):
     """A sample of about k of each window's items, by weight, changed only where that pays `price`.
 
-    Elements are as for HeavyHitters, and each result is a WindowSample. With neither `price` nor
-    `max_changes`, the price is the square of the weight from which a plain sample of the window
-    would be sure to take an item.
+    Elements are as for HeavyHitters, and each result is a WindowSample. With none of `price`,
+    `max_changes` and `target_changes`, the price is the square of the weight from which a plain
+    sample of the window would be sure to take an item.
 
     Args:
         k: The expected size of the sample.
         price: What a replacement must gain in fit, as for `core.StablePPS`.
         max_changes: The most replacements to expect in one window.
         seed: Chooses each item's random number.
+        target_changes: The average number of replacements to expect, in place of `price`.
+        memory: The number of windows behind a forecast of each item's weight, which the
+            probabilities then follow. Estimates are still of the window's own weights.
+        smoothing: Follow moving averages over this many windows, with no price and no limit.
         method: How the sample follows its probabilities, as for `core.StablePPS`.
         shards: Splits the items by hash, and samples each part on its own, with its share of k.
         capacity: Bounds the memory to about this many items. By default every item of a window is
@@ -37,13 +41,18 @@ class StableSample(Sharded[WindowSample]):
         max_changes: float | None = None,
         seed: int = 0,
         *,
+        target_changes: float | None = None,
+        memory: float | None = None,
+        smoothing: float | None = None,
         method: str = "permanent",
         shards: int = 1,
         capacity: int | None = None,
         weighted: bool | None = None,
         idle_timeout: Duration | None = None,
     ) -> None:
-        step = StableSampleStep(k, price, max_changes, seed, method, shards)
+        step = StableSampleStep(
+            k, price, max_changes, seed, method, shards, target_changes, memory, smoothing
+        )
         prototype = exact_weights() if capacity is None else core.FrequentItems(capacity)
         combine_fn = SketchCombineFn(prototype, weighted)
         super().__init__(combine_fn, step, WindowSample, idle_timeout, shards, _merge_shards)

@@ -1,7 +1,7 @@
 """A top-k list that stays steady from window to window."""
 
 from ...core.sizes import frequent_items_for
-from ...core.steps.stable_top import StableTopStep, WindowSelection
+from ...core.steps.stable_top import WindowSelection, top_step
 from ...core.windows import Duration
 from ..combine import SketchCombineFn
 from .ordered import Ordered
@@ -23,6 +23,7 @@ class StableTop(Ordered[WindowSelection]):
         target_changes: The average number of replacements in a window, in place of `price`.
         memory: The number of windows behind a forecast of each item's weight, to which the price
             then applies. The results still have the window's own weights.
+        smoothing: Follow moving averages over this many windows, with none of the four above.
         capacity: The number of items in a window up to which the weights are exact.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
             NamedTuple or Row that is read so brings a warning.
@@ -38,10 +39,18 @@ class StableTop(Ordered[WindowSelection]):
         *,
         target_changes: float | None = None,
         memory: float | None = None,
+        smoothing: float | None = None,
         capacity: int | None = None,
         weighted: bool | None = None,
         idle_timeout: Duration | None = None,
     ) -> None:
         combine_fn = SketchCombineFn(frequent_items_for(k, capacity), weighted)
-        step = StableTopStep(k, price, max_changes, target_changes, memory)
+        step = top_step(
+            k,
+            smoothing,
+            price=price,
+            max_changes=max_changes,
+            target_changes=target_changes,
+            memory=memory,
+        )
         super().__init__(combine_fn, step, WindowSelection, idle_timeout)

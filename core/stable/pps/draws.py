@@ -10,6 +10,7 @@ from .._key_table import KeyTable
 from ..stepper import weakest_first
 from . import _arrays
 from .sample import SampleSelection, fit_fields, member_fields
+from .varopt import moved_sample
 from .weights import Floats
 
 
@@ -32,6 +33,11 @@ def subsample(table: KeyTable, new: Floats, k: int, seed: int, step: int) -> Dra
     return Draw(np.where(table.inside, stays, enters))
 
 
+def varopt(table: KeyTable, new: Floats, k: int, seed: int, step: int) -> Draw:
+    """As `subsample`, with draws that offset each other (Cohen and others, 2011)."""
+    return Draw(moved_sample(table, new, seed, step))
+
+
 def fixed_size(table: KeyTable, new: Floats, k: int, seed: int, step: int) -> Draw:
     """Pareto sampling (Rosén, 1997) on the permanent random numbers.
 
@@ -50,7 +56,7 @@ def fixed_size(table: KeyTable, new: Floats, k: int, seed: int, step: int) -> Dr
 
 
 METHODS: dict[str, Callable[[KeyTable, Floats, int, int, int], Draw]] = {
-    method.__name__: method for method in (permanent, subsample, fixed_size)
+    method.__name__: method for method in (permanent, subsample, fixed_size, varopt)
 }
 
 

@@ -32,6 +32,11 @@ class SampleSelection(Selection):
     variance: float
     expected_changes: float
 
+    @property
+    def absent(self) -> int:
+        """How many members have no weight in this step. They add nothing to any estimate."""
+        return self.weights.count(0)
+
     def items(self) -> list[Item]:
         """`(key, weight, adjusted_weight)` for each member, heaviest first."""
         return list(zip(self.members, self.weights, self.adjusted_weights, strict=True))

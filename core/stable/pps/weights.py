@@ -47,6 +47,13 @@ def columns_of(weights: Mapping[Any, float] | FrequentItems) -> tuple[Keys, Floa
     return keys_of(keys), sample_weights(list(given.values()), keys)
 
 
+def missed_weight(weights: Mapping[Any, float] | FrequentItems, known: Floats) -> float:
+    """What a full FrequentItems could not give to any key. `known` are its keys' weights."""
+    if isinstance(weights, FrequentItems) and weights.max_error:
+        return max(0.0, weights.total_weight - float(np.sort(known).sum()))
+    return 0.0
+
+
 def _refuse(which: str, weight: Any) -> NoReturn:
     raise ValueError(
         f"the weight {which} is {weight}; the weights of a sample must be finite and not "

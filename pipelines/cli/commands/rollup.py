@@ -21,7 +21,7 @@ _REPLACEABLE = {
     "value_column": ("quantiles",),
 }
 _SIZES = ("top_capacity", "frequency_size")
-_OF_SAMPLE = ("", "_method", "_seed", "_price", "_max_changes")
+_OF_SAMPLE = ("", "_method", "_seed", "_price", "_max_changes", "_memory", "_smoothing")
 
 
 def run(given: RollupOptions) -> str:
@@ -76,7 +76,7 @@ def _stays_flat(settings: Settings) -> Settings:
 
 
 def _shorthand(store: Store, given: RollupOptions) -> Settings:
-    store.require_same(*(f"stable_sample{suffix}" for suffix in _OF_SAMPLE))
+    store.require_same("memory", "smoothing", *(f"stable_sample{suffix}" for suffix in _OF_SAMPLE))
     if given.changes and not store.setting("frequency_size"):
         raise DataError(f"--changes needs sketches from a run with {WITH_FREQUENCIES}")
     if given.top and not (store.setting("top") or store.setting("deletions")):

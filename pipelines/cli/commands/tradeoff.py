@@ -71,11 +71,12 @@ def _run(
     histories = [list(map(core.from_bytes, history)) for history in encoded]
     swept, found = sum(map(len, histories)), _sweep(histories, options)
     lines = [*what_was_read(read), f"Swept {swept:,} of {windows:,} windows."]
+    columns = str(options.key_column), options.weight_column
     for findings in found.values():
-        lines += ["", *findings.lines()]
+        lines += ["", *findings.lines(*columns)]
     if options.output is None:
         return [*lines, "", "To draw the chart, add --output FOLDER"]
-    _publish(folder, found, {**read, "windows": windows, "windows_swept": swept})
+    _publish(folder, found, columns, {**read, "windows": windows, "windows_swept": swept})
     return [*lines, "", f"Wrote {CHART} and {FIGURES} to {options.output}"]
 
 
@@ -115,7 +116,12 @@ def _sweep(histories: list[History], options: TradeoffOptions) -> dict[str, Find
     return {name: Findings.of(sweep, options.target_changes) for name, sweep in sweeps.items()}
 
 
-def _publish(folder: OutputFolder, found: dict[str, Findings], figures: dict[str, Any]) -> None:
+def _publish(
+    folder: OutputFolder,
+    found: dict[str, Findings],
+    columns: tuple[str, str | None],
+    figures: dict[str, Any],
+) -> None:
     from ...tradeoff.chart import chart  # Matplotlib is slow to import.
 
     for name, findings in found.items():
@@ -123,7 +129,11 @@ def _publish(folder: OutputFolder, found: dict[str, Findings], figures: dict[str
             "k": findings.k,
             "target_changes": findings.target_changes,
             "points": list(map(asdict, findings.points)),
-            "recommended": {**asdict(findings.recommended), "flags": findings.flags},
+            "recommended": {
+                **asdict(findings.recommended),
+                "flags": findings.flags,
+                "measure": findings.measure(*columns),
+            },
         }
     folder.put(CHART, chart([list(found.values())]))
     folder.put(FIGURES, json_line(figures))

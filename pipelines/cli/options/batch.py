@@ -110,6 +110,18 @@ class BatchOptions(StableOptions):
         type=not_negative,
         metavar="N",
     )
+    memory: float | None = flag(
+        "Apply the list's price to a forecast of each key's weight, from about this many windows",
+        None,
+        type=not_negative,
+        metavar="WINDOWS",
+    )
+    smoothing: float | None = flag(
+        "Have the stable list follow moving averages over this many windows, with no price",
+        None,
+        type=not_negative,
+        metavar="WINDOWS",
+    )
     stable_sample_price: float | None = flag(
         "The variance that a replacement in the stable sample must save, so a weight squared",
         None,
@@ -122,6 +134,12 @@ class BatchOptions(StableOptions):
         None,
         type=not_negative,
         metavar="N",
+    )
+    stable_sample_memory: float | None = flag(
+        "As --memory, for the stable sample", None, type=not_negative, metavar="WINDOWS"
+    )
+    stable_sample_smoothing: float | None = flag(
+        "As --smoothing, for the stable sample", None, type=not_negative, metavar="WINDOWS"
     )
     deletions: bool = flag(
         "Let a row with a negative weight take back an earlier one", False, action="store_true"
@@ -216,12 +234,14 @@ class BatchOptions(StableOptions):
             vars(self)["sample"] = 0 if self.measure else DEFAULTS["sample"]
         check_output_name(self.output, self.output_format)
         self._require("key_column", "price", "max_changes", "changes", "frequency_size")
+        self._require("key_column", "memory", "smoothing")
         if not (self.cumulative or self.measure):
             self._require("key_column", "resume_from")
         if self.changes:
             self._require("time_column", "changes")
         self._check_sketches()
         self._require("stable_sample", "stable_sample_price", "stable_sample_max_changes")
+        self._require("stable_sample", "stable_sample_memory", "stable_sample_smoothing")
         if self.top_capacity is not None and self.top_capacity < self.top:
             raise UsageError(f"--top_capacity {self.top_capacity} cannot hold --top {self.top}")
         if self.resume_from and self.measure and not MeasureSteps(self.aggregation()):

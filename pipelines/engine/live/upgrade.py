@@ -14,8 +14,8 @@ from ...store.store import is_same_state
 _FREE = ("max_delay", "time_format", "decimal", "missing", "bad_values")
 # These may change as long as the stored sketches and the row's fields do not.
 _OF_MEASURES = (
-    *("measure", "top", "price", "max_changes", "changes"),
-    *("stable_sample_price", "stable_sample_max_changes"),
+    *("measure", "top", "price", "max_changes", "memory", "changes"),
+    *("stable_sample_price", "stable_sample_max_changes", "stable_sample_memory"),
 )
 
 
