@@ -37,6 +37,24 @@ class Selection:
     def fit_given_up(self) -> float:
         return self.best_fit - self.fit
 
+    @property
+    def gap(self) -> float | None:
+        """For a stable problem, the most that any other step could gain, net of the price.
+
+        It is 0 where the step is proved to be the best, and None where no bound is worked out.
+        """
+        gap: float | None = self.__dict__.get("_gap")
+        return gap
+
+    @property
+    def guarantee(self) -> float | None:
+        """The gap as a ratio, which is 1 for the best: with no price, the share of the best fit."""
+        if not self.gap:
+            return None if self.gap is None else 1.0
+        return (
+            self.fit / (self.fit + self.gap) if self.fit >= 0 else max(0.0, 1 + self.gap / self.fit)
+        )
+
     def _values(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -47,7 +65,7 @@ class Selection:
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._values()
+        return self._values() | ({} if self.gap is None else {"_gap": self.gap})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Selection) and self._values() == other._values()

@@ -158,7 +158,9 @@ def test_memory_and_smoothing_go_on_from_an_earlier_run(summarize, days, flags, 
     first, second = (x.to_csv() for _, x in flights.groupby(flights["time_hour"] >= "2013-02"))
     expected = [chosen.left for chosen in map(stepper().step, days["JFK"])]
     name = text.partition("(")[0]
-    named = f"--time_column time_hour --window 1d --measure s={text.replace(' ', '')},weight=distance)"
+    named = (
+        f"--time_column time_hour --window 1d --measure s={text.replace(' ', '')},weight=distance)"
+    )
     for own, left in [
         (f"{DAILY} {flags}", lambda row: row[name]["left"]),
         (named, lambda row: row["s_left"]),

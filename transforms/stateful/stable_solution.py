@@ -29,9 +29,8 @@ class _Solve(Step):
         problem._members = state.entries
         chosen = problem._step_on_totals(summary.means() if self.average else summary.totals())
         state.entries = problem._members
-        return WindowSelection(
-            **vars(chosen), window_start=start, window_end=end, approximate=False
-        )
+        window = {"window_start": start, "window_end": end, "approximate": False}
+        return WindowSelection._of(vars(chosen) | window)
 
 
 class StableSolution(Ordered[WindowSelection]):

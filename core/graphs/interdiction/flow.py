@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
+from ... import highs
 from ...columns import Floats
 from ..edges import Edge, numbered
 from ..limits import check_size
@@ -69,7 +70,7 @@ class MaxFlow(Oracle):
         none = np.zeros(self._size + links)
         least, most = np.zeros(self._size + 2 * links), np.ones(self._size + 2 * links)
         most[0], least[1] = 0, 1
-        found = optimize.milp(
+        found = highs.milp(
             np.r_[none[: self._size], np.minimum(self._capacities / full, 1) * 1e6, none[:links]],
             integrality=np.r_[np.ones(self._size), np.zeros(links), np.ones(links)],
             bounds=optimize.Bounds(least, most),

@@ -12,7 +12,7 @@ from ..frontier import Frontier
 from ..selection import Selection
 from ..stepper import checked_weights
 from .instance import Choice, Floats, Instance
-from .problem import StableProblem, amounts
+from .problem import TIME_LIMIT, StableProblem, amounts
 
 Costs = Mapping[Any, float] | Callable[[Any], float] | None
 Transform = Callable[[float], float] | None
@@ -21,9 +21,14 @@ Solver = Callable[[dict[Any, float]], Iterable[Any]]
 
 class AdditiveProblem(StableProblem):
     def __init__(
-        self, price: float, max_changes: float | None, costs: Costs, transform: Transform
+        self,
+        price: float,
+        max_changes: float | None,
+        costs: Costs,
+        transform: Transform,
+        time_limit: float = TIME_LIMIT,
     ) -> None:
-        super().__init__(price, max_changes)
+        super().__init__(price, max_changes, time_limit)
         if not (transform is None or callable(transform)):
             raise TypeError(f"transform must be a function of a weight, not {transform!r}")
         self._costs = costs if callable(costs) else amounts("cost", {} if costs is None else costs)
@@ -31,12 +36,16 @@ class AdditiveProblem(StableProblem):
 
     def step(self, weights: Mapping[Any, float]) -> Selection:
         """Replaces all the weights, and solves again."""
-        instance = self._instance(self._transformed(weights))
+        return self._step(self._transformed(weights))
+
+    def _step(self, weights: dict[Any, float]) -> Selection:
+        instance = self._instance(weights)
         choice = best = instance.best(self._price, self._budget())
+        gap = instance.gap
         if instance.change_costs.any() and (self._price or self._max_changes is not None):
             best = instance.solve(np.zeros(len(choice)))
         members = dict.fromkeys(instance.keys[row] for row in np.flatnonzero(choice))
-        return self._adopt(members, instance.fit(choice), instance.fit(best))
+        return self._adopt(members, instance.fit(choice), instance.fit(best), gap)
 
     def frontier(self, weights: Mapping[Any, float]) -> Frontier:
         """The solutions that some price would give. It takes no step."""
@@ -64,13 +73,15 @@ class AdditiveProblem(StableProblem):
         keys = sorted(weights, key=key_order)
         values = np.array([weights[key] for key in keys], float)
         held = np.array([key in self._members for key in keys], bool)
-        incumbents = [key for key in keys if key in self._members]
+        change_costs = np.zeros(len(keys))
+        change_costs[held] = self._change_costs([key for key in keys if key in self._members])
+        return keys, 0 - values if minimize else values, change_costs, held
+
+    def _change_costs(self, incumbents: list[Any]) -> list[float]:
         costs = self._costs
         if callable(costs):
             costs = amounts("cost", {key: costs(key) for key in incumbents})
-        change_costs = np.zeros(len(keys))
-        change_costs[held] = [costs.get(key, 1) for key in incumbents]
-        return keys, 0 - values if minimize else values, change_costs, held
+        return [costs.get(key, 1) for key in incumbents]
 
 
 class StableChoice(AdditiveProblem):
@@ -114,6 +125,7 @@ class StableChoice(AdditiveProblem):
 
 
 class _SolverInstance(Instance):
+    gap = None
     solver: Solver
     minimize: bool
 

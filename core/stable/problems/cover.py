@@ -1,6 +1,7 @@
 """A k-cover that stays steady."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,19 @@ from ..._identity import key_order
 from ...parameters import whole_number
 from ..stepper import MAX_MEMBERS, as_dict, checked_key
 from .additive import AdditiveProblem, Costs, Transform
+from .cover_solvers import Cover
 from .instance import Choice, Floats, Instance
 from .integer_program import Limit, ProgramInstance
-from .problem import amounts, scipy
+from .problem import TIME_LIMIT, amounts, scipy
 
 
 class StableCover(AdditiveProblem):
     """Up to k of `sets` that cover the most weight, less `price` for each set replaced.
 
     `sets` maps a name to its items. The weights are the items', and cannot be negative; the
-    members and the `costs` are the sets'. Each step is optimal.
+    members and the `costs` are the sets'. A step is optimal if an integer program ends within
+    `time_limit` seconds. Otherwise it has at least 63% of the best weight plus price of what stays,
+    and its `gap` tells how close it is.
 
     >>> towers = StableCover({"north": "ab", "south": "bc"}, k=1, price=2)
     >>> [towers.step({"a": 3, "b": 9, "c": c}).members for c in (1, 5, 6)]
@@ -34,8 +38,9 @@ class StableCover(AdditiveProblem):
         *,
         costs: Costs = None,
         transform: Transform = None,
+        time_limit: float = TIME_LIMIT,
     ) -> None:
-        super().__init__(price, max_changes, costs, transform)
+        super().__init__(price, max_changes, costs, transform, time_limit)
         self._k = whole_number("k", k, 1, MAX_MEMBERS)
         self._sets = {
             checked_key(name): set(map(checked_key, items)) for name, items in as_dict(sets).items()
@@ -58,6 +63,7 @@ class StableCover(AdditiveProblem):
             (np.ones(len(cells)), tuple(np.array(cells, np.int32).reshape(-1, 2).T)),
             (len(items), len(useful)),
         )
+        instance.time_limit = self._time_limit
         return instance
 
 
@@ -76,6 +82,22 @@ class _Sets(ProgramInstance):
 
     def scores(self, bonus: Floats) -> Floats:
         return np.concatenate([bonus, self.weights])
+
+    def size(self) -> int:
+        return int(self.covers.nnz)
+
+    def approximate(self, bonus: Floats) -> tuple[Choice, float]:
+        choice, bound = self._cover.greedy(bonus, np.zeros(len(bonus), bool))
+        starts = [choice, self.steadiest(bonus)] if bonus.any() else [choice]
+        choices = (self._cover.swapped(bonus, start) for start in reversed(starts))
+        return max(choices, key=lambda x: self.fit(x) + bonus[x].sum()), bound
+
+    def steadiest(self, bonus: Floats) -> Choice:
+        return self._cover.greedy(bonus, self.held)[0]
+
+    @cached_property
+    def _cover(self) -> Cover:
+        return Cover(self.covers, self.weights, self.k)
 
     def limits(self) -> list[Limit]:
         sparse, items = scipy("sparse"), len(self.weights)

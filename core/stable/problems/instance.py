@@ -19,6 +19,8 @@ class Instance(ABC):
     An incumbent's change cost is how many changes its removal counts as. That of other keys is 0.
     """
 
+    gap: float | None = 0.0  # The most by which the last `best` may fall short.
+
     def __init__(self, keys: list[Any], values: Floats, change_costs: Floats, held: Choice) -> None:
         self.keys, self.values, self.change_costs, self.held = keys, values, change_costs, held
 
@@ -60,8 +62,9 @@ class Instance(ABC):
 
     def most_stable(self, choice: Choice, price: float, budget: float) -> Choice:
         """Lets incumbents win ties: solves again with a tiny bonus, and keeps a result as good."""
+        gap = self.gap
         for tie_breaker in self._tie_breakers(choice, price):
-            if not (self.held > choice).any():
+            if self.gap or not (self.held > choice).any():
                 break
             bonus = price * self.change_costs + self.held * tie_breaker
             other = self.solve(bonus) if budget == math.inf else self.solve_within(bonus, budget)
@@ -69,6 +72,7 @@ class Instance(ABC):
             affordable = self.changes(other) <= max(allowed(budget), self.changes(choice))
             if steadier and affordable and self.gain(other, choice, price) >= 0:
                 choice = other
+        self.gap = gap
         return choice
 
     def _tie_breakers(self, choice: Choice, price: float) -> Iterator[Any]:

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import highs
 from .instance import Choice, Floats, Instance, allowed
 from .problem import scipy
 
-TIME_LIMIT = 60  # Seconds, for one program.
-
+_ENTRIES_A_SECOND = 10_000  # The solver overruns its limit on a larger program, and finds little.
+_SEARCHES = 14
 _LARGEST = 1e6  # The solver's tolerances are absolute, so its largest score is scaled to this.
 
 
@@ -22,30 +23,52 @@ class Limit(NamedTuple):
     most: Any
 
 
-def maximize(scores: Floats, limits: list[Limit], whole: Any, ceilings: Any = 1) -> Floats | None:
-    """The best values from 0 to `ceilings`, or None if the limits cannot be met."""
+class Found(NamedTuple):
+    values: Floats | None  # None if the solver found nothing that meets the limits.
+    bound: float | None  # On the best score, if the solver ran out of time.
+
+
+def maximize(
+    scores: Floats, limits: list[Limit], whole: Any, seconds: float, ceilings: Any = 1
+) -> Found:
+    """The best values from 0 to `ceilings`, or the best that are found in time."""
     optimize = scipy("optimize")
     scores = scores * (np.asarray(ceilings) > 0)
-    result = optimize.milp(
-        -scores * (_LARGEST / (np.abs(scores).max() or 1)),
+    scale = _LARGEST / (np.abs(scores).max() or 1)
+    result = highs.milp(
+        -scores * scale,
         constraints=[optimize.LinearConstraint(*limit) for limit in limits],
         integrality=whole,
         bounds=optimize.Bounds(0, ceilings),
-        options={"mip_rel_gap": 0, "time_limit": TIME_LIMIT},
+        options={"mip_rel_gap": 0, "time_limit": seconds},
     )
-    if result.status == 1:
-        raise TimeoutError(
-            f"the solver found no proven best of {len(scores):,} variables in {TIME_LIMIT} s; "
-            "give StableChoice a faster solver of your own"
-        )
-    return np.asarray(result.x) if result.success else None
+    if result.status != 1:
+        return Found(np.asarray(result.x) if result.success else None, None)
+    return Found(result.x, math.inf if result.x is None else -result.mip_dual_bound / scale)
 
 
 class ProgramInstance(Instance):
-    """An integer program with a variable for each key, and perhaps fractional ones after those."""
+    """An integer program with a variable for each key, and perhaps fractional ones after those.
+
+    `approximate` answers once the solver has run out of time, or if the program is too large.
+    """
+
+    time_limit: float
 
     @abstractmethod
     def limits(self) -> list[Limit]: ...
+
+    @abstractmethod
+    def approximate(self, bonus: Floats) -> tuple[Choice, float]:
+        """A good solution, and a bound on any solution's fit and bonus."""
+
+    def steadiest(self, bonus: Floats) -> Choice:
+        """A good solution among those with the fewest changes."""
+        return self.approximate(bonus + self.highest_price() * self.change_costs)[0]
+
+    def size(self) -> int:
+        """About how many entries the program has."""
+        return len(self.keys)
 
     def scores(self, bonus: Floats) -> Floats:
         return self.values + bonus
@@ -60,6 +83,43 @@ class ProgramInstance(Instance):
     def solve_within(self, bonus: Floats, budget: float) -> Choice:
         if not self.keys:
             return np.zeros(0, bool)
+        found, bound = None, math.inf
+        if self.size() <= _ENTRIES_A_SECOND * self.time_limit:
+            found, unproved = self._by_solver(bonus, budget)
+            if unproved is None:
+                assert found is not None
+                return found
+            self.time_limit, bound = 0, unproved
+        choices, own_bound = self._approximations(bonus, budget)
+
+        def score(choice: Choice) -> float:
+            return self.fit(choice) + math.fsum(bonus[choice].tolist())
+
+        best = max(choices if found is None else [*choices, found], key=score)
+        gap = min(bound, own_bound) - score(best)
+        self.gap = gap if gap > 1e-12 * abs(score(best)) else 0.0
+        return best
+
+    def _approximations(self, bonus: Floats, budget: float) -> tuple[list[Choice], float]:
+        """Solutions within the budget, steadiest first, and a bound. A higher price gives both."""
+        choices, bound = [self.steadiest(bonus)] if self.held.any() else [], math.inf
+        budget = max([budget, *map(self.changes, choices)])
+        to_keep = max(self.change_costs.sum() - budget, 0)
+        extra, low, high = 0.0, self.highest_price() / 2**20 / len(self.keys), self.highest_price()
+        for _ in range(_SEARCHES):
+            choice, own_bound = self.approximate(bonus + extra * self.change_costs)
+            bound = min(bound, own_bound - extra * to_keep)
+            if self.changes(choice) > allowed(budget):
+                low = max(low, extra)
+            else:
+                choices.append(choice)
+                if not (high := extra):
+                    break
+            extra = math.sqrt(low) * math.sqrt(high)
+        return choices, bound
+
+    def _by_solver(self, bonus: Floats, budget: float) -> tuple[Choice | None, float | None]:
+        """The best solution and None; or if time runs out, the best so far and a bound."""
         scores, limits = self.scores(bonus), self.limits()
         is_key = np.arange(len(scores)) < len(self.keys)
 
@@ -72,24 +132,25 @@ class ProgramInstance(Instance):
                 Limit(padded(change_costs / unit), (change_costs.sum() - budget) / unit, np.inf)
             )
         ceilings = np.ones(len(scores))
-        while (values := maximize(scores, limits, is_key, ceilings)) is not None:
+        while True:
+            values, bound = maximize(scores, limits, is_key, self.time_limit, ceilings)
+            if values is None:
+                return self._fewest_changes(bonus) if bound is None else (None, bound)
             choice = values[is_key] > 0.5
+            is_allowed = self.is_feasible(choice) and self.changes(choice) <= allowed(budget)
+            if bound is not None:
+                return choice if is_allowed else None, bound
             # A score far above the whole solution's was out of reach, and has hidden smaller ones.
             oversized = (np.abs(scores) * ceilings > 1e3 * np.abs(scores[values > 0.5]).sum()) & (
                 np.abs(scores) * ceilings > 1e-3 * np.abs(scores * ceilings).max()
             )
-            if not self.is_feasible(choice) or self.changes(choice) > allowed(budget):
+            if not is_allowed:
                 limits.append(Limit(padded(np.where(choice, 1, -1)), -np.inf, choice.sum() - 1))
             elif oversized.any():
                 ceilings[oversized] = 0
             else:
-                return choice
-        return self.fewest_changes(bonus)
+                return choice, None
 
-    def fewest_changes(self, bonus: Floats) -> Choice:
-        """The best solution when even the most stable one is over the budget."""
-        scores = self.scores(bonus)
-        change_costs = np.pad(self.change_costs, (0, len(scores) - len(self.keys)))
-        values = maximize(change_costs, self.limits(), np.arange(len(scores)) < len(self.keys))
-        assert values is not None
-        return self.solve_within(bonus, self.changes(values[: len(self.keys)] > 0.5))
+    def _fewest_changes(self, bonus: Floats) -> tuple[Choice | None, float | None]:
+        """For when even the most stable solution is over the budget."""
+        return self._by_solver(bonus, self.changes(self.steadiest(bonus)))

@@ -11,14 +11,16 @@ from ..stepper import MAX_WEIGHT
 from .additive import AdditiveProblem, Costs, Transform
 from .instance import Choice, Floats, Instance, allowed
 from .integer_program import Limit, ProgramInstance
-from .problem import amounts
+from .knapsack_solvers import filled, packed
+from .problem import TIME_LIMIT, amounts
 
 
 class StableKnapsack(AdditiveProblem):
     """The items with the most weight that fit in `capacity`, less `price` for each one evicted.
 
     `sizes` says how much room each item takes. An item that is absent from a step has weight 0.
-    Each step is optimal.
+    A step is optimal if an integer program ends within `time_limit` seconds. Otherwise it has at
+    least 95% of the best weight plus price of what stays, and its `gap` tells how close it is.
 
     >>> cache = StableKnapsack({"a": 6, "b": 5, "c": 5}, capacity=10, price=3)
     >>> [cache.step({"a": 9, "b": 4, "c": c}).members for c in (4, 8, 9)]
@@ -34,8 +36,9 @@ class StableKnapsack(AdditiveProblem):
         *,
         costs: Costs = None,
         transform: Transform = None,
+        time_limit: float = TIME_LIMIT,
     ) -> None:
-        super().__init__(price, max_changes, costs, transform)
+        super().__init__(price, max_changes, costs, transform, time_limit)
         self._sizes = amounts("size", sizes)
         self._capacity = real_number("capacity", capacity, 0, MAX_WEIGHT)
 
@@ -51,6 +54,7 @@ class StableKnapsack(AdditiveProblem):
         instance = _Items(*self._columns(useful))
         sizes = np.array([self._sizes[key] for key in instance.keys], float)
         instance.shares = sizes / (self._capacity or 1)
+        instance.time_limit = self._time_limit
         return instance
 
 
@@ -59,6 +63,12 @@ class _Items(ProgramInstance):
 
     def limits(self) -> list[Limit]:
         return [Limit(1e3 * self.shares, 0, 1e3)]  # The solver's tolerance is absolute.
+
+    def approximate(self, bonus: Floats) -> tuple[Choice, float]:
+        return packed(self.values + bonus, self.shares)
+
+    def steadiest(self, bonus: Floats) -> Choice:
+        return filled(self.held, self.values + bonus, self.shares)
 
     def is_feasible(self, choice: Choice) -> bool:
         return math.fsum(self.shares[choice].tolist()) <= allowed(1)

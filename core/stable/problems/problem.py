@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..._identity import key_order
+from ...parameters import real_number
 from ..selection import Selection
 from ..stepper import Stepper, checked_weights
+
+TIME_LIMIT = 0.5  # Seconds, for an integer program.
 
 
 class StableProblem(Stepper):
@@ -14,8 +17,13 @@ class StableProblem(Stepper):
 
     _weighted: ClassVar[bool] = True  # Whether a pipeline's elements are `(key, weight)`.
 
-    def __init__(self, price: float, max_changes: float | None) -> None:
+    _time_limit = TIME_LIMIT
+
+    def __init__(
+        self, price: float, max_changes: float | None, time_limit: float = TIME_LIMIT
+    ) -> None:
         super().__init__(price, max_changes)
+        self._time_limit = real_number("time_limit", time_limit)
         self._members: dict[Any, Any] = {}  # In order. A value is what else is known of the key.
 
     @property
@@ -30,12 +38,15 @@ class StableProblem(Stepper):
         """The step for a window of a pipeline, whose elements have been added up by key."""
         return self.step(totals)
 
-    def _adopt(self, members: Mapping[Any, Any], fit: float, best_fit: float) -> Selection:
+    def _adopt(
+        self, members: Mapping[Any, Any], fit: float, best_fit: float, gap: float | None = None
+    ) -> Selection:
         before = self._members
         self._members = {key: members[key] for key in sorted(members, key=key_order)}
         entered = [key for key in self._members if key not in before]
-        left = [key for key in before if key not in members]
-        return Selection(self.members, entered, left, fit, max(fit, best_fit))
+        left = sorted((key for key in before if key not in members), key=key_order)
+        chosen = Selection(list(self._members), entered, left, fit, max(fit, best_fit))
+        return Selection._of(vars(chosen) | {"_gap": gap})
 
 
 def scipy(module: str) -> Any:

@@ -11,7 +11,7 @@ from ..selection import Selection
 from ..stepper import checked_key
 from .integer_program import Limit, maximize
 from .network import Network, Routes
-from .problem import StableProblem, amounts, check_pairs, scipy
+from .problem import TIME_LIMIT, StableProblem, amounts, check_pairs, scipy
 
 _EXACT_SIZE = 2000  # Nodes times links, up to which the integer program is solved as well.
 
@@ -24,7 +24,8 @@ class StableRouting(StableProblem):
     of the routes' lengths, each times its node's entry in `demands`, or 1.
 
     A link that is absent from a step is down, and leaving it is free. Steps are optimal on small
-    networks. On larger ones, no change of a single hop would improve them.
+    networks, if an integer program ends within `time_limit` seconds. Otherwise no change of a
+    single hop would improve them, and their `gap` bounds what any other change could.
 
     >>> routes = StableRouting("hub", price=2)
     >>> routes.step({("a", "hub"): 5, ("b", "hub"): 1, ("a", "b"): 3}).members
@@ -41,8 +42,9 @@ class StableRouting(StableProblem):
         *,
         demands: Mapping[Any, float] | None = None,
         directed: bool = False,
+        time_limit: float = TIME_LIMIT,
     ) -> None:
-        super().__init__(price, max_changes)
+        super().__init__(price, max_changes, time_limit)
         self._destination = checked_key(destination)
         self._demands = amounts("demand", {} if demands is None else demands)
         self._directed = directed
@@ -57,38 +59,48 @@ class StableRouting(StableProblem):
         links = {link: lengths[link] for link in sorted(lengths, key=key_order)}
         network = Network(self._destination, links, self._demands, self._members)
         if not network.links:
-            return self._adopt({}, 0.0, 0.0)
+            return self._adopt({}, 0.0, 0.0, 0.0)
         shortest = network.shortest(network.lengths)
-        routes = _best(network, shortest, self._price, self._budget())
+        routes, gap = _best(network, shortest, self._price, self._budget(), self._time_limit)
         members = dict.fromkeys(network.links[link] for link in routes)
-        return self._adopt(members, 0 - network.cost(routes), 0 - network.cost(shortest))
+        return self._adopt(members, 0 - network.cost(routes), 0 - network.cost(shortest), gap)
 
 
-def _best(network: Network, shortest: Routes, price: float, budget: float) -> Routes:
+def _best(
+    network: Network, shortest: Routes, price: float, budget: float, seconds: float
+) -> tuple[Routes, float]:
+    """The routes, and their gap."""
     if not network.changes(shortest):
-        return shortest
+        return shortest, 0.0
     most_stable = network.improved(network.most_stable(), network.highest_price, math.inf)
     price = min(price, network.highest_price)
     found = [network.improved(start, price, budget) for start in (most_stable, shortest)]
-    if len(shortest) * len(network.links) <= _EXACT_SIZE:
-        exact = _solved(network, price, budget)
-        if exact is None:
+    is_proved = False
+    if len(shortest) * len(network.links) <= _EXACT_SIZE and seconds:
+        exact, is_proved = _solved(network, price, budget, seconds)
+        if exact is None and is_proved:
             # A link that is down can force other nodes to turn round, even past the budget.
-            fewest = _solved(network, math.inf, math.inf)
-            exact = _solved(
-                network, price, network.changes(most_stable if fewest is None else fewest)
-            )
+            fewest, is_fewest = _solved(network, math.inf, math.inf, seconds)
+            changes = network.changes(most_stable if fewest is None else fewest)
+            exact, is_proved = _solved(network, price, changes, seconds)
+            is_proved &= is_fewest
         found += [] if exact is None else [network.improved(exact, price, budget)]
 
     def rank(routes: Routes) -> tuple[float, ...]:
         changes = network.changes(routes)
         return max(changes - budget, 0), network.cost(routes) + price * changes, changes
 
-    return min(found, key=rank)
+    best = min(found, key=rank)
+    return best, 0.0 if is_proved else max(rank(best)[1] - network.cost(shortest), 0.0)
 
 
-def _solved(network: Network, price: float, budget: float) -> Routes | None:
-    """Each node picks one link, and sends a unit of its own flow over the links that are picked."""
+def _solved(
+    network: Network, price: float, budget: float, seconds: float
+) -> tuple[Routes | None, bool]:
+    """Each node picks one link, and sends a unit of its own flow over the links that are picked.
+
+    Also says whether the solver ended in time.
+    """
     sparse = scipy("sparse")
     nodes, links = len(network.demands), len(network.links)
     leaving, arriving = (
@@ -115,8 +127,8 @@ def _solved(network: Network, price: float, budget: float) -> Routes | None:
     bonus = price + 1e-10 * travel.max()
     scores = held if price == math.inf else bonus * held - travel
     limits = [Limit(table, least, most), Limit(held, held.sum() - budget, np.inf)]
-    values = maximize(scores, limits, np.arange(len(scores)) < links)
+    values, bound = maximize(scores, limits, np.arange(len(scores)) < links, seconds)
     if values is None:
-        return None
+        return None, bound is None
     picked = np.flatnonzero(values[:links] > 0.5)
-    return picked[np.argsort(network.sources[picked])]
+    return picked[np.argsort(network.sources[picked])], bound is None

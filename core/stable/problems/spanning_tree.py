@@ -1,7 +1,7 @@
 """A minimum spanning tree that stays steady."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._identity import key_order
-from .additive import AdditiveProblem, Costs, Transform
+from .additive import Costs, Transform
+from .dynamic_forest import DynamicForest
+from .incremental import Bonus, DynamicSolution, IncrementalProblem
 from .instance import Choice, Floats, Instance, allowed
 from .problem import amounts, check_pairs, scipy
 
 
-class StableSpanningTree(AdditiveProblem):
+class StableSpanningTree(IncrementalProblem):
     """The spanning forest with the least weight, plus `price` for each edge replaced.
 
     A key is an edge `(a, b)`, and the fit is the negated weight. Members list the smaller end
@@ -39,6 +41,14 @@ class StableSpanningTree(AdditiveProblem):
         if not (costs is None or callable(costs)):
             costs = _undirected(amounts("cost", costs))
         super().__init__(price, max_changes, costs, transform)
+
+    def _canonical(self, weights: dict[Any, float]) -> dict[Any, float]:
+        return _undirected(weights)
+
+    def _dynamic_solution(
+        self, values: dict[Any, float], members: Iterable[Any], bonus: Bonus
+    ) -> DynamicSolution:
+        return DynamicForest(values, members, bonus)
 
     def _instance(self, weights: dict[Any, float]) -> Instance:
         return _Graph(*self._columns(_undirected(weights), minimize=True))
@@ -81,6 +91,8 @@ class _Graph(Instance):
     def solve_within(self, bonus: Floats, budget: float) -> Choice:
         """All the swaps between two neighbours on the frontier gain the same, so any will do."""
         steady, free = self.around(bonus, budget)
+        if len(np.unique(self.change_costs[self.held])) > 1:
+            self.gap = None
         leavers = np.flatnonzero(steady > free)
         spent = self.changes(steady) + self.change_costs[leavers].cumsum()
         kept = steady.copy()

@@ -5,6 +5,7 @@ import pickle
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import combinations, product
 from typing import Any
 
@@ -149,9 +150,110 @@ def test_each_step_is_the_best_of_all_feasible_sets(case, kind, priced_apart):
         price = Fraction(problem.price)
         scores = [(x - price * Fraction(n), -n) for n, x in options.values() if n <= budget]
         ours, slack = fit - price * Fraction(changes), 1e-9 * (abs(fit) + price * 3)
-        assert ours >= max(scores)[0] - slack
+        assert ours >= max(scores)[0] - slack and not chosen.gap
         if kind == "ties" and not priced_apart:
             assert (ours, -changes) == max(scores)
+
+
+@each("case", [case for case in CASES if case.name not in ("tree", "own solver")])
+@pytest.mark.parametrize("kind", KINDS)
+def test_with_no_time_for_the_solver_a_step_is_within_its_gap_and_its_guarantee(case, kind):
+    rng, problem = np.random.default_rng(0), case.make(time_limit=0)
+    for _ in range(60):
+        weights = random_step(rng, case, kind)
+        problem.price = float(rng.choice([0, *weights.values()]))
+        problem.max_changes = rng.choice([None, None, 0, 1])
+        held = len(problem.members)
+        options = case.options(weights, set(problem.members), {})
+        chosen = problem.step(weights)
+        budget = math.inf if problem.max_changes is None else problem.max_changes
+        budget = max(budget, min(spent for spent, _ in options.values()))
+        scores = {
+            members: float(fit + Fraction(problem.price) * (held - changes))
+            for members, (changes, fit) in options.items()
+            if changes <= budget
+        }
+        ours, best = scores[frozenset(chosen.members)], max(scores.values())
+        assert best <= ours + chosen.gap + 1e-9 * max(abs(best), *weights.values())
+        if budget == math.inf and case.name in ("knapsack", "cover"):
+            assert ours >= {"knapsack": 0.95, "cover": 0.632}[case.name] * best
+            assert problem.price or chosen.guarantee <= ours / (best or 1) + 1e-9 or not best
+
+
+def test_a_knapsack_that_misleads_greed_gets_within_a_twentieth_of_a_dynamic_program():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        sizes = np.r_[rng.integers(260, 600, 40), rng.integers(1, 9, 10)]
+        weights = sizes * (1 + sizes / 2000) * rng.uniform(0.9, 1, 50)
+        best = np.zeros(1001)
+        for size, weight in zip(sizes, weights, strict=True):
+            best[size:] = np.maximum(best[size:], best[:-size] + weight)
+        problem = core.StableKnapsack(dict(enumerate(sizes)), 1000, time_limit=0)
+        chosen = problem.step(dict(enumerate(weights)))
+        assert sizes[chosen.members].sum() <= 1000
+        assert 0.95 <= chosen.guarantee <= chosen.fit / best[-1] + 1e-9
+
+
+def test_a_cover_that_the_solver_cannot_finish_is_answered_with_its_guarantee():
+    rng = np.random.default_rng(0)
+    sets = {name: rng.choice(500, 20, replace=False).tolist() for name in range(200)}
+    problem = core.StableCover(sets, 20, price=1, max_changes=5, time_limit=0.4)
+    for _ in range(2):
+        weights = dict(enumerate(rng.random(500)))
+        chosen = pickle.loads(pickle.dumps(problem.step(weights)))
+        covered = {item for name in chosen.members for item in sets[name]}
+        assert chosen.fit == pytest.approx(sum(map(weights.get, covered)))
+        assert len(chosen.members) == 20 and len(chosen.left) <= 5
+        assert 0.632 < chosen.guarantee < 1
+
+
+@each("case", CASES[:3])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("priced_apart", [False, True])
+def test_each_update_is_the_best_of_all_feasible_sets(case, kind, priced_apart):
+    rng, weights = np.random.default_rng(0), {}
+    costs = {key: rng.choice([0, 0.5, 2]) for key in case.keys if priced_apart}
+    problem = case.make(costs=costs)
+    for turn, weight in enumerate(random_weights(rng, 150, kind).tolist()):
+        if turn % 30 == 29:
+            problem = pickle.loads(pickle.dumps(problem))
+            problem.price = abs(rng.choice([0.5, 1, *weights.values()]))
+        key, before = case.keys[rng.integers(len(case.keys))], set(problem.members)
+        if rng.random() < 0.25:
+            chosen, _ = problem.remove(key), weights.pop(key, None)
+        else:
+            weights[key] = weight - (turn % 7 == 0)
+            chosen = problem.update(key[::-1] if case.name == "tree" else key, weights[key])
+        options, price = case.options(weights, before, costs), Fraction(problem.price)
+        scores = {x: fit - price * Fraction(changes) for x, (changes, fit) in options.items()}
+        fit, slack = options[frozenset(chosen.members)][1], 1e-9 * (abs(chosen.fit) + price * 3)
+        assert scores[frozenset(chosen.members)] >= max(scores.values()) - slack
+        assert chosen.members == problem.members and chosen.fit == pytest.approx(float(fit))
+        assert chosen.best_fit == pytest.approx(float(max(x for _, x in options.values())))
+        assert set(chosen.entered) == set(chosen.members) - before
+        assert set(chosen.left) == before - set(chosen.members)
+        if kind == "ties" and scores.get(frozenset(before)) == max(scores.values()):
+            assert not chosen.left
+
+
+@pytest.mark.parametrize(
+    "make",
+    [core.StableSpanningTree, core.StableAssignment, partial(core.StableAssignment, minimize=True)],
+)
+def test_updates_of_a_growing_graph_agree_with_whole_steps_and_seldom_take_one(make, monkeypatch):
+    rng, weights, whole = np.random.default_rng(0), {}, []
+    updated, stepped = make(price=0.1), make(price=0.1)
+    step = updated._step
+    monkeypatch.setattr(updated, "_step", lambda weights: whole.append(1) or step(weights))
+    for turn in range(1000):
+        key = int(rng.integers(3 + turn // 30)), 100 + int(rng.integers(3 + turn // 20))
+        if key in weights and turn % 3 == 0:
+            chosen, _ = updated.remove(key), weights.pop(key)
+        else:
+            weights[key] = rng.random()
+            chosen = updated.update(key, weights[key])
+        assert chosen == stepped.step(weights)
+    assert len(whole) < 20
 
 
 @each("case", CASES)
