@@ -5,6 +5,7 @@ from types import ModuleType
 
 from .deletions.changes import Change, ChangeSketch
 from .deletions.heavy_keys import HeavyKeys
+from .deletions.l1 import L1Sketch
 from .deletions.periodic import PeriodicSketch
 from .deletions.planner import Plan, plan, plan_heavy
 from .deletions.recovery import SparseRecovery
@@ -68,6 +69,7 @@ __all__ = [
     "HeavyKeys",
     "HyperLogLog",
     "KeySample",
+    "L1Sketch",
     "MedianOfMeans",
     "MorrisCounter",
     "PeriodicSketch",

@@ -34,8 +34,8 @@ class _FilteredStdout:
             with self._lock:
                 self._users -= 1
                 if self._diverted and not self._users:
-                    (original, file), self._diverted = self._diverted, None
-                    _restore(original, file)
+                    diverted, self._diverted = self._diverted, None
+                    _restore(*diverted)
 
 
 def _restore(original: int, file: IO[bytes]) -> None:

@@ -19,6 +19,11 @@ from benchmarks.measure import fed, print_table
 
 MERGES = (1, 1000)
 _FALSE_ALARM = 1e-4
+_NOT_MONOTONE: dict[str, Callable[[float], float]] = {
+    "f where 10 divides it": lambda f: f * (f % 10 == 0),
+    "f (1 + sin f)": lambda f: f * (1 + math.sin(f)),
+    "f / (100 + f²)": lambda f: f / (100 + f * f),
+}
 
 _Rng = np.random.Generator
 _Checks = Iterator[tuple[str, core.Estimate, float]]
@@ -89,7 +94,18 @@ def sums(summary: Any, data: Stream, rng: _Rng) -> _Checks:
     yield "harmonic mean", summary.mean(-1), stats.hmean(exact)
     yield "geometric mean", summary.mean(0), stats.gmean(exact)
     yield "entropy", summary.entropy(), stats.entropy(exact, base=2)
+    for name, g in _NOT_MONOTONE.items():
+        yield f"sum of {name}", summary.sum(g), sum(map(g, exact.tolist()))
+    # A peak at just the largest frequency, which the sketch knows only roughly.
+    most = exact.max()
+    yield "sum of one peak", summary.sum(lambda f: f * (f == most)), exact[exact == most].sum()
     yield from two_streams(summary, data, rng)
+
+
+def l1_distance(summary: Any, data: Stream, rng: _Rng) -> _Checks:
+    theirs = 2.0 * rng.binomial(data.frequencies.astype(int), 1 / 3)
+    other = fed(summary.empty(), list(data.counts), theirs)
+    yield "distance", summary.distance(other), np.abs(data.frequencies - theirs).sum()
 
 
 def top_key(summary: Any, data: Stream, rng: _Rng) -> _Checks:
@@ -167,6 +183,7 @@ SUBJECTS = {
     "CountSketch(512, 5)": Subject(partial(core.CountSketch, 512, 5), keys, two_streams),
     "FrequentItems(256)": Subject(lambda seed: core.FrequentItems(256), keys, top_key, False),
     "UniversalSketch(1024)": Subject(partial(core.UniversalSketch, 1024), keys, sums),
+    "L1Sketch(256)": Subject(partial(core.L1Sketch, 256), keys, l1_distance),
     "HeavyKeys(1024)": Subject(partial(core.HeavyKeys, 1024), keys, top_key),
     "PeriodicSketch(2, 512)": Subject(partial(core.PeriodicSketch, 2, 512), keys, odd_keys),
     "SurvivorSample(256)": Subject(partial(core.SurvivorSample, 256), keys, distinct),

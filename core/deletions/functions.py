@@ -14,6 +14,7 @@ ArrayFunction: TypeAlias = Callable[[Floats], Floats]
 
 _EVERY = 1024  # Up to here, every whole frequency is tried.
 _PER_OCTAVE = 32
+_MOST_TRIED = 2**17
 
 
 def over_arrays(g: Function) -> ArrayFunction:
@@ -49,6 +50,28 @@ def probes(most: float, least: float = 1) -> Floats:
     every = np.arange(1.0, min(most, _EVERY) + 1)
     found: Floats = np.union1d(np.round(steps) if least == 1 else steps, every)
     return found
+
+
+def frequencies_in(ranges: Floats, step: float) -> tuple[Floats, bool]:
+    """The multiples of `step` in each row's range, and True; or if too many, some whole ones."""
+
+    def spans(step: float) -> tuple[Floats, Floats]:
+        firsts = np.ceil(ranges[:, 0] / step).clip(1)
+        return firsts, (np.floor(ranges[:, 1] / step) - firsts + 1).clip(0)
+
+    firsts, counts = spans(step)
+    if not (is_all := bool(counts.sum() <= _MOST_TRIED)):
+        firsts, counts = spans(step := 1)
+        counts = counts.clip(0, _MOST_TRIED // len(ranges))
+    runs = [first + np.arange(count) for first, count in zip(firsts, counts, strict=True)]
+    return np.unique(np.concatenate(runs)) * step, is_all
+
+
+def turns(values: Floats) -> int:
+    """How often they go from rising to falling, or back, by more than rounding."""
+    steps = np.diff(values)
+    signs = np.sign(steps[np.abs(steps) > 1e-12 * np.abs(values[1:])])
+    return int(np.count_nonzero(np.diff(signs)))
 
 
 def granularity_of(counters: Floats) -> float:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,11 +39,16 @@ class Plan:
 
     Where no small sketch exists, `sketch` is None, `reason` says why, and `bytes` are those of
     counting every key exactly.
+
+    The sketch's size is practical: it comes from a model of the errors on streams with two
+    frequencies. At `proved_size`, Chestnut's theorems give the guarantee on every stream, by
+    sampling alone. That is the number of keys where they promise nothing short of exact counts.
     """
 
     sketch: Summary | None
     bytes: int
     reason: str | None = None
+    proved_size: int | None = field(default=None, compare=False)
 
 
 def plan(g: Function, epsilon: float, keys: int, length: int, delta: float = 0.05) -> Plan:
@@ -58,7 +63,20 @@ def plan(g: Function, epsilon: float, keys: int, length: int, delta: float = 0.0
     True
     """
     function, keys, length = _checked(g, keys, length)
-    error = open_fraction("epsilon", epsilon) / standard_errors(1 - open_fraction("delta", delta))
+    epsilon, delta = open_fraction("epsilon", epsilon), open_fraction("delta", delta)
+    found = _practical_plan(function, epsilon / standard_errors(1 - delta), keys, length)
+    # By Chebyshev's inequality, it is enough to sample each key with a chance of its share of the
+    # sum over delta * epsilon^2 (Proposition 1 of the thesis, where delta is 1/8).
+    share, sampled = delta * epsilon**2, float(keys)
+    if isinstance(found.sketch, PeriodicSketch):
+        sizes = np.abs(function(np.arange(1.0, found.sketch.period)))
+        sampled = sizes.max() / sizes.min() / share
+    elif not signs_problem(probes(length), function(probes(length))):
+        sampled = most_keys_beside_heavy(lambda f: np.abs(function(f)), share, length)
+    return replace(found, proved_size=math.ceil(min(keys, sampled / LEAST_SAMPLED)))
+
+
+def _practical_plan(function: ArrayFunction, error: float, keys: int, length: int) -> Plan:
     frequencies = probes(length)
     values = function(frequencies)
     exact = Plan(None, keys * _LISTED_KEY, signs_problem(frequencies, values))
@@ -97,12 +115,12 @@ def plan_heavy(g: Function, share: float, keys: int, length: int) -> Plan:
             plans.append(Plan(UniversalSketch(width), _universal_bytes(width, keys)))
     best = min(plans, key=lambda found: found.bytes, default=None)
     if values.min() == 0 and best is None:
-        return Plan(
+        best = Plan(
             None, exact, "g is zero at some frequencies, and a heavy key can hide among those"
         )
-    if best is None or best.bytes >= exact:
-        return _no_gain("a heavy key can hide among most of the others", exact, best and 1)
-    return best
+    elif best is None or best.bytes >= exact:
+        best = _no_gain("a heavy key can hide among most of the others", exact, best and 1)
+    return replace(best, proved_size=capacity)
 
 
 def _checked(g: Function, keys: int, length: int) -> tuple[ArrayFunction, int, int]:

@@ -15,10 +15,10 @@ from ..parameters import open_fraction, real_number, size_for_error
 from ..sampling.extrapolate import sampled_count, size_for
 from ._levels import ExactLevels
 from ._reversible import ReversibleCountSketch
-from .functions import Function, over_arrays, signs_problem
+from .functions import Function, over_arrays
 from .heavy_estimates import ROWS, HeavyHitterEstimates, width_for
 from .net import LEVELS, MAX_SIZE, NetSummary, level_capacity
-from .sums import SumEstimator
+from .sums import SumEstimator, within
 
 LEAST_SAMPLED = 0.55  # The sample has at least about this share of `size` keys.
 MAX_POWER = 10
@@ -58,14 +58,7 @@ class UniversalSketch(NetSummary, kind=15):
 
     def sum(self, g: Function, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """The sum of g(frequency). It raises ValueError for a g whose sum it cannot bound."""
-        function, sums = over_arrays(g), self._sums()
-        if sums.heavy_hitters is None:
-            return sums.of(function, confidence)
-        values = function(sums.possible)
-        if problem := signs_problem(sums.possible, values):
-            raise ValueError(problem)
-        found = sums.of(function, confidence)
-        return _within(found, *((0, math.inf) if values.min() >= 0 else (-math.inf, 0)))
+        return self._sums().of_any(over_arrays(g), confidence)
 
     def distinct(self, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """How many keys survive."""
@@ -94,7 +87,7 @@ class UniversalSketch(NetSummary, kind=15):
     def moment(self, p: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """The sum of frequency^p. Above p = 2 the bounds are wide unless a few keys dominate."""
         p = real_number("p", p, -MAX_POWER, MAX_POWER)
-        return _within(self._sums().of(lambda f: f**p, confidence), 0, math.inf)
+        return within(self._sums().of(lambda f: f**p, confidence), 0, math.inf)
 
     def mean(self, p: float = 1, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """The power mean of the frequencies: harmonic at p = -1, and geometric at p = 0."""
@@ -142,7 +135,7 @@ class UniversalSketch(NetSummary, kind=15):
             usual = float(bits(sums.light).sum() * mass / sums.light.sum())
         off = sums.of(lambda f: bits(f, usual), confidence)
         found = Estimate(usual + off.value, usual + off.lower, usual + off.upper, confidence)
-        return _within(found, 0, math.log2(2 * keys.upper))
+        return within(found, 0, math.log2(2 * keys.upper))
 
     def estimate(self, key: object, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
         """One key's net weight."""
@@ -182,14 +175,14 @@ class UniversalSketch(NetSummary, kind=15):
             sketch._require_keys("cosine", confidence)
         if exact is not None:
             norms = math.sqrt(self.moment(2).value) * math.sqrt(other.moment(2).value)
-            return _within(Estimate.exact(exact / norms), -1, 1)
+            return within(Estimate.exact(exact / norms), -1, 1)
         ours, theirs = (
             rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
             for rows in (self._rows(), other._rows())
         )
         value = float(np.median((ours * theirs).sum(axis=1)))
         error = self._product_error(1 - confidence)
-        return _within(Estimate(value, value - error, value + error, confidence), -1, 1)
+        return within(Estimate(value, value - error, value + error, confidence), -1, 1)
 
     def _new_tables(self) -> dict[str, Any]:
         levels = ExactLevels(level_capacity(self._size), LEVELS, False)
@@ -224,7 +217,7 @@ class UniversalSketch(NetSummary, kind=15):
     def _norm(self, p: int, confidence: float) -> Estimate:
         found = self.moment(p, confidence)
         if p == 1:
-            return found if found.is_exact else _within(found, abs(self.total_weight), math.inf)
+            return found if found.is_exact else within(found, abs(self.total_weight), math.inf)
         value, lower, upper = map(math.sqrt, (found.value, found.lower, found.upper))
         return Estimate(value, lower, upper, found.confidence)
 
@@ -249,9 +242,3 @@ class UniversalSketch(NetSummary, kind=15):
     def _product_error(self, risk: float) -> float:
         """Chebyshev's bound on the median row, as a share of the product of the L2 norms."""
         return math.sqrt(2 / (width_for(self._size) * row_risk(ROWS, risk)))
-
-
-def _within(estimate: Estimate, least: float, most: float) -> Estimate:
-    numbers = estimate.value, estimate.lower, estimate.upper
-    value, lower, upper = (min(max(number, least), most) for number in numbers)
-    return Estimate(value, lower, upper, estimate.confidence)

@@ -44,7 +44,7 @@ def uncertain_spanning_tree(
     """
     edges, (nodes, ends) = list(weights), numbered(weights)
     check_size(len(edges) * len(nodes), MAX_WORK, "edges times nodes", "take its components apart")
-    intervals = [_interval(edge, weights[edge]) for edge in edges]
+    intervals = [interval_of(edge, weights[edge]) for edge in edges]
     search, looked_up, outside = _Search(ends.tolist(), intervals, closed), {}, []
     while witnesses := search.advance():
         for place in witnesses:
@@ -62,7 +62,7 @@ def _number(edge: Edge, weight: Any) -> float:
     return real_number(f"the weight of {edge!r:.60}", weight, -float("inf"))
 
 
-def _interval(edge: Edge, given: Any) -> tuple[float, float]:
+def interval_of(edge: Edge, given: Any) -> tuple[float, float]:
     if isinstance(given, Estimate):
         given = given.lower, given.upper
     ends = [_number(edge, x) for x in (given if isinstance(given, (tuple, list)) else [given] * 2)]

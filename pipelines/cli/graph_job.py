@@ -47,7 +47,7 @@ def run_graph_job(
     """`ask` takes a PCollection of `(head, {edge: weight})` to one of `(head, fields)`."""
     if not waits(beam_options):
         raise UsageError("this command prints its answer, so it must wait for the job")
-    aggregation = options.aggregation(library().edge_summary())
+    aggregation = options.aggregation(library().edges.edge_summary())
     inputs = Inputs.find(options.read_options(), options.split_size, local_threads(beam_options))
     with tempfile.TemporaryDirectory() as scratch:
         names = rf"{name}(-rejects-\d+)?\.jsonl"
@@ -81,7 +81,7 @@ def run_graph_job(
 
 
 def _edges(summary: WindowSummary) -> tuple[str, dict[tuple[str, str], float]]:
-    edges = library().edges_in(summary.sketches[EDGES])
+    edges = library().edges.edges_in(summary.sketches[EDGES])
     head = {
         x: to_jsonable(getattr(summary, x))
         for x in ("window_start", "window_end", "group", "events")

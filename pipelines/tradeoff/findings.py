@@ -1,6 +1,7 @@
 """The result of one sweep, and its text."""
 
 import math
+import re
 import shlex
 from dataclasses import dataclass
 from typing import Any
@@ -55,7 +56,7 @@ class Findings:
     def measure(self, key: str, weight: str | None) -> str:
         """The same as the text of a measure."""
         function = measures.stable_sample if self.is_sample else measures.stable_top
-        arguments = ({"weight": weight} if weight else {}) | self._settings
+        arguments: dict[str, Any] = ({"weight": weight} if weight else {}) | self._settings
         return function(key, k=self.k, **arguments).text
 
     def lines(self, key: str, weight: str | None) -> list[str]:
@@ -69,7 +70,7 @@ class Findings:
             *("{:<23} {:>9} {:>19} {:>16} {:>15}".format(*row) for row in rows),
             "",
             f"Recommended, to hold changes per window to {self.target_changes:g}: {self.flags}",
-            f"  or --measure {shlex.quote(f'steady={self.measure(key, weight)}')}",
+            f"  or --measure {_quoted(f'steady={self.measure(key, weight)}')}",
             f"  {best.changes:,.2f} changes, {self.error_name.lower()} {_error(best)}; "
             f"plain selection has {plain.changes:,.2f} and {_error(plain)}",
         ]
@@ -82,6 +83,11 @@ class Findings:
     @property
     def _settings(self) -> dict[str, Any]:
         return settings_of(self.recommended.method, self.recommended.setting) | self.draws
+
+
+def _quoted(text: str) -> str:
+    """For a shell. A measure has single quotes of its own."""
+    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
 
 
 def _text(setting: float | str | None) -> str:

@@ -67,6 +67,14 @@ def ask_sums(summary, items, weights, rng):
     ]
 
 
+def ask_distance(summary, items, weights, rng):
+    others = items[::2]
+    other, exact = summary.empty(), totals(items, weights)
+    other.update_many(others, [8] * len(others))
+    exact.subtract(totals(others, [8] * len(others)))
+    return [(summary.distance(other), sum(map(abs, exact.values())))]
+
+
 def ask_residues(summary, items, weights, rng):
     exact = sum(weight % 3 for weight in totals(items, weights).values())
     return [(summary.sum(lambda weight: weight % 3), exact)]
@@ -186,6 +194,9 @@ CASES = [
     ),
     linear(lambda: core.HeavyKeys(200), lambda: core.HeavyKeys(200, 1), "seed", ask_weights),
     linear(lambda: core.ChangeSketch(200), lambda: core.ChangeSketch(9), "size", ask_key_sample),
+    linear(
+        lambda: core.L1Sketch(64), lambda: core.L1Sketch(9), "size", ask_distance, weight_of=None
+    ),
     linear(
         lambda: core.PeriodicSketch(3, 200),
         lambda: core.PeriodicSketch(4, 200),

@@ -83,6 +83,7 @@ def examples():
                 ("universal", core.UniversalSketch(8)),
                 ("periodic", core.PeriodicSketch(2, 8)),
                 ("heavy-keys", core.HeavyKeys(4)),
+                ("l1", core.L1Sketch(8)),
                 ("changes", core.ChangeSketch(4)),
             ]
         },

@@ -114,7 +114,8 @@ def test_version_1_bytes_still_give_their_answers():
 
 
 @pytest.mark.parametrize(
-    "name", ["sparse-recovery", "survivor-sample", "universal", "periodic", "heavy-keys", "changes"]
+    "name",
+    ["sparse-recovery", "survivor-sample", "universal", "periodic", "heavy-keys", "changes", "l1"],
 )
 def test_a_version_1_sketch_still_takes_deletions(name):
     stored, keys = load(name), 5000 // np.arange(1, 5001)

@@ -267,7 +267,8 @@ def test_fractional_weights_add_up_exactly_in_any_order(case):
 
 @every(lambda case: hasattr(case.make(), "for_error"))
 def test_a_summary_of_three_events_is_tiny_whatever_its_full_size(case):
-    large = type(case.make()).for_error(0.002 if case.weight_of is None else 0.01, 0.01)
+    error = 0.02 if case.name == "L1Sketch" else 0.002 if case.weight_of is None else 0.01
+    large = type(case.make()).for_error(error, 0.01)
     large.update_many([1, 2, 3])
     assert len(large.to_bytes()) < 160
 

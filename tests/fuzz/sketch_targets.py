@@ -22,6 +22,7 @@ _REFUSALS = (OverflowError, ValueError)
 _ANSWERS = {
     **dict.fromkeys(["items", "counts", "totals", "recover", "to_datasketches"], ()),
     "quantile": (0.5,),
+    "norm": (),
     "rank": (3,),
     "top": (3,),
 }
@@ -31,7 +32,7 @@ _FIXTURES = {
     "quantiles": ["kll*", "ddsketch"],
     "exact": ["bin-counts", "count", "deviation", "extremes*", "total", "total-*"],
     "samples": ["bernoulli", "*reservoir", "reproducible", "morris", "median-of-means", "key-*"],
-    "deletions": ["sparse-*", "survivor-*", "universal", "periodic", "heavy-keys", "changes"],
+    "deletions": ["sparse-*", "survivor-*", "universal", "periodic", "heavy-keys", "changes", "l1"],
     "selection": ["*-select", "secretary-*"],
     "stable": ["stable-*", "totals", "events", "record", "carried-state"],
 }

@@ -212,6 +212,8 @@ def test_plan_prints_sizes_and_reasons(command):
     distinct, singletons, parity = map(json.loads, lines.splitlines())
     assert (distinct["sketch"], parity["sketch"]) == ("UniversalSketch", "PeriodicSketch")
     assert parity["bytes"] < distinct["bytes"] < 10**6 and "can hide" in singletons["reason"]
+    assert distinct["parameters"]["size"] < distinct["proved_size"] < singletons["proved_size"]
+    assert "proved size: 14,546" in command("plan --keys 1e6 --sum distinct").stdout
     assert command("plan --keys 1e6").stdout.count(" bytes ") == 6
     assert "SparseRecovery" in command("plan --keys 1e6 --sum moment:-1 --heavy 0.1").stdout
     assert command("plan --keys 100 --length 5").status == 2

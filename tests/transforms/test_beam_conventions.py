@@ -106,6 +106,11 @@ OTHERS = {
     "KthLargest": (transforms.KthLargest, [1, 1], 1),
     "Surprise": (graphs.Surprise, ["co_occurrence", 10], LINK),
     "Interdict": (graphs.Interdict, [max_flow, 1], LINK),
+    "InterdictStableSet": (graphs.InterdictStableSet, [1], LINK),
+    "InterdictBStableSet": (graphs.InterdictBStableSet, [1], LINK),
+    "RandomTables": (graphs.RandomTables, [], LINK),
+    "CountTables": (graphs.CountTables, [], LINK),
+    "UncertainSpanningTree": (graphs.UncertainSpanningTree, [len], (LINK, (1, 3))),
     "Fragility": (graphs.Fragility, ["s", "t", 1], LINK),
 }
 VARIANTS = {

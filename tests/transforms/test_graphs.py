@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -46,3 +47,32 @@ def test_the_main_path_imports_neither_graphs_nor_scipy():
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "beamsketch.transforms" in modules
     assert not {"scipy.optimize", "beamsketch.core.graphs", graphs.__name__} & set(modules)
+
+
+def test_each_question_of_a_groups_edges_gets_its_known_answer():
+    star = [("hub", "a"), ("hub", "b"), ("hub", "c"), ("hub", "c")]
+    pairs = [(row, column) for row, own in enumerate(["xy", "xy", "x", "z"]) for column in own]
+    known = [(("a", "b"), (1, 2)), (("b", "c"), (2, 3.5)), (("b", "c"), (2, 3.5))]
+    known += [(("a", "c"), core.Estimate(7, 6, 9))]
+    exact = {("b", "c"): 6.5, ("a", "c"): 6.25}
+    asked = {
+        "stable": (star, graphs.InterdictStableSet.PerKey(2)),
+        "b-stable": (star, graphs.InterdictBStableSet.PerKey(1)),
+        "count": (pairs, graphs.CountTables.PerKey()),
+        "many": ([(n, n) for n in range(30)], graphs.CountTables.PerKey()),
+        "tables": (pairs, graphs.RandomTables.PerKey(99)),
+        "tree": (known, graphs.UncertainSpanningTree.PerKey(exact.get)),
+    }
+
+    def build(pipeline):
+        return {
+            name: pipeline | name >> beam.Create([("g", x) for x in edges]) | f"Ask {name}" >> ask
+            for name, (edges, ask) in asked.items()
+        }
+
+    found = {name: output.value[1] for name, (output,) in run(build).outputs.items()}
+    assert (found["stable"].value, found["b-stable"].removed) == (1, ["c"])
+    assert found["count"] == len(set(map(frozenset, found["tables"]))) == 8
+    assert found["many"] == math.factorial(30)
+    assert all(sorted(y for _, y in table) == list("xxxyyz") for table in found["tables"])
+    assert set(found["tree"].edges) == {("a", "b"), ("a", "c")} and found["tree"].looked_up == exact

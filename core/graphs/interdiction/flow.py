@@ -10,18 +10,21 @@ from scipy.sparse import csgraph
 
 from ... import highs
 from ...columns import Floats
+from ...parameters import real_number
 from ..edges import Edge, numbered
 from ..limits import check_size
-from .general import Costs, Oracle, Removed, amounts
+from .general import TIME_LIMIT, Costs, Oracle, Removed, amounts
 
 MAX_LINKS = 200_000
 MAX_SEARCHED = 3000
-_SEARCH = {"node_limit": 2000, "time_limit": 20, "mip_rel_gap": 0}
 _SCALE = 2**29  # scipy's flows are 32-bit integers.
 
 
 class MaxFlow(Oracle):
-    """Links are `(from, to)`, each with its capacity. A node that has no link has no flow."""
+    """Links are `(from, to)`, each with its capacity. A node that has no link has no flow.
+
+    An integer program looks for the best cut for `time_limit` seconds.
+    """
 
     def __init__(
         self,
@@ -31,11 +34,13 @@ class MaxFlow(Oracle):
         costs: Costs = None,
         *,
         directed: bool = True,
+        time_limit: float = TIME_LIMIT,
     ) -> None:
         check_size(len(capacities), MAX_LINKS, "links", "drop the smallest, or merge nodes")
         if source == sink:
             raise ValueError(f"the source and the sink are both {source!r:.60}")
         super().__init__(capacities, costs)
+        self._time_limit = real_number("time_limit", time_limit)
         nodes, ends = numbered([(source, sink), *capacities])
         self._size, (self._tails, self._heads) = len(nodes), ends[1:].T
         self._capacities = np.array([*amounts("capacity", self.elements, capacities).values()])
@@ -78,7 +83,7 @@ class MaxFlow(Oracle):
                 optimize.LinearConstraint(sparse.vstack(cuts), 0),
                 optimize.LinearConstraint(np.r_[none, self._prices], ub=budget),
             ],
-            options=_SEARCH,
+            options={"time_limit": self._time_limit, "mip_rel_gap": 0},
         )
         if found.x is None:
             return None

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 from ...parameters import real_number
 from ..limits import TooLargeError
 
-WITHIN_BUDGET, OVER_BUDGET = "within_budget", "over_budget"
+WITHIN_BUDGET, OVER_BUDGET, BEST_FOUND = "within_budget", "over_budget", "best_found"
+TIME_LIMIT = 1.0  # Seconds, for an integer program.
 ROUNDING = 1e-9
 
 _MAX_ROUNDS = 200
@@ -24,7 +25,8 @@ class Interdiction:
 
     Where `guarantee` is "within_budget", `cost` is within the budget, and `value` is within the
     method's factor of the least possible. Where it is "over_budget", `value` is no more than that
-    least, and `cost` is within the method's factor of the budget.
+    least, and `cost` is within the method's factor of the budget. Where it is "best_found", time
+    ran out: `cost` is within the budget, and only `lower_bound` says how good `value` is.
     """
 
     removed: list[Any]

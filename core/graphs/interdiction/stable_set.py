@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse
+from scipy.sparse import csgraph
 
 from ...parameters import real_number
 from ..edges import Edge
@@ -34,10 +35,9 @@ def interdict_stable_set(edges: Iterable[Edge], budget: float, costs: Costs = No
 
     # By König's theorem, each removed node and each edge of a matching in the rest takes 1 off the
     # set. Together they are a flow, so the cheapest for each whole number is whole, and convex.
-    def most(limit: float, allowed: np.ndarray) -> int:
+    def most(limit: float) -> int:
         rows = sparse.vstack([graph.touching, graph.spending])
-        bounds = np.c_[0 * ones, allowed]
-        corner = vertex(-ones, A_ub=rows, b_ub=np.r_[ones[:size], limit], bounds=bounds)
+        corner = vertex(-ones, A_ub=rows, b_ub=np.r_[ones[:size], limit])
         return 0 if corner is None else math.floor(corner.sum() + 1e-6)
 
     def cheapest(count: int) -> list[int]:
@@ -45,11 +45,32 @@ def interdict_stable_set(edges: Iterable[Edge], budget: float, costs: Costs = No
         corner = vertex(graph.spending, A_ub=graph.touching, b_ub=ones[:size], **fixed)
         return [] if corner is None else graph.removed(corner)
 
-    removed = cheapest(count := most(min(budget, graph.costs.sum()), ones))
+    removed = cheapest(count := most(useful := min(budget, graph.costs.sum())))
     if math.fsum(graph.costs[removed]) > budget:  # The count was rounded up.
-        removed = cheapest(count := count - 1)
-    full = size - most(0, np.arange(len(ones)) < len(edges))
-    cost, value = math.fsum(graph.costs[removed]), float(size - count)
-    return Interdiction(
-        [graph.nodes[x] for x in removed], cost, value, float(full), value, WITHIN_BUDGET
-    )
+        removed = cheapest(count - 1)
+    value, full = _largest_stable_set(graph, removed), _largest_stable_set(graph, [])
+    cost, bound = math.fsum(graph.costs[removed]), float(size - _most_by_duality(graph, useful))
+    return Interdiction([graph.nodes[x] for x in removed], cost, value, full, bound, WITHIN_BUDGET)
+
+
+def _largest_stable_set(graph: Bipartite, removed: list[int]) -> float:
+    """The nodes that are left, less a maximum matching. Two copies of the graph have twice that."""
+    ends, size = graph.ends[~np.isin(graph.ends, removed).any(axis=1)], len(graph.nodes)
+    links = sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), (size, size))
+    matched = csgraph.maximum_bipartite_matching((links + links.T).tocsr()) >= 0
+    return float(size - len(removed) - matched.sum() // 2)
+
+
+def _most_by_duality(graph: Bipartite, budget: float) -> int:
+    """A bound on the removed nodes plus the matched edges, which does not rest on the solver.
+
+    Give each node a price, and the budget one. If each edge and each removal then costs at least 1,
+    there can be no more of them than all the nodes and the budget are worth.
+    """
+    unit = graph.costs.max() or 1
+    uses = sparse.vstack([graph.touching, graph.spending / unit]).T.tocsr()
+    worth = np.r_[np.ones(len(graph.nodes)), budget / unit]
+    prices = optimize.linprog(worth, A_ub=-uses, b_ub=-np.ones(uses.shape[0])).x
+    if prices is None or not (least := (uses @ (prices := prices.clip(0))).min()) > 0:
+        return len(graph.nodes)
+    return math.floor(float(worth @ prices / least) * (1 + 1e-12))

@@ -36,12 +36,16 @@ class ColumnsInExpectation:
     ) -> None:
         self._rows, wanted = checked(rows, columns, bounds)
         self._random = np.random.default_rng(optional_seed(seed))
-        instead = "TableSampler has other methods for tables of 0s and 1s"
+        instead = "use TableSampler, which has other methods"
         check_size(len(wanted), _MAX_COLUMNS, "columns", instead)
         largest = np.full_like(self._rows, self._rows.max(initial=0))
         limits = bounds_of(1 if bounds is None else bounds, largest, wanted)
         # Rows with the same bounds share their tables.
-        self._bounds, kinds = np.unique(limits, axis=0, return_inverse=True)
+        distinct, kinds = np.unique(limits, axis=0, return_inverse=True)
+        # Each kind lists only the columns that it may use, and then others to fill the list.
+        width = np.count_nonzero(distinct, axis=1).max(initial=0)
+        self._columns = np.argsort(distinct == 0, axis=1, kind="stable")[:, :width]
+        self._bounds, self._width = np.take_along_axis(distinct, self._columns, 1), len(wanted)
         self._kinds, self._most = kinds.ravel(), int(limits.max(initial=0))
         self._shape = len(self._bounds), int(largest.max(initial=0)) + 1
         states = self._bounds.size * self._shape[1] * max(self._most, 1)
@@ -57,15 +61,17 @@ class ColumnsInExpectation:
         return table
 
     def _many(self, count: int, random: np.random.Generator) -> Integers:
-        tables = np.zeros((count, len(self._rows), len(self._terms)), np.int64)
+        tables = np.zeros((count, len(self._rows), self._width), np.int64)
+        rows = np.arange(len(self._rows))
         left, sizes = np.tile(self._rows, (count, 1)), np.arange(self._most + 1)[:, None, None]
         for column in reversed(range(len(self._terms))):
             logs = self._forward[column][self._kinds, np.maximum(left - sizes, 0)]
             logs = np.where(
                 sizes <= left, logs + self._terms[column][:, None, self._kinds], -np.inf
             )
-            tables[:, :, column] = np.argmax(logs + random.gumbel(size=logs.shape), axis=0)
-            left -= tables[:, :, column]
+            taken = np.argmax(logs + random.gumbel(size=logs.shape), axis=0)
+            tables[:, rows, self._columns[self._kinds, column]] = taken
+            left -= taken
         return tables
 
     def _fitted(self, wanted: Integers) -> Floats:
@@ -87,8 +93,9 @@ class ColumnsInExpectation:
     def _tables(self, logs: Floats) -> tuple[Floats, Floats]:
         """The log weight of each sum in the first so many columns, and of each cell's content."""
         sizes = np.arange(self._most + 1)[:, None]
-        terms = np.where(sizes <= self._bounds.T[:, None], sizes * logs[:, None, None], -np.inf)
-        forward = np.full((len(logs) + 1, *self._shape), -np.inf)
+        own_logs = logs[self._columns.T][:, None]
+        terms = np.where(sizes <= self._bounds.T[:, None], sizes * own_logs, -np.inf)
+        forward = np.full((len(terms) + 1, *self._shape), -np.inf)
         forward[0, :, 0] = 0
         for before, after, own in zip(forward, forward[1:], terms, strict=False):
             after[:] = before
@@ -100,7 +107,7 @@ class ColumnsInExpectation:
 
     def _expected(self, forward: Floats, terms: Floats) -> Floats:
         """Follows, from the last column back, how many rows are expected to have each sum left."""
-        expected, rows = np.zeros(len(terms)), np.zeros(self._shape)
+        expected, rows = np.zeros(self._width), np.zeros(self._shape)
         np.add.at(rows, (self._kinds, self._rows), 1)
         for column in reversed(range(len(terms))):
             before, after = forward[column], np.nan_to_num(forward[column + 1], neginf=0)
@@ -109,6 +116,6 @@ class ColumnsInExpectation:
                 logs = before[:, :-size] + terms[column, size, :, None] - after[:, size:]
                 moved = rows[:, size:] * np.exp(logs)
                 earlier[:, :-size] += moved
-                expected[column] += size * moved.sum()
+                np.add.at(expected, self._columns[:, column], size * moved.sum(axis=1))
             rows = earlier
         return expected

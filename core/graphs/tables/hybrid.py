@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...parameters import whole_number
 from ..limits import TooLargeError
 from .layers import Layer, Placement, State, build_layers, state_of
-from .margins import Cells, Integers
+from .margins import MAX_TOTAL, Cells, Integers
 
 _MAX_TOP_CELLS = 4_000_000
+_NEARLY_FEWEST = 0.3  # Collisions that are not worth another top row.
 
 
 class ProposalScheme(NamedTuple):
@@ -140,11 +142,23 @@ def proposal_schemes(rows: Integers, columns: Integers) -> list[ProposalScheme]:
         for small in (1, 2):
             collisions = _collisions(own, across, small)[1:]
             if len(collisions):
-                top = int(np.argmax(collisions <= collisions.min() + 0.3))
+                top = int(np.argmax(collisions <= collisions.min() + _NEARLY_FEWEST))
                 found.append(
                     ProposalScheme(float(collisions[top]), bool(is_transposed), top + 1, small)
                 )
     return [found[0], *sorted(found[1:], key=lambda scheme: scheme.collisions + 2 * scheme.small)]
+
+
+def chosen_scheme(
+    rows: Integers, columns: Integers, top: int | None, small: int | None
+) -> ProposalScheme:
+    """The scheme for a user's parameters, with the likeliest value for one that is left out."""
+    small = 1 if small is None else whole_number("tracked_sum", small, 0, MAX_TOTAL)
+    collisions = _collisions(rows, columns, small)
+    if top is None:
+        top = int(np.argmax(collisions <= collisions.min() + _NEARLY_FEWEST))
+    top = whole_number("top_rows", top, 0, len(rows))
+    return ProposalScheme(float(collisions[top]), False, top, small)
 
 
 def _collisions(rows: Integers, columns: Integers, small: int) -> np.ndarray:

@@ -55,13 +55,19 @@ def has_table(rows: Iterable[int], columns: Iterable[int], bounds: Any = None) -
     if limits is None:
         room = conjugate_sums(row_sums, len(column_sums))[1:]
         return bool((np.cumsum(np.sort(column_sums)[::-1]) <= room).all())  # Gale and Ryser.
+    return bool(fullest_table(row_sums, column_sums, limits).sum() == row_sums.sum())
+
+
+def fullest_table(row_sums: Integers, column_sums: Integers, limits: Integers) -> Integers:
+    """The table with the most in it that passes no sum and no limit, by maximum flow."""
     check_size(row_sums.sum(), MAX_TOTAL, "units in all", "use a larger unit")
     at, to = np.nonzero(limits)
     left, right = np.arange(len(row_sums)) + 2, np.arange(len(column_sums)) + 2 + len(row_sums)
     tails, heads = np.r_[0 * left, left[at], right], np.r_[left, right[to], 0 * right + 1]
     capacities = np.r_[row_sums, limits[at, to], column_sums].astype(np.int32)
     network = sparse.csr_matrix((capacities, (tails, heads)), (2 + len(left) + len(right),) * 2)
-    return bool(csgraph.maximum_flow(network, 0, 1).flow_value == row_sums.sum())
+    flow = csgraph.maximum_flow(network, 0, 1).flow.tocsr()
+    return np.asarray(flow[2 : 2 + len(left), 2 + len(left) :].toarray(), np.int64)
 
 
 def conjugate_sums(rows: Integers, columns: int) -> Integers:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..limits import TooLargeError
-from .chain import Chain
+from .chain import BoundedChain, Chain
 from .counting import MAX_STEPS, all_layers, log_states
 from .expectation import ColumnsInExpectation
 from .hybrid import ProposalScheme, Proposer, proposal_schemes
-from .margins import Integers, dense
+from .margins import Integers, bounds_of, dense, fullest_table
 
 NAMES = ("configuration", "exact", "hybrid", "rejection", "swaps")
 
@@ -21,11 +21,13 @@ _QUICK_STEPS = 200_000  # For building layers, while other methods are left to t
 _PILOT_SUCCESSES = 5
 _MAX_TRIES = 400  # For one table, on average.
 _MAX_COLLISIONS = 25
+_MAX_CONDITIONED = 100  # More columns are hardly ever all right by chance.
 
 
 class Method(ABC):
     name: str
     work: float  # For one table, in about nanoseconds.
+    scheme: ProposalScheme | None = None
 
     @abstractmethod
     def tables(self, random: np.random.Generator) -> Iterator[Integers]: ...
@@ -71,6 +73,7 @@ class _StubMatching(_RejectionSampler):
                 f"a proposal has {scheme.collisions:,.0f} collisions, "
                 f"past the limit of {_MAX_COLLISIONS}"
             )
+        self.scheme = scheme
         self._proposer, self._shape = (
             Proposer(rows, columns, scheme, layers),
             (len(rows), len(columns)),
@@ -97,31 +100,54 @@ class _Conditioned(_RejectionSampler):
 class Swaps(Method):
     name = "swaps"
 
-    def __init__(self, rows: Integers, columns: Integers) -> None:
+    def __init__(self, rows: Integers, columns: Integers, bounds: Any = None) -> None:
         self._margins = rows, columns
-        self.stride = Chain.of_sums(rows, columns).stride()
+        self._limits = None if bounds is None else bounds_of(bounds, rows, columns)
+        self.stride = self._chain().stride()
         self.work = 10 * self.stride
 
     def tables(self, random: np.random.Generator) -> Iterator[Integers]:
-        chain = Chain.of_sums(*self._margins)
+        chain = self._chain()
         chain.walk(4 * self.stride, random)  # The first table is as far from usual as any.
         while True:
             yield chain.walk(self.stride, random)
 
+    def _chain(self) -> Chain | BoundedChain:
+        if self._limits is None:
+            return Chain.of_sums(*self._margins)
+        return BoundedChain(fullest_table(*self._margins, self._limits), self._limits)
 
-def method_for(rows: Integers, columns: Integers, name: str | None, bounds: Any = None) -> Method:
+
+def method_for(
+    rows: Integers,
+    columns: Integers,
+    name: str | None,
+    bounds: Any = None,
+    scheme: ProposalScheme | None = None,
+) -> Method:
     if name is not None and name not in NAMES:
         raise ValueError(f"method must be one of {', '.join(NAMES)}, not {name!r}")
-    if bounds is not None and name not in (None, "rejection"):
-        raise ValueError(f"only the rejection method takes bounds, and {name} does not")
+    if bounds is not None and name not in (None, "rejection", "swaps"):
+        raise ValueError(f"only the rejection and swaps methods take bounds, and {name} does not")
     try:
         if bounds is not None:
-            return _Conditioned(rows, columns, bounds)
+            return _bounded(rows, columns, name, bounds)
+        if scheme is not None:
+            return _StubMatching("hybrid", rows, columns, scheme, MAX_STEPS, _MAX_TRIES)
         return _cached_method(rows.tobytes(), columns.tobytes(), name)
     except TooLargeError as error:
-        instead = "leave out the method" if bounds is None else "use ColumnsInExpectation"
-        what = f"the {name or 'rejection'} method cannot sample these sums"
+        instead = "leave out the method" if scheme is None else "leave out its parameters"
+        what = f"the {name} method cannot sample these sums"
         raise TooLargeError(f"{what}: {str(error).partition(';')[0]}; {instead}") from None
+
+
+def _bounded(rows: Integers, columns: Integers, name: str | None, bounds: Any) -> Method:
+    if name == "rejection":
+        return _Conditioned(rows, columns, bounds)
+    with suppress(TooLargeError):
+        if name is None and np.count_nonzero(columns) <= _MAX_CONDITIONED:
+            return _Conditioned(rows, columns, bounds)
+    return Swaps(rows, columns, bounds)
 
 
 @lru_cache(maxsize=4)

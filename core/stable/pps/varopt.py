@@ -48,7 +48,7 @@ def with_one_entry(weights: Floats, old: Floats, new: Floats) -> Floats:
     allowed = gains * (left / chances[rising]).clip(0, 1)
     losses = np.maximum(old - new, 0)
     room = max(gains.sum() - losses.sum(), 0)  # It is filled before any key loses.
-    limited = old - losses * np.clip((allowed.sum() - room) / (losses.sum() or 1), 0, 1)
+    limited: Floats = old - losses * np.clip((allowed.sum() - room) / (losses.sum() or 1), 0, 1)
     limited[rising] = np.where(allowed == gains, new[rising], old[rising] + allowed)
     return limited
 

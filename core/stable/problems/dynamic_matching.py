@@ -84,7 +84,7 @@ class DynamicMatching(DynamicSolution):
         prices[~is_open] += shifts
         row_prices[rows_of[~is_open]] -= shifts
         row_prices[start] -= distances[free]
-        moved, column = [], free
+        moved, column = list[int](), free
         while start not in moved[-1:]:
             moved.append(row := int(sources[column]))
             columns[row], column = column, before[row]

@@ -108,7 +108,7 @@ class IncrementalProblem(AdditiveProblem):
         best = (instance.keys[x] for x in np.flatnonzero(instance.solve(0 * instance.values)))
         plain = self._dynamic_solution(values, best, lambda _: 0.0)
         self._members, self._weights = stable.members.entries, dict(self._weights)
-        return plain and (stable, plain)
+        return None if plain is None else (stable, plain)
 
     def _signed(self, weight: float) -> float:
         return 0.0 - weight if self._minimize else float(weight)

@@ -36,9 +36,13 @@ def run(options: FragilityOptions, beam_options: PipelineOptions) -> str:
 
 
 def _cut(links: dict[Any, float], ends: dict[str, str], options: FragilityOptions) -> Row:
-    links = library().joined(links) if options.undirected else links
+    links = library().edges.joined(links) if options.undirected else links
     network = core.graphs.MaxFlow(
-        links, ends["source"], ends["sink"], directed=not options.undirected
+        links,
+        ends["source"],
+        ends["sink"],
+        directed=not options.undirected,
+        time_limit=options.time_limit,
     )
     found, nodes = (
         core.graphs.interdict(network, options.budget, options.alpha),

@@ -9,6 +9,10 @@ from ....transforms.io.json_text import to_json
 from ..options import PlanOptions
 
 _USUAL = ("distinct", "singletons", "harmonic_mean", "geometric_mean", "entropy", "moment:2")
+_SIZES = (
+    "A sketch has the practical size, from a model of its errors.",
+    "At the proved size, a theorem gives the guarantee for every stream.",
+)
 
 
 def run(options: PlanOptions) -> str:
@@ -24,7 +28,7 @@ def run(options: PlanOptions) -> str:
     if options.heavy:
         aim = f"the keys that have {100 * options.heavy:g}% of a sum"
     title = f"For {aim}, on the worst stream of {options.keys:,} keys and length {length:,}"
-    return "\n".join([title, *_lines(rows)])
+    return "\n".join([title, *_lines(rows, options.keys), *_SIZES])
 
 
 def _planned(g: Callable[[float], float], options: PlanOptions, length: int) -> dict[str, Any]:
@@ -38,14 +42,16 @@ def _planned(g: Callable[[float], float], options: PlanOptions, length: int) -> 
         "parameters": sketch and sketch.parameters,
         "bytes": found.bytes,
         "reason": found.reason,
+        "proved_size": found.proved_size,
     }
 
 
-def _lines(rows: list[dict[str, Any]]) -> Iterator[str]:
+def _lines(rows: list[dict[str, Any]], keys: int) -> Iterator[str]:
     width = max(len(row["sum"]) for row in rows)
     for row in rows:
         what = f"exact counts, since {row['reason']}"
         if row["sketch"]:
             sizes = (f"{name}={x}" for name, x in row["parameters"].items() if name != "seed")
-            what = f"{row['sketch']}({', '.join(sizes)})"
+            proved = f"{row['proved_size']:,}" if row["proved_size"] < keys else "every key"
+            what = f"{row['sketch']}({', '.join(sizes)}); proved size: {proved}"
         yield f"  {row['sum']:{width}}  {row['bytes']:>15,} bytes  {what}"

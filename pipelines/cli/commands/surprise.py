@@ -14,11 +14,11 @@ from ..options import SurpriseOptions
 
 def run(options: SurpriseOptions, beam_options: PipelineOptions) -> str:
     settings = options.statistic, options.draws, options.tail, options.seed, options.method
-    question = library().Question(*settings, DEFAULT_CONFIDENCE)
+    question = library().tables.Question(*settings, DEFAULT_CONFIDENCE)
 
     def ask(edges: Any) -> Any:
         pairs = edges | "Pairs" >> beam.MapTuple(lambda head, weights: (head, list(weights)))
-        return library().tested(pairs, question, str) | "Fields" >> beam.MapTuple(_fields)
+        return library().tables.tested(pairs, question, str) | "Fields" >> beam.MapTuple(_fields)
 
     def describe(row: Row) -> str:
         observed, expected, deviation = (

@@ -82,6 +82,9 @@ class FragilityOptions(GraphOptions):
         type=not_negative,
         metavar="A",
     )
+    time_limit: float = flag(
+        "How long to look for a window's best cut", 1, type=not_negative, metavar="SECONDS"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,3 +1,6 @@
+import math
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -41,3 +44,15 @@ def test_a_smaller_error_takes_more_bytes():
     rough, fine = (core.plan(lambda f: 1, error, 10**8, 10**9) for error in (0.1, 0.01))
     assert fine.sketch.size == pytest.approx(100 * rough.sketch.size, rel=0.1)
     assert fine.bytes > 30 * rough.bytes
+
+
+@pytest.mark.parametrize("g", [lambda f: 1, lambda f: 1 / f, lambda f: 1 + (f > 3), math.sqrt])
+def test_the_proved_size_meets_chebyshevs_bound_on_streams_of_two_frequencies(g):
+    keys, length, epsilon, delta = 10**7, 10**8, 0.2, 0.1
+    found = core.plan(g, epsilon, keys, length, delta)
+    assert found.sketch.size < found.proved_size < keys
+    for x, y, a, b in product([1, 9, 10**5], [1, 4, 999], [1, 500], [10**4, 10**5, 9 * 10**6]):
+        if a * x + b * y <= length and a + b > found.proved_size:
+            rate = 0.55 * found.proved_size / (a + b)
+            variance = (a * g(x) ** 2 + b * g(y) ** 2) * (1 / rate - 1)
+            assert variance <= delta * (epsilon * (a * g(x) + b * g(y))) ** 2

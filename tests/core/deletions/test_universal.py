@@ -97,3 +97,32 @@ def test_a_periodic_sum_ignores_the_keys_that_came_full_circle():
         sketch.sum(lambda n: n % 2)
     with pytest.raises(ValueError, match="fraction"):
         sketch.update("a", 0.5)
+
+
+@pytest.mark.parametrize(
+    ("heavy", "g"),
+    [
+        ([1000], lambda f: f * (f % 100 == 0)),
+        ([1001], lambda f: f * (f % 100 != 1)),
+        ([123_457], lambda f: f == 123_457),
+        ([5000 + 1000 * n for n in range(30)], lambda f: f * (f % 1000 == 0)),
+        ([1000.5], lambda f: f * (f % 100 == 0.5)),
+        ([3000], lambda f: f * (1 + math.sin(f))),
+    ],
+)
+def test_the_bounds_hold_for_a_g_with_narrow_peaks(heavy, g):
+    frequencies, hits = np.r_[heavy, 1 + np.arange(6000) % 9], []
+    truth = sum(map(g, frequencies.tolist()))
+    for seed in range(40):
+        sketch = fed(core.UniversalSketch(512, seed), np.arange(len(frequencies)), frequencies)
+        hits.append(truth in sketch.sum(g))
+    assert_covers(hits)
+
+
+def test_a_g_that_cannot_be_tried_wherever_a_key_may_be_is_refused_unless_it_is_bounded():
+    frequencies = np.r_[10**12, np.random.default_rng(0).integers(1, 10**7, 6000)]
+    sketch = fed(core.UniversalSketch(512), np.arange(len(frequencies)), frequencies)
+    with pytest.raises(ValueError, match="rises and falls often"):
+        sketch.sum(lambda f: f * (f % 100 == 0))
+    assert (frequencies % 3).sum() in sketch.sum(lambda f: f % 3, 0.999)
+    assert np.sqrt(frequencies).sum() in sketch.sum(math.sqrt, 0.999)

@@ -1,5 +1,7 @@
 """Every guarantee, against trying every set."""
 
+import ctypes
+import os
 from functools import cache
 from itertools import combinations, product
 
@@ -8,6 +10,7 @@ import pytest
 from scipy import optimize
 
 from beamsketch.core import graphs
+from beamsketch.core.graphs.interdiction.bipartite import Bipartite
 
 
 def subsets(elements):
@@ -179,3 +182,37 @@ def test_what_is_outside_a_method_is_explained():
     ]:
         with pytest.raises(ValueError, match=message):
             wrong()
+
+
+@pytest.mark.parametrize("count", [12, 300])
+@pytest.mark.parametrize("spread", [0, 0.001])
+def test_edges_that_are_alike_do_not_stall_the_b_stable_search(count, spread):
+    capacities = {(n, -1 - n): 1 + spread * n / count for n in range(count)}
+    found = graphs.interdict_b_stable_set(capacities, 2 * count - 7, time_limit=60)
+    assert round(found.value) == 4 and found.guarantee == "within_budget"
+    assert found.lower_bound <= sum(sorted(capacities.values())[:4]) + 1e-9
+
+
+def test_with_no_time_the_b_stable_search_gives_the_best_that_it_found():
+    found = graphs.interdict_b_stable_set({(n, -1 - n): 1 for n in range(40)}, 73, time_limit=0)
+    assert (found.guarantee, found.is_optimal) == ("best_found", False)
+    assert found.cost <= 73 and found.lower_bound <= 4 <= found.value
+
+
+def test_a_stable_set_that_the_solver_got_wrong_is_not_called_optimal(monkeypatch):
+    monkeypatch.setattr(Bipartite, "removed", lambda self, corner: [0])
+    found = graphs.interdict_stable_set([("hub", "a"), ("hub", "b"), ("hub", "c")], budget=2)
+    assert (found.value, found.lower_bound, found.is_optimal) == (3, 1, False)
+
+
+def test_the_solvers_own_lines_are_dropped_and_others_kept(monkeypatch, capfd):
+    def talkative(*arguments, **settings):
+        ctypes.CDLL(None).puts(b"HighsMipSolverData::transformNewIntegerFeasibleSolution")
+        os.write(1, b"another thread\n")
+        return solve(*arguments, **settings)
+
+    solve = optimize.milp
+    monkeypatch.setattr(optimize, "milp", talkative)
+    assert graphs.MaxFlow({("s", "t"): 2}, "s", "t").search(1)[1] == 0
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr().out == "another thread\n"

@@ -197,3 +197,44 @@ def test_a_chain_that_barely_moves_still_gives_a_valid_p_value(monkeypatch):
         for n in range(300)
     ]
     assert_covers([x.p_value.value > 0.2 for x in found], 0.8)
+
+
+@pytest.mark.parametrize(
+    ("margins", "bounds"),
+    [
+        (([3, 2, 2], [3, 1, 3]), [[2, 1, 3], [0, 1, 2], [2, 1, 1]]),
+        (([1] * 3, [1] * 3), 1 - np.eye(3)),  # No swap of four cells joins its two tables.
+        (([2, 1, 2, 1], [1, 2, 1, 2]), 1 - np.eye(4)),
+        (([5, 4], [4, 3, 2]), 9),
+    ],
+)
+def test_the_chain_is_uniform_within_bounds(margins, bounds):
+    expected = every_table(*margins, np.asarray(bounds, int))
+    sampler = graphs.TableSampler(*margins, 0, method="swaps", bounds=bounds)
+    assert_all_as_likely((sampler.sample() for _ in range(99 * len(expected))), expected)
+
+
+def test_the_synapses_of_the_thesis_are_sampled_within_a_table_of_touches():
+    rows = np.repeat([1, 2, 3, 4, 5, 6, 7, 8, 10], [292, 135, 61, 32, 12, 11, 2, 1, 1])
+    columns, rng = np.repeat([1, 2], [1003, 14]), np.random.default_rng(0)
+    touches = graphs.TableSampler(rows, columns, 0).sample()
+    touches.flat[rng.choice(np.flatnonzero(touches == 0), 7651 - 1031, replace=False)] = 1
+    sampler = graphs.TableSampler(rows, columns, 0, bounds=touches)
+    first, second = sampler.sample(), sampler.sample()
+    for table in (first, second):
+        assert (table <= touches).all() and (table.sum(axis=1) == rows).all()
+        assert (table.sum(axis=0) == columns).all()
+    assert (first & second).sum() < 1031 / 3 and not sampler.is_uniform
+    on_average = graphs.ColumnsInExpectation(rows, columns, touches, seed=0)
+    assert on_average.expected_columns == pytest.approx(columns, abs=0.01)
+    assert ((table := on_average.sample()) <= touches).all() and (table.sum(axis=1) == rows).all()
+
+
+@pytest.mark.parametrize("top_rows", [None, 0, 1, 4])
+@pytest.mark.parametrize("tracked_sum", [0, 2, 3])
+def test_the_hybrid_is_uniform_with_any_parameters(top_rows, tracked_sum):
+    margins = [2, 2, 1, 1], [3, 2, 1]
+    sampler = graphs.TableSampler(*margins, 0, top_rows=top_rows, tracked_sum=tracked_sum)
+    found = pickle.loads(pickle.dumps(sampler)).hybrid_parameters
+    assert found["tracked_sum"] == tracked_sum and top_rows in (None, found["top_rows"])
+    assert_all_as_likely((sampler.sample() for _ in range(500)), every_table(*margins))

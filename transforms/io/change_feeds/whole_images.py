@@ -95,7 +95,7 @@ def check_new_rows(raw: RawBatch, operations: Operations, options: ParseOptions)
     suspects: NDArray[np.bool_] = (operations == Operation.UPDATE) & bool(names)
     for name in names:
         suspects &= is_blank(raw.columns[name])
-    for change in (_Change(raw, row) for row in np.flatnonzero(suspects)):
+    for change in (_Change(raw, row) for row in np.flatnonzero(suspects).tolist()):
         is_described = any(x for name, x in change.fields.items() if "updateDescription" in name)
         if is_described and change.image("after") is None:
             raise DataError(

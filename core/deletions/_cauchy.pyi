@@ -1,0 +1,5 @@
+from ._net_weights import NetWeights
+
+FRACTION_BITS: int
+
+def projections(net: NetWeights, count: int) -> list[int]: ...
