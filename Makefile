@@ -91,6 +91,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.selection
 	$(BIN)/python -m benchmarks.graphs
 	$(BIN)/python -m benchmarks.stable_speed
+	$(BIN)/python -m benchmarks.stable_problems
 	$(BIN)/python -m benchmarks.stable_backfill
 	$(BIN)/python -m benchmarks.stable_tradeoff
 

@@ -4,7 +4,7 @@
     python -m benchmarks.stable_memory bursts
     python -m benchmarks.stable_memory speed
 
-docs/stable.md has the method and the results.
+docs/stable-results.md has the method and the results.
 """
 
 import argparse

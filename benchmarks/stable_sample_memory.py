@@ -1,6 +1,6 @@
 """Measures `memory` and `target_changes` of the stable sample, on the streams of stable_memory.py.
 
-docs/stable-tuning.md has the method and the results.
+docs/stable-results.md has the method and the results.
 """
 
 import math
