@@ -75,6 +75,7 @@ lint: setup
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.storage
+	$(BIN)/python -m benchmarks.sets
 	$(BIN)/python -m benchmarks.elements
 	$(BIN)/python -m benchmarks.engines
 	$(BIN)/python -m benchmarks.rollup

@@ -31,6 +31,9 @@ from .sampling.weighted_reservoir import WeightedReservoir
 from .selection.online import shuffled
 from .selection.secretary import Secretary
 from .selection.select import ApproximateSelect, ExactSelect
+from .sets.bloom import BloomFilter
+from .sets.distinct_by_key import DistinctByKey
+from .sets.theta import ThetaSketch
 from .stable import records, totals  # noqa: F401  So that `from_bytes` knows their kinds.
 from .stable.ewma import EwmaPPS, EwmaTopK
 from .stable.frontier import Frontier
@@ -54,11 +57,13 @@ __all__ = [
     "KLL",
     "ApproximateSelect",
     "BernoulliSample",
+    "BloomFilter",
     "Change",
     "ChangeSketch",
     "CountMin",
     "CountSketch",
     "DDSketch",
+    "DistinctByKey",
     "Estimate",
     "EwmaPPS",
     "EwmaTopK",
@@ -92,6 +97,7 @@ __all__ = [
     "StableTopK",
     "Summary",
     "SurvivorSample",
+    "ThetaSketch",
     "UniversalSketch",
     "WeightedReservoir",
     "exact_heavy_keys",

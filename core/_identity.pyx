@@ -124,6 +124,29 @@ cdef int append_member(int kind, const uint8_t* data, size_t size, string& out) 
     return append_part(out, kind, size, <const char*>data, size)
 
 
+cdef int first_member(int kind, const uint8_t* data, size_t size, string& out) except -1 nogil:
+    """Sets `out` to the kind and bytes of a tuple's first member, or of any other key itself."""
+    cdef uint32_t length = 0
+    cdef size_t end = 6, parts = 1
+    if kind == COMPOUND and data[1] == TUPLE:
+        memcpy(&length, data + 2, 4)
+    if length == 0:
+        out.assign(<size_t>1, <char>kind)
+        out.append(<const char*>data, size)
+        return 0
+    while parts:
+        memcpy(&length, data + end + 1, 4)
+        parts = parts - 1 + (length if data[end] == TUPLE else 0)
+        end += 5 if data[end] == TUPLE else 5 + length
+    out.assign(<size_t>1, <char>min(data[6], <uint8_t>COMPOUND))
+    if data[6] < COMPOUND:
+        out.append(<const char*>data + 11, end - 11)
+    else:
+        out.push_back(<char>0xFF)
+        out.append(<const char*>data + 6, end - 6)
+    return 0
+
+
 cdef object decode(int kind, const uint8_t* data, size_t size):
     cdef double real
     if kind == TEXT:

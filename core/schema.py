@@ -18,12 +18,17 @@ class Kind(Enum):
     KEY = "key"  # Its own type in a transform, and text in the command.
     TEXT = "text"  # string
     NUMBER = "number"  # int64 or float64
+    INTEGER = "integer"  # int64
     EXACT = "exact"  # int64, float64 or decimal128: a number that parsing has not rounded.
     WEIGHT = "weight"  # A number that is not negative.
     ORDERED = "ordered"  # As EXACT, or as TIME for a column of times.
     TIME = "time"  # timestamp[us, UTC]
     BOOLEAN = "boolean"  # bool
     ANY = "any"  # Of any type, where all that matters is whether a value is missing.
+    # binary: a sketch in one of the formats of Apache DataSketches.
+    HLL = "hll"
+    THETA = "theta"
+    KLL = "kll"
     ROW = "row"  # The whole row, for a sample. Its name is empty.
 
 
@@ -35,13 +40,15 @@ class Column:
         name: Its name in the input. A field of a nested record has a dotted name.
         kind: What it is read as.
         strict: Whether a value that cannot be read so is a bad value. If not, it is just null.
+        size: For sketches, the precision or the k with which they must be mergeable.
     """
 
     name: str
     kind: Kind = Kind.KEY
     strict: bool = True
+    size: int | None = None
 
     @property
     def label(self) -> str:
         """Its name in a parsed batch, where one column of the input may be there in many kinds."""
-        return f"{self.kind.value}{'' if self.strict else '?'}:{self.name}"
+        return f"{self.kind.value}{self.size or ''}{'' if self.strict else '?'}:{self.name}"

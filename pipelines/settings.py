@@ -32,6 +32,7 @@ _ADDED_DEFAULTS = {
     "where": None,
     "primary_key": None,
     "bad_values": "reject",
+    "export_sketches": False,
     "output_format": "jsonl",
     "window_timezone": "UTC",
 }
@@ -45,7 +46,9 @@ def with_added(settings: Settings, **added: Any) -> Settings:
 
 def has_released_row(settings: Settings) -> bool:
     """Whether the row is the nested one that the released flags write, and not the flat one."""
-    return all(name not in settings for name in ("measure", "group_by", "output_format"))
+    return all(
+        name not in settings for name in ("measure", "group_by", "output_format", "export_sketches")
+    )
 
 
 def group_columns(settings: Settings) -> tuple[str, ...]:
@@ -79,6 +82,7 @@ def aggregation_of(settings: Settings) -> Aggregation:
         windows_of(settings),
         setting(settings, "cumulative"),
         types_of(settings),
+        setting(settings, "export_sketches"),
     )
 
 

@@ -8,6 +8,7 @@ from .answers.numbers import Histogram, MedianOfMeans, Quantiles
 from .answers.samples import ApproximateCount, BernoulliSample, Sample, WeightedSample
 from .coders import SummaryCoder
 from .combine import SketchCombineFn
+from .filter_by_keys import FilterByKeys
 from .io.read_events import ReadEvents
 from .io.rejects import Reject
 from .sketch import MergeSketches, Sketch
@@ -41,6 +42,7 @@ __all__ = [
     "EventSample",
     "EventSelection",
     "ExactHeavyHitters",
+    "FilterByKeys",
     "FrequencySum",
     "HeavyHitters",
     "Histogram",

@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from scipy import stats
 
 from beamsketch import core
@@ -62,6 +63,36 @@ def weighted(data: Stream) -> tuple[np.ndarray, np.ndarray]:
 def distinct(summary: Any, data: Stream, rng: _Rng) -> _Checks:
     found = summary.estimate() if isinstance(summary, core.HyperLogLog) else summary.distinct()
     yield "distinct", found, len(data.counts)
+
+
+def overlaps(summary: Any, data: Stream, rng: _Rng) -> _Checks:
+    """The other set has as many keys, of which a half or a few are shared."""
+    ours = np.array(list(data.counts))
+    yield "distinct", summary.estimate(), len(ours)
+    for name, shared in [("a half", len(ours) // 2), ("a thousandth", len(ours) // 1000)]:
+        other = fed(summary.empty(), np.r_[ours[:shared], -1 - ours[shared:]])
+        yield f"intersection of {name}", (summary & other).estimate(), shared
+        yield f"Jaccard of {name}", summary.jaccard(other), shared / (2 * len(ours) - shared)
+    yield "difference", (summary - other).estimate(), len(ours) - shared
+    yield "union", (summary | other).estimate(), 2 * len(ours) - shared
+
+
+def members(summary: Any, data: Stream, rng: _Rng) -> _Checks:
+    yield "distinct", summary.estimate(), len(data.counts)
+
+
+def pairs(data: Stream) -> tuple[Any]:
+    """Each key comes with one of a thousand values."""
+    values = (data.values * 1e6 % 997).astype(np.int64)
+    return (pa.StructArray.from_arrays([data.keys, values], ["key", "value"]),)
+
+
+def top_distinct(summary: Any, data: Stream, rng: _Rng) -> _Checks:
+    values = pairs(data)[0].field("value").to_numpy()
+    key, listed = int(rng.choice(data.keys)), summary.top(10)
+    yield "estimate", summary.estimate(key), len(np.unique(values[data.keys == key]))
+    for name, (key, found) in [("the first", listed[0]), ("the tenth", listed[-1])]:
+        yield f"top, {name}", found, len(np.unique(values[data.keys == key]))
 
 
 def one_key(summary: Any, data: Stream, rng: _Rng) -> _Checks:
@@ -179,6 +210,9 @@ def mean(summary: Any, data: Stream, rng: _Rng) -> _Checks:
 _BY_WEIGHT = partial(ranks, by_weight=True)
 SUBJECTS = {
     "HyperLogLog(10)": Subject(lambda seed: core.HyperLogLog(10), keys, distinct),
+    "ThetaSketch(1024)": Subject(lambda seed: core.ThetaSketch(1024), keys, overlaps),
+    "BloomFilter(20000)": Subject(lambda seed: core.BloomFilter(20_000), keys, members),
+    "DistinctByKey(4096)": Subject(lambda seed: core.DistinctByKey(4096), pairs, top_distinct),
     "CountMin(512, 5)": Subject(partial(core.CountMin, 512, 5), keys, two_streams),
     "CountSketch(512, 5)": Subject(partial(core.CountSketch, 512, 5), keys, two_streams),
     "FrequentItems(256)": Subject(lambda seed: core.FrequentItems(256), keys, top_key, False),
@@ -231,9 +265,9 @@ def trial(names: list[str], kind: str, seed: int) -> list[tuple[tuple[Any, ...],
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=1000)
-    parser.add_argument("--only", default="", help="the start of a summary's name")
+    parser.add_argument("--only", nargs="+", default=[""], help="the starts of summaries' names")
     given = parser.parse_args()
-    names = [name for name in SUBJECTS if name.startswith(given.only)]
+    names = [name for name in SUBJECTS if name.startswith(tuple(given.only))]
     hits, claims = defaultdict(list), defaultdict(lambda: 1.0)
     with ProcessPoolExecutor() as pool:
         tasks = zip(*product(KINDS, range(given.seeds)), strict=True)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import pyarrow as pa
 
+from ..interchange import FORMATS
 from ..measures import Aggregator, Measure, View, parse
 from ..measures.fields import TIMESTAMP
 from ..schema import Column, Kind
@@ -28,6 +29,7 @@ class Aggregation:
         cumulative: Whether each answer is for all the group's windows so far.
         types: The types of the columns, by their labels. Keys default to text, and numbers to
             floats.
+        exports: Whether a row has its sketches too, in the formats of Apache DataSketches.
     """
 
     measures: Mapping[str, Measure]
@@ -35,10 +37,26 @@ class Aggregation:
     windows: Windows | None = None
     cumulative: bool = False
     types: Mapping[str, pa.DataType] = field(default_factory=dict)
+    exports: bool = False
 
     def __post_init__(self) -> None:
         if self.cumulative and self.windows and self.windows.overlap > 1:
             raise ValueError("cumulative answers would count a row once in each sliding window")
+        if self.exports and not self.exported:
+            raise ValueError(
+                "no measure has a sketch to export; distinct, retention and quantiles have one, "
+                "unless they take weights or deletions"
+            )
+
+    @cached_property
+    def exported(self) -> dict[str, str]:
+        """The field that has each such measure's sketch. DataSketches' KLL has no weights."""
+        found = {
+            name: FORMATS.get(type(x.aggregator.sketch))
+            for name, x in self.measures.items()
+            if self.exports and x.aggregator.weight is None
+        }
+        return {name: name + form.suffix for name, form in found.items() if form}
 
     @cached_property
     def aggregators(self) -> dict[str, Aggregator]:
@@ -77,6 +95,7 @@ class Aggregation:
             ),
             ("the count of events", {EVENTS: pa.int64()}),
             *((f"the measure {name!r}", self.fields_of(name)) for name in self.measures),
+            ("an exported sketch", dict.fromkeys(self.exported.values(), pa.binary())),
             ("the job itself", extra or {}),
         ]
         owner_of: dict[str, str] = {}

@@ -62,6 +62,15 @@ def measure_columns(
     totals = {x.state: key for key, x in MeasureSteps(aggregation).sources.items() if x.accumulates}
     states: dict[str, Any] = {}
     columns: Columns = {}
+
+    def state_of(name: str) -> Any:
+        if (state := aggregation.state_of[name]) not in states:
+            stored = partials.states[state].tolist()
+            if state in totals:
+                stored = [result.totals[totals[state]] for result in results]
+            states[state] = aggregation.measures[name].aggregator.load(stored)
+        return states[state]
+
     for name, measure in aggregation.measures.items():
         if not (fields := measure.fields(aggregation.type_of)):
             continue
@@ -69,12 +78,7 @@ def measure_columns(
             found = [result.fields.get(name) for result in results]
             values: Any = {x: [own and own[x] for own in found] for x in fields}
         else:
-            if (state := aggregation.state_of[name]) not in states:
-                stored = partials.states[state].tolist()
-                if state in totals:
-                    stored = [result.totals[totals[state]] for result in results]
-                states[state] = measure.aggregator.load(stored)
-            values = measure.finalize(states[state])
+            values = measure.finalize(state_of(name))
         for suffix in fields:
             if suffix not in values or len(values[suffix]) != len(partials):
                 raise ValueError(
@@ -82,6 +86,8 @@ def measure_columns(
                     f"for each of the {len(partials):,} groups"
                 )
             columns[name + suffix] = _plain(values[suffix])
+    for name, exported in aggregation.exported.items():
+        columns[exported] = [sketch.to_datasketches() for sketch in state_of(name).sketches()]
     return columns
 
 

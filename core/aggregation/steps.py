@@ -69,6 +69,7 @@ class MeasureSteps(Step):
             accumulates = aggregation.cumulative and measure.accumulates
             if accumulates or isinstance(measure, SteppedMeasure):
                 key = keys.setdefault(aggregation.state_of[name], name)
+                accumulates |= key in self.sources and self.sources[key].accumulates
                 self.sources[key] = Source(
                     aggregation.state_of[name], measure.aggregator, accumulates
                 )
@@ -101,7 +102,8 @@ class MeasureSteps(Step):
     ) -> StepResult:
         result = self.skip(state, summary)
         for name, (measure, key) in self._stepped.items():
-            loaded = measure.load(result.totals.get(key) or summary[key])
+            total = result.totals.get(key) if measure.accumulates else None
+            loaded = measure.load(total or summary[key])
             outcome = measure.step.apply(state.steps[name], loaded, start, end)
             result.fields[name] = measure.present(outcome, loaded)
             if measure.stores_step_state:

@@ -11,6 +11,7 @@ from .histogram import histogram
 from .measure import Aggregator, Fields, Measure, SteppedMeasure, Types, Values
 from .quantiles import quantiles
 from .registry import register
+from .retention import retention
 from .rows import GroupedRows
 from .sample import sample
 from .stable_sample import stable_sample
@@ -20,6 +21,7 @@ from .stddev import stddev
 from .sum import mean, sum
 from .text import parse, parse_named
 from .top import top
+from .top_distinct import top_distinct
 from .views import View
 
 __all__ = [
@@ -48,10 +50,12 @@ __all__ = [
     "parse_named",
     "quantiles",
     "register",
+    "retention",
     "sample",
     "stable_sample",
     "stable_top",
     "stddev",
     "sum",
     "top",
+    "top_distinct",
 ]

@@ -21,6 +21,7 @@ from .arguments import choice_of, column_of, refuse_signed_values, refuse_unused
 from .fields import BOUNDS, by_field, with_bounds
 from .measure import Aggregator, Fields, Measure, Types, Values
 from .registry import register
+from .shared_sketches import importing
 from .state import SketchState
 
 MAX_RANKS = 1001
@@ -107,6 +108,7 @@ def quantiles(
     error: float | None = None,
     k: int | None = None,
     sketch: str | None = None,
+    from_sketches: bool = False,
     where: str | None = None,
 ) -> Measure:
     """The smallest value at or past each rank, like SQL's PERCENTILE_DISC, with 95% bounds.
@@ -118,6 +120,8 @@ def quantiles(
         error: For KLL, the error in rank. For DDSketch, the error as a share of the value.
         k: The size of a KLL sketch, which is exact up to 3k values. The default is 200.
         sketch: "kll" or "ddsketch", which suits the tails, and is the default with deletions.
+        from_sketches: Whether the column has KLL sketches of doubles of Apache DataSketches, with
+            this k, to be merged.
         where: A SQL condition. Only matching rows count for this measure.
     """
     listed = ranks if isinstance(ranks, Iterable) and not isinstance(ranks, str) else [ranks]
@@ -125,4 +129,9 @@ def quantiles(
     if not 1 <= len(shares) <= MAX_RANKS:
         raise ValueError(f"ranks must have from 1 to {MAX_RANKS:,} numbers, not {len(shares):,}")
     chosen = QuantileSketch(sketch, error, k)
+    if from_sketches:
+        if weight is not None or sketch not in (None, "kll"):
+            raise ValueError("from_sketches takes KLL sketches, which have no weight")
+        merged = importing(sized(KLL, "k", k, error, DEFAULT_CONFIDENCE), column, where)
+        return Quantiles(merged, shares, replace(chosen, name="kll"))
     return Quantiles(chosen.aggregator(column, weight, where), shares, chosen)

@@ -63,6 +63,8 @@ def _values(source: DataSketchesReader, count: int) -> NDArray[np.float64]:
     source.require(not is_narrow, "its values have 4 bytes, as those of floats or ints do")
     values: NDArray[np.float64] = source.array("<f8", count)
     source.require(not np.isnan(values).any(), "it holds NaN")
+    is_tiny = values.any() and np.abs(values).max() < np.finfo(float).tiny
+    source.require(not is_tiny, "its values look like integers, as those of a sketch of longs do")
     return values + 0.0
 
 

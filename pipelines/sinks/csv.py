@@ -33,6 +33,7 @@ def _cell(value: Any) -> str:
         return f"{value:f}"
     if isinstance(value, (int, float, datetime)):
         return str(to_jsonable(value))
+    value = to_jsonable(value) if isinstance(value, bytes) else value
     text = escape_formula(value) if isinstance(value, str) else json_line(value).decode().rstrip()
     # All text is quoted, since a spreadsheet that splits at semicolons would start a cell there.
     return '"' + text.replace('"', '""') + '"'

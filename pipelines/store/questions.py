@@ -19,7 +19,7 @@ from .filters import SampleFilter
 
 # The sketches that can answer each question, the best first.
 _ANSWERED_BY: dict[str, tuple[type, ...]] = {
-    "distinct": (core.HyperLogLog, core.UniversalSketch),
+    "distinct": (core.HyperLogLog, core.ThetaSketch, core.UniversalSketch),
     "top": (core.FrequentItems, core.HeavyKeys),
     "key": (core.FrequentItems, core.HeavyKeys),
     "quantiles": (QuantileSummary,),
@@ -70,7 +70,7 @@ class Questions:
         if self.distinct:
             keys = sketches["distinct"]
             row["distinct"] = bounded(
-                keys.estimate() if type(keys) is core.HyperLogLog else keys.distinct()
+                keys.distinct() if isinstance(keys, core.UniversalSketch) else keys.estimate()
             )
         if self.top:
             row["top"] = keyed(sketches["top"].top(self.top))

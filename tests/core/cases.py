@@ -27,6 +27,24 @@ def ask_distinct(summary, items, weights, rng):
     return [(summary.estimate(), len(set(items)))]
 
 
+def ask_overlaps(summary, items, weights, rng):
+    other = summary.empty()
+    other.update_many(others := [*items[:1500], *range(-items[0] - 500, -items[0])])
+    ours, theirs = set(items), set(others)
+    return [
+        (summary.estimate(), len(ours)),
+        ((summary & other).estimate(), len(ours & theirs)),
+        ((summary - other).estimate(), len(ours - theirs)),
+        ((summary | other).estimate(), len(ours | theirs)),
+        (summary.jaccard(other), len(ours & theirs) / len(ours | theirs)),
+    ]
+
+
+def ask_members(summary, items, weights, rng):
+    assert summary.contains_many(items[:9]).all()
+    return ask_distinct(summary, items, weights, rng)
+
+
 def ask_weights(summary, items, weights, rng):
     exact = totals(items, weights)
     keys = rng.choice(list(exact), 5).tolist()
@@ -161,6 +179,33 @@ CASES = [
         lambda summary: summary.estimate().value,
         order_free=True,
         counts=False,
+    ),
+    *(
+        Case(
+            type(make()).__name__,
+            make,
+            mismatched,
+            parameter,
+            ask,
+            lambda summary: getattr(summary, "pairs", summary.estimate)().value,
+            order_free=True,
+            counts=False,
+        )
+        for make, mismatched, parameter, ask in [
+            (
+                lambda: core.ThetaSketch(64),
+                lambda: core.ThetaSketch(64, "utf16"),
+                "hashing",
+                ask_overlaps,
+            ),
+            (lambda: core.BloomFilter(1000), lambda: core.BloomFilter(9), "capacity", ask_members),
+            (
+                lambda: core.DistinctByKey(64),
+                lambda: core.DistinctByKey(65),
+                "size",
+                lambda summary, items, *_: [(summary.pairs(), len(set(items)))],
+            ),
+        ]
     ),
     linear(lambda: core.CountMin(128, 4), lambda: core.CountMin(128, 4, 1), "seed", ask_weights),
     linear(lambda: core.CountSketch(128, 5), lambda: core.CountSketch(64, 5), "width", ask_weights),

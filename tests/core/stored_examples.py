@@ -63,6 +63,13 @@ def examples():
         "hyperloglog-coupons": core.HyperLogLog.from_datasketches(
             fed(core.HyperLogLog(), KEYS).to_datasketches()
         ),
+        "hyperloglog-utf16": fed(core.HyperLogLog(8, "utf16"), ["a", "é", 7]),
+        "theta-exact": fed(core.ThetaSketch(), KEYS),
+        "theta": fed(core.ThetaSketch(32, "text"), many),
+        "bloom-exact": fed(core.BloomFilter(), KEYS),
+        "bloom": fed(core.BloomFilter(100, 0.1), many[:100]),
+        "distinct-by-key-exact": fed(core.DistinctByKey(), [(x, y) for x in KEYS for y in (1, 2)]),
+        "distinct-by-key": fed(core.DistinctByKey(32), [(x % 2, x) for x in many.tolist()]),
         "count-min": fed(core.CountMin(64, 3, seed=5), KEYS, WEIGHTS),
         "count-sketch": fed(core.CountSketch(32, 5), skewed),
         "count-sketch-packed": fed(core.CountSketch(32, 5), many, many * 9),

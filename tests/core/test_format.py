@@ -154,6 +154,16 @@ def test_a_version_1_sample_keeps_its_random_numbers(method):
     assert stored.step(SAMPLE_STEPS[1]).members == fresh.step(SAMPLE_STEPS[1]).members
 
 
+def test_version_1_sets_still_give_their_answers():
+    assert (load("theta-exact") & EXAMPLES["theta-exact"]).estimate().value == len(KEYS)
+    assert load("theta").jaccard(EXAMPLES["theta"]).value == 1 and 5000 in load("theta").estimate()
+    assert load("hyperloglog-utf16") == EXAMPLES["hyperloglog-utf16"]
+    assert load("bloom-exact").contains_many(KEYS).all()
+    assert load("bloom").contains_many(np.arange(100) * 7919 % 5000).all()
+    assert [load("distinct-by-key-exact").estimate(key).value for key in KEYS] == [2] * len(KEYS)
+    assert 2500 in load("distinct-by-key").estimate(1)
+
+
 def test_version_1_exact_aggregates_still_give_their_answers():
     def answer(name, text):
         measure = measures.parse(text)

@@ -23,11 +23,13 @@ _ANSWERS = {
     **dict.fromkeys(["items", "counts", "totals", "recover", "to_datasketches"], ()),
     "quantile": (0.5,),
     "norm": (),
+    "contains_many": ([1, "a"],),
     "rank": (3,),
     "top": (3,),
 }
 _FIXTURES = {
     "hyperloglog": ["hyperloglog*"],
+    "sets": ["theta*", "bloom*", "distinct-by-key*"],
     "frequencies": ["count-*", "frequent-items*"],
     "quantiles": ["kll*", "ddsketch"],
     "exact": ["bin-counts", "count", "deviation", "extremes*", "total", "total-*"],
@@ -105,6 +107,11 @@ def _foreign_kll() -> list[bytes]:
     return [_fed(core.KLL(8), count).to_datasketches() for count in (0, 1, 5, 300)]
 
 
+def _foreign_theta() -> list[bytes]:
+    sketches = [_fed(core.ThetaSketch(16), count) for count in (0, 1, 5, 300)]
+    return [x.to_datasketches(compressed) for x in sketches for compressed in (False, True)]
+
+
 TARGETS = {
     **{
         name: Target(partial(stored, name), partial(_bodies, name), (core.FormatError,))
@@ -113,6 +120,11 @@ TARGETS = {
     "datasketches_hll": Target(
         lambda data: _use(core.HyperLogLog.from_datasketches(data)),
         _foreign_hll,
+        (core.FormatError,),
+    ),
+    "datasketches_theta": Target(
+        lambda data: _use(core.ThetaSketch.from_datasketches(data)),
+        _foreign_theta,
         (core.FormatError,),
     ),
     "datasketches_kll": Target(

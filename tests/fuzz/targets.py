@@ -12,7 +12,7 @@ FAMILIES = {
     ),
     "sketch": (
         "hyperloglog frequencies quantiles exact samples deletions selection stable "
-        "datasketches_hll datasketches_kll"
+        "sets datasketches_hll datasketches_theta datasketches_kll"
     ),
     "state": "measure_states partial_aggregates state_records sketch_files state_files",
 }

@@ -181,6 +181,33 @@ def test_online_selection(options, shuffle):
         check("CheckOut", accepted.rejected, bool, rest)
 
 
+@pytest.mark.parametrize("kind", ["global", "fixed", "sliding"])
+def test_a_join_has_the_same_matches_after_a_filter_by_keys(options, kind):
+    large = [(at, (key, weight)) for at, (_, (key, weight)) in EVENTS]
+    small = large[::9]
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        windows = WINDOWS.get(kind, window.GlobalWindows())
+        few, many = (
+            pipeline | name >> create_timed(own) | f"Window {name}" >> beam.WindowInto(windows)
+            for name, own in [("Small", small), ("Large", large)]
+        )
+        filtered = many | transforms.FilterByKeys(few, capacity=100)
+        matches = (
+            (few, filtered)
+            | beam.CoGroupByKey()
+            | beam.Map(lambda joined: len(list(joined[1][0])) * len(list(joined[1][1])))
+            | "Together" >> beam.WindowInto(window.GlobalWindows())
+        )
+        reach = {"global": 0, "fixed": 1, "sliding": 2}[kind]
+        expected = sum(
+            max(reach - abs(at // 10 - then // 10), 0) if reach else 1
+            for at, (key, _) in small
+            for then, (other, _) in large
+            if key == other
+        )
+        assert_that(matches | beam.CombineGlobally(sum), equal_to([expected]))
+
+
 def two_heaviest():
     return core.StableChoice(lambda weights: sorted(weights, key=weights.get)[-2:], price=3)
 

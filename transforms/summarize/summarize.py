@@ -62,6 +62,8 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
         sketches: Add each measure's state to the row, as the bytes NAME_sketch.
         merge: The input is rows that carry such states, and they are merged. The measures must be
             as they were. With `window`, rows are placed by their `window_start`.
+        export_sketches: Add the measures' sketches in the formats of Apache DataSketches, as the
+            bytes NAME_hll, NAME_theta or NAME_kll.
     """
 
     def __init__(
@@ -82,6 +84,7 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
         schema: Any = None,
         sketches: bool = False,
         merge: bool = False,
+        export_sketches: bool = False,
     ) -> None:
         super().__init__()
         find_zone(timezone)
@@ -98,6 +101,7 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
             group_names(group_by),
             None if window is None else Windows.of(window, slide, timezone),
             cumulative,
+            exports=export_sketches,
         )
         self._aggregation.schema()
         self._parsing = ParseOptions(

@@ -7,20 +7,15 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import pyarrow as pa
-
 from ....core.aggregation.aggregation import Aggregation
 from ....core.aggregation.finalize import finalize, records, window_bound
 from ....core.aggregation.partials import PartialAggregates
 from ....core.conditions import parse_condition
 from ....core.errors import ParseError
-from ....core.windows import ALL_TIME
 from ....transforms.io.errors import DataError, UsageError
 from ....transforms.io.formats.names import matching_names
 from ....transforms.io.json_text import json_line, to_jsonable
 from ....transforms.io.parsing.keys import keys_as_read
-from ....transforms.io.parsing.times import ORDERS, from_dates
-from ....transforms.io.parsing.zones import in_zone
 from ...engine.resume import BoundedSteps
 from ...report.query_table import answer_lines, table
 from ...report.text import printable, printable_json
@@ -32,9 +27,10 @@ from ...store.filters import SampleFilter
 from ...store.questions import Questions
 from ...store.regroup import Regrouping
 from ...store.store import Store
-from ...store.time_range import TimeRange
 from ..options import QueryOptions
 from ..options.measures import column_names, joined_conditions, zone_notes
+from ..query_range import time_range_of
+from ..query_sets import set_lines
 from .rollup import WITH_FREQUENCIES
 
 # The flags that a run with the released flags must have had, for each question.
@@ -47,6 +43,7 @@ _NEEDS = {
     "sum": ["key_column"],
     "where": ["sample"],
 }
+_NO_EXPORT = {"export_sketches": False}
 _BARE_COMPARISON = re.compile(r"\s*[\w.]+\s*(==|[!<>]=|[<>=])\s*[-+.\w]+\s*")
 
 
@@ -69,13 +66,17 @@ def _query(options: QueryOptions) -> tuple[list[str], list[str]]:
     zone = options.timezone or store.setting("window_timezone")
     group_by = None if options.by_group else column_names(options.group_by) or []
     settings = derived_settings(store, options.measures(), group_by) | {"cumulative": False}
+    if options.overlap or options.cohorts:
+        return set_lines(options, store, settings, zone)
     on_groups = [text for text in options.where or [] if _is_on_groups(text, store)]
     questions = _questions(options, store, settings, on_groups)
-    aggregation = aggregation_of(settings)
+    aggregation = aggregation_of(
+        settings | _NO_EXPORT if "export_sketches" in settings else settings
+    )
     if questions.asked:
         chosen = questions.measures(measures_of(settings), takes_first=not settings.get("measure"))
         aggregation = replace(aggregation, measures=chosen)
-    where, time_range = joined_conditions(on_groups, zone), _time_range(options, store, zone)
+    where, time_range = joined_conditions(on_groups, zone), time_range_of(options, store, zone)
     condition = None if where is None else parse_condition(where, zone)
     window = options.window or ALL_WINDOWS
     regrouping = Regrouping(store, aggregation, window, zone, condition, time_range)
@@ -146,26 +147,6 @@ def _check_answerable(questions: Questions, store: Store) -> None:
         raise DataError(f"--sum needs sketches from a run with {WITH_FREQUENCIES}")
     if questions.where and store.setting("deletions"):
         raise DataError("--where cannot follow --deletions, whose sample has deleted rows too")
-
-
-def _time_range(options: QueryOptions, store: Store, zone: str) -> TimeRange:
-    start = ALL_TIME[0] if options.start is None else _time("start", options.start, zone)
-    end = ALL_TIME[1] if options.end is None else _time("end", options.end, zone)
-    if options.group is None:
-        return TimeRange(store, (start, end), None)
-    store.require_same_groups()
-    if len(names := store.runs[0].group_by) > 1:
-        raise DataError(f"there are several group columns; give --where \"{names[0]} = '...'\"")
-    groups = set(keys_as_read(options.group, store.setting("exact_keys")))
-    return TimeRange(store, (start, end), groups)
-
-
-def _time(name: str, text: str, zone: str) -> int:
-    found = from_dates(pa.array([text.encode(errors="replace").decode()]), ORDERS["ymd"])
-    if found.bad[0] or not text[:4].isdigit():
-        raise DataError(f"--{name} must be such as 2024-01-31 or 2024-01-31T09:00Z, not {text!r}")
-    is_local = found.local[0] and zone != "UTC"
-    return int((in_zone(found.microseconds, zone)[0] if is_local else found.microseconds)[0])
 
 
 def _measure_lines(aggregation: Aggregation, merged: PartialAggregates, form: str) -> list[str]:

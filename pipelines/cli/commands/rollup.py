@@ -66,13 +66,18 @@ def _settings(store: Store, given: RollupOptions, zone: str, where: str | None) 
         settings,
         where=joined_conditions(conditions),
         window_timezone=zone,
+        export_sketches=given.export_sketches,
         output_format=given.output_format or setting(settings, "output_format"),
     ) | _stays_flat(settings)
 
 
 def _stays_flat(settings: Settings) -> Settings:
     """A run that was flat only for its format's sake keeps its row in JSON Lines too."""
-    return {"measure": settings.get("measure") or {}} if "output_format" in settings else {}
+    return (
+        {"measure": settings.get("measure") or {}}
+        if settings.keys() & {"output_format", "export_sketches"}
+        else {}
+    )
 
 
 def _shorthand(store: Store, given: RollupOptions) -> Settings:

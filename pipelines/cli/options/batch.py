@@ -84,6 +84,11 @@ class BatchOptions(StableOptions):
     output_format: str | None = flag(
         "The format of the summaries; jsonl without it", None, choices=list(OUTPUT_FORMATS)
     )
+    export_sketches: bool = flag(
+        "Add the measures' sketches to each row, in the formats of Apache DataSketches",
+        False,
+        action="store_true",
+    )
     output: str = flag("The folder for the results", type=not_empty, metavar="FOLDER")
     overwrite: bool = flag(
         "Replace the results in that folder, once the new ones are whole",
@@ -273,7 +278,9 @@ class BatchOptions(StableOptions):
     @property
     def is_flat(self) -> bool:
         """Whether a flag that the nested row cannot hold is given."""
-        return bool(self.measure or self.group_by) or self.output_format in ("parquet", "csv")
+        return bool(
+            self.measure or self.group_by or self.export_sketches
+        ) or self.output_format in ("parquet", "csv")
 
     def settings(self) -> Settings:
         """What shapes the answers, as it is recorded beside them."""
@@ -287,6 +294,7 @@ class BatchOptions(StableOptions):
             where=joined_conditions(self.where, self.timezone),
             primary_key=column_names(self.primary_key) or None,
             bad_values=self.bad_values,
+            export_sketches=self.export_sketches,
             output_format=self.output_format or "jsonl",
             window_timezone=self.timezone if is_local_time else "UTC",
         )

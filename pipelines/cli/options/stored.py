@@ -88,6 +88,11 @@ class RollupOptions(StoredOptions):
     output_format: str | None = flag(
         f"The format of the summaries{_AS_STORED}", None, choices=list(OUTPUT_FORMATS)
     )
+    export_sketches: bool = flag(
+        "Add the measures' sketches to each row, in the formats of Apache DataSketches",
+        False,
+        action="store_true",
+    )
     merge_groups: bool = flag("Merge all groups into one", False, action="store_true")
     top: int | None = flag(
         f"How many of the heaviest keys to list{_AS_STORED}",
@@ -158,10 +163,28 @@ class QueryOptions(StoredOptions):
         metavar="CONDITION",
         **SEVERAL,
     )
+    overlap: list[str] | None = flag(
+        "Count the keys in stored sets joined by |, & and -, such as \"users(app='web') & "
+        "users(app='ios') - users(end='2024-01-08')\"",
+        None,
+        type=not_empty,
+        action="append",
+        metavar="SETS",
+    )
+    cohorts: bool = flag(
+        "Ask how many of each window's new keys came back in each later one",
+        False,
+        action="store_true",
+    )
     format: str = flag("A table, or a JSON object on each line", "table", choices=["table", "json"])
 
     def __post_init__(self) -> None:
         self._check(self.window)
+        others = self.distinct, self.top, self.key, self.quantiles, self.rank, self.sum
+        if bool(self.overlap) + self.cohorts + any(others) > 1:
+            raise UsageError("--overlap and --cohorts each need a query of their own")
+        if self.cohorts and self.window == ALL_WINDOWS:
+            raise UsageError(f"--cohorts needs windows, not --window {ALL_WINDOWS}")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -235,6 +235,11 @@ BY_DAY = {"window": "day", "timezone": "America/New_York"}
     [
         ("jsonl", BY_DAY, "; last=max(t); low=min(price); s=stable_sample(user, 2)"),
         ("parquet", BY_DAY | {"cumulative": True}, "; last=max(t); low=min(price)"),
+        (
+            "parquet",
+            BY_DAY | {"export_sketches": True},
+            "; back=retention(user); wide=top_distinct(user, w, k=2)",
+        ),
         ("csv", {"window": "30h", "slide": "12h"}, ""),
         ("parquet", {"window": "1d", "operation_column": "op", "cumulative": True}, ""),
     ],

@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 import apache_beam as beam
+import datasketches
 import duckdb
 import fastavro
 import numpy as np
@@ -71,7 +72,8 @@ EVERY_MEASURE = """n=count(); s=sum(size); a=mean(size); lo=min(size); last=max(
     sd=stddev(size); d=distinct(user, status);
     q=quantiles(size, [0.5]); h=histogram(size, [10, 500]); t=top(user, 2);
     st=stable_top(user, 2); x=sample(2, [user, status]); ss=stable_sample(user, 2);
-    c=changes(user, 2); e=frequency_sum(user, 'entropy')"""
+    c=changes(user, 2); e=frequency_sum(user, 'entropy');
+    r=retention(user); td=top_distinct(status, user); th=distinct(user, sketch=theta)"""
 SHAPES = {
     "NamedTuples": HITS,
     "Rows": [beam.Row(**hit._asdict()) for hit in HITS],
@@ -379,3 +381,20 @@ def test_a_measure_is_a_combine_fn():
     assert (heaviest.key, heaviest.value) == (expected[0][0], expected[0][2])
     with pytest.raises(ValueError, match="use Summarize"):
         transforms.MeasureCombineFn("stable_top(user)")
+
+
+def test_exported_sketches_keep_the_keys_types_and_are_merged_by_another_job():
+    measures = (
+        "own=distinct(size, sketch=theta); text=retention(size, hashing=text); d=distinct(user)"
+    )
+    rows = summarized(HITS, measures, group_by="region", export_sketches=True).values
+    sizes, users = ({x for hit in HITS if (x := hit[at]) is not None} for at in (4, 3))
+    for name, keys in [("own_theta", sizes), ("text_theta", map(str, sizes))]:
+        union, expected = datasketches.theta_union(), datasketches.update_theta_sketch()
+        for row in rows:
+            union.update(datasketches.compact_theta_sketch.deserialize(getattr(row, name)))
+        for key in keys:
+            expected.update(key)
+        assert union.get_result().serialize() == expected.compact().serialize()
+    [merged] = summarized(rows, {"users": m.distinct("d_hll", from_sketches=True)}).values
+    assert merged.users == len(users)

@@ -1,7 +1,9 @@
 """Reads one column of the input as one kind of value."""
 
 import shlex
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from ._times import Order
 from .inference import InferredFormat
 from .keys import normalize_keys
 from .numbers import as_decimals, as_formatted_numbers, as_numbers
+from .sketches import as_sketches
 from .text import as_text, distinct_texts, empty_as_null, is_binary, with_nulls
 from .times import as_times, from_dates
 from .units import is_currency, units_of, without_unit
@@ -28,6 +31,7 @@ Mask = NDArray[np.bool_]
 _BOOLEANS = dict.fromkeys(["true", "t", "yes", "y", "1"], 1) | dict.fromkeys(
     ["false", "f", "no", "n", "0"], 0
 )
+_SKETCH_KINDS = (Kind.HLL, Kind.THETA, Kind.KLL)
 _MISSING, _BAD = -1, -2
 _LONGEST_ENCODED = 256  # Bytes. Batches are joined by their encoded size, and may be decoded later.
 _ANY_WINDOWS = Windows.of("1ms")
@@ -54,7 +58,7 @@ class ColumnParser:
         self._numbers: dict[str, ParsedColumn] = {}
 
     def parse(self, column: Column) -> ParsedColumn:
-        parsers = {
+        parsers: dict[Kind, Callable[[str], ParsedColumn]] = {
             Kind.KEY: self._key,
             Kind.TEXT: self._text,
             Kind.NUMBER: self._number,
@@ -64,6 +68,10 @@ class ColumnParser:
             Kind.TIME: self._time,
             Kind.BOOLEAN: self._boolean,
             Kind.ANY: self._any,
+            Kind.INTEGER: self._integer,
+            **dict.fromkeys(
+                _SKETCH_KINDS, lambda name: ParsedColumn(*as_sketches(column, self._column(name)))
+            ),
         }
         parsed = parsers[column.kind](column.name)
         problems = [(rows, reason) for rows, reason in parsed.problems if rows.any()]
@@ -135,6 +143,20 @@ class ColumnParser:
     def _without_unit(self, name: str) -> tuple[pa.Array, Any]:
         column, unit = self._column(name), self._format.units.get(name)
         return without_unit(as_text(column), unit) if unit else (column, False)
+
+    def _integer(self, name: str) -> ParsedColumn:
+        """Never by way of a float, which would make two keys one."""
+        if (column := self._column(name)).type == pa.int64():
+            return ParsedColumn(column)
+        text = pc.ascii_trim_whitespace(as_text(column))
+        is_digits = pc.match_substring_regex(text, r"^-?\d{1,19}$")
+        whole = pc.if_else(is_digits, text, None).cast(pa.decimal128(19))
+        least, most = (pa.scalar(Decimal(x), whole.type) for x in (-(2**63), 2**63 - 1))
+        fits = pc.and_(pc.greater_equal(whole, least), pc.less_equal(whole, most)).fill_null(False)
+        bad = ~np.asarray(fits)
+        bad &= bad.any() and ~as_numbers(text).missing
+        values = pc.if_else(fits, whole, None).cast(pa.int64())
+        return ParsedColumn(values, [(bad, f"{name} is not an integer of 64 bits")])
 
     def _exact(self, name: str) -> ParsedColumn:
         column = self._column(name)

@@ -1,0 +1,3 @@
+from .._keys import Keys
+
+def rewritten(keys: Keys, hashing: str) -> Keys: ...

@@ -1,0 +1,1 @@
+"""Sketches of sets: their overlaps, their members, and distinct counts by key."""
