@@ -164,7 +164,7 @@ class QueryOptions(StoredOptions):
         **SEVERAL,
     )
     overlap: list[str] | None = flag(
-        "Count the keys in stored sets joined by |, & and -, such as \"users(app='web') & "
+        "Count a union, intersection or difference of stored sets, such as \"users(app='web') & "
         "users(app='ios') - users(end='2024-01-08')\"",
         None,
         type=not_empty,

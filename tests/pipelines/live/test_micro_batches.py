@@ -236,7 +236,7 @@ BY_DAY = {"window": "day", "timezone": "America/New_York"}
         ("jsonl", BY_DAY, "; last=max(t); low=min(price); s=stable_sample(user, 2)"),
         ("parquet", BY_DAY | {"cumulative": True}, "; last=max(t); low=min(price)"),
         (
-            "parquet",
+            "jsonl",
             BY_DAY | {"export_sketches": True},
             "; back=retention(user); wide=top_distinct(user, w, k=2)",
         ),

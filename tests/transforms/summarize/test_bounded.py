@@ -396,5 +396,6 @@ def test_exported_sketches_keep_the_keys_types_and_are_merged_by_another_job():
         for key in keys:
             expected.update(key)
         assert union.get_result().serialize() == expected.compact().serialize()
-    [merged] = summarized(rows, {"users": m.distinct("d_hll", from_sketches=True)}).values
+    sketches = [{"d_hll": row.d_hll} for row in rows]
+    [merged] = summarized(sketches, {"users": m.distinct("d_hll", from_sketches=True)}).values
     assert merged.users == len(users)
