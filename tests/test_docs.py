@@ -62,8 +62,8 @@ def test_the_commands_on_a_page_run_and_print_what_it_shows(page, tmp_path, monk
     make_the_files_that_examples_name(tmp_path, page)
     for arguments, shown in commands_in(page):
         if any("://" in word for word in arguments):  # It names a server, so only its flags count.
-            given = vars(cli._parser().parse_args(arguments))
-            cli.COMMANDS[given.pop("command")].options(**given)
+            given = vars(cli.command_parser(arguments[0]).parse_args(arguments[1:]))
+            cli.COMMANDS[arguments[0]].options(**given)
             continue
         capsys.readouterr()
         if "--output" in arguments and arguments[0] != "report":

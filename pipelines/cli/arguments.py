@@ -1,6 +1,7 @@
 """Prepares a command line for parsing: hyphenated flags, the config file and repeated flags."""
 
 import difflib
+import re
 from collections import defaultdict
 from dataclasses import Field
 from typing import Any
@@ -20,16 +21,16 @@ _INSTEAD_OF_REPEATS = {
 
 
 def complete_arguments(arguments: list[str], options: type) -> list[str]:
-    """With our flags in their own spelling, and with those of any --config file."""
+    """With underscores in the names of flags, and with those of any --config file."""
     flags = {f"--{field.name}": field for field in flags_of(options)}
-    arguments = [_respelled(argument, flags) for argument in arguments]
+    arguments = list(map(_respelled, arguments))
     given = _values_by_flag(arguments)
     if "--config" not in flags or not given.get("--config"):
         return arguments
     path = given["--config"][-1]
     added: dict[str, list[str]] = {}
     for key, value in _read_config(path).items():
-        name = _respelled(f"--{key}", flags)
+        name = _respelled(f"--{key}")
         if name == "--config":
             raise UsageError(f"--config {path} cannot name another config file")
         if name not in flags and (close := difflib.get_close_matches(name, flags, 1, 0.8)):
@@ -53,11 +54,12 @@ def repeat_warnings(arguments: list[str], options: type) -> list[str]:
     ]
 
 
-def _respelled(argument: str, flags: dict[str, Any]) -> str:
-    """`--key-column` is `--key_column`."""
+def _respelled(argument: str) -> str:
+    """`--key-column` is `--key_column`, and so for Beam's flags."""
     name, equals, value = argument.partition("=")
-    ours = f"--{name[2:].replace('-', '_')}"
-    return f"{ours}{equals}{value}" if name.startswith("--") and ours in flags else argument
+    if not re.fullmatch(r"--\w[-\w]*", name):
+        return argument
+    return f"--{name[2:].replace('-', '_')}{equals}{value}"
 
 
 def _values_by_flag(arguments: list[str]) -> dict[str, list[str]]:

@@ -1,4 +1,4 @@
-"""Declares a command's flags on the fields of a dataclass, and builds its parser from them."""
+"""Declares a command's flags on the fields of a dataclass, and checks their values."""
 
 import argparse
 import codecs
@@ -23,23 +23,6 @@ def flag(description: str, default: Any = dataclasses.MISSING, **settings: Any) 
 def flags_of(options: type) -> list["dataclasses.Field[Any]"]:
     """A command hides an inherited flag by taking it out of its constructor."""
     return [field for field in dataclasses.fields(options) if field.init]
-
-
-def add_flags(parser: argparse.ArgumentParser, options: type) -> None:
-    for field in flags_of(options):
-        settings = dict(field.metadata)
-        if default := default_text(field):
-            settings["help"] += f" (default: {default})"
-        settings["help"] = settings["help"].replace("%", "%%")
-        if settings.pop("positional", False):
-            parser.add_argument(field.name, **settings)
-            continue
-        parser.add_argument(
-            f"--{field.name}",
-            required=field.default is dataclasses.MISSING,
-            default=argparse.SUPPRESS,
-            **settings,
-        )
 
 
 def default_text(field: "dataclasses.Field[Any]") -> str:

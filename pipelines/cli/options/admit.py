@@ -45,7 +45,9 @@ class AdmitOptions:
         type=whole(0, _LARGE),
         metavar="SEED",
     )
-    estimator: str = flag("What finds the thresholds", "approximate", choices=list(ESTIMATORS))
+    estimator: str = flag(
+        "How the acceptance thresholds are estimated", "approximate", choices=list(ESTIMATORS)
+    )
     seed: int = flag("The seed that breaks ties", 0, type=whole(0, _LARGE), metavar="N")
     group_column: str | None = _as_for_summarize("group_column", "Give each value its own k")
     time_column: str | None = _as_for_summarize("time_column")

@@ -51,7 +51,7 @@ class BatchOptions(StableOptions):
         **SEVERAL,
     )
     group_by: list[str] | None = flag(
-        "Summarize each combination of these columns apart; separate them with commas",
+        "The comma-separated columns to group by",
         None,
         type=not_empty,
         metavar="NAMES",
@@ -65,7 +65,7 @@ class BatchOptions(StableOptions):
         metavar="CONDITION",
     )
     bad_values: str = flag(
-        "Whether an unreadable value has its row rejected, or is counted and taken as missing",
+        "On an unreadable value, reject the row, or skip the value and count it as missing",
         "reject",
         choices=["reject", "skip"],
     )
@@ -82,16 +82,16 @@ class BatchOptions(StableOptions):
     config: str | None = config_flag()
     plugin: list[str] | None = plugin_flag()
     output_format: str | None = flag(
-        "The format of the summaries; jsonl without it", None, choices=list(OUTPUT_FORMATS)
+        "The format of the output rows (default: jsonl)", None, choices=list(OUTPUT_FORMATS)
     )
     export_sketches: bool = flag(
         "Add the measures' sketches to each row, in the formats of Apache DataSketches",
         False,
         action="store_true",
     )
-    output: str = flag("The folder for the results", type=not_empty, metavar="FOLDER")
+    output: str = flag("The output folder", type=not_empty, metavar="FOLDER")
     overwrite: bool = flag(
-        "Replace the results in that folder, once the new ones are whole",
+        "Replace the results in the output folder, once the new ones are complete",
         False,
         action="store_true",
     )
@@ -147,7 +147,7 @@ class BatchOptions(StableOptions):
         "As --smoothing, for the stable sample", None, type=not_negative, metavar="WINDOWS"
     )
     deletions: bool = flag(
-        "Let a row with a negative weight take back an earlier one", False, action="store_true"
+        "Let a row with a negative weight retract an earlier one", False, action="store_true"
     )
     operation_column: str | None = flag(
         "The column that says whether a row is an insert, update or delete; it implies --deletions",
@@ -156,23 +156,25 @@ class BatchOptions(StableOptions):
         metavar="NAME",
     )
     primary_key: list[str] | None = flag(
-        "The columns that tell a change feed's rows apart. Each row's last values are kept, so the "
-        "feed need not say what it replaces; it implies --deletions",
+        "The primary key of a change feed's table. Each row's last values are kept, so the feed "
+        "needs no before-images; it implies --deletions",
         None,
         type=not_empty,
         metavar="NAMES",
         **SEVERAL,
     )
     replica_identity: str | None = flag(
-        "Trust that each deletion has the whole row, even one that looks like a key alone",
+        "Trust that each before-image is a whole row, even if it seems to hold only the key",
         None,
         choices=["full"],
     )
     cumulative: bool = flag(
-        "Answer for all the windows so far, and not for each alone", False, action="store_true"
+        "Give running totals: each row covers its window and all earlier ones",
+        False,
+        action="store_true",
     )
     changes: int | None = flag(
-        "Give each window's distance from the last, and this many risers and fallers",
+        "Give each window's distance from the previous one, and this many risers and fallers",
         None,
         type=whole(0, 10**6),
         metavar="K",
@@ -185,8 +187,8 @@ class BatchOptions(StableOptions):
         metavar="RANKS",
     )
     sample: int | None = flag(
-        f"How many whole rows to sample, by weight if they have one; {DEFAULTS['sample']} without "
-        "it, or none with --measure",
+        "How many whole rows to sample, by weight if they have one (default: "
+        f"{DEFAULTS['sample']}, or 0 with --measure)",
         None,
         type=whole(0, 10**6),
         metavar="K",
@@ -198,7 +200,7 @@ class BatchOptions(StableOptions):
         metavar="P",
     )
     top_capacity: int | None = flag(
-        "Up to this many keys in a window are weighed exactly; without it, 4096 or 4 times --top",
+        "The top list is exact up to this many keys in a window (default: 4096, or 4 times --top)",
         None,
         type=whole(1, 2**26),
         metavar="N",
@@ -211,8 +213,8 @@ class BatchOptions(StableOptions):
         metavar="N",
     )
     quantile_sketch: str | None = flag(
-        "kll errs in rank; ddsketch errs by a share of the value, and suits the tails; without it, "
-        "kll unless there are --deletions",
+        "kll bounds the rank error; ddsketch bounds the relative error, and suits the tails "
+        "(default: kll, or ddsketch with --deletions)",
         None,
         choices=["kll", "ddsketch"],
     )
@@ -220,10 +222,13 @@ class BatchOptions(StableOptions):
         "The k of the KLL sketch", DEFAULTS["quantile_size"], type=whole(8, 65535), metavar="K"
     )
     relative_error: float = flag(
-        "The error of the DDSketch", DEFAULTS["relative_error"], type=fraction, metavar="SHARE"
+        "The relative error of the DDSketch",
+        DEFAULTS["relative_error"],
+        type=fraction,
+        metavar="SHARE",
     )
     num_shards: int | None = flag(
-        "The most files of summaries to write; without it, one for each 256MB of input",
+        "The maximum number of output files (default: one for each 256MB of input)",
         None,
         type=whole(1, 10**4),
         metavar="N",

@@ -23,8 +23,8 @@ class GraphOptions(InputOptions):
     key_column: str | None = field(default=None, init=False)
     value_column: str | None = field(default=None, init=False)
 
-    from_column: str = flag("The column of each edge's first end", type=not_empty, metavar="NAME")
-    to_column: str = flag("The column of its second end", type=not_empty, metavar="NAME")
+    from_column: str = flag("The column of each edge's source node", type=not_empty, metavar="NAME")
+    to_column: str = flag("The column of each edge's target node", type=not_empty, metavar="NAME")
     output: str | None = flag(
         "The folder for the results and the rejects; without it, they are only printed",
         None,
@@ -57,7 +57,7 @@ class SurpriseOptions(GraphOptions):
     weight_column: str | None = field(default=None, init=False)
 
     statistic: str = flag(
-        "How the first ends share second ends", STATISTICS[0], choices=list(STATISTICS)
+        "The statistic of how source nodes share targets", STATISTICS[0], choices=list(STATISTICS)
     )
     draws: int = flag("How many random tables to draw", 1000, type=whole(1, 10**6), metavar="N")
     tail: str = flag(

@@ -57,7 +57,7 @@ class Options(BatchOptions):
         **_DURATION,
     )
     allowed_lateness: str = flag(
-        "How long a closed window still takes corrections", "0s", **_DURATION
+        "How long a closed window still accepts late events", "0s", **_DURATION
     )
     idle_partition: str = flag(
         "A partition with nothing to read for this long no longer holds the watermark",
@@ -107,13 +107,12 @@ class Options(BatchOptions):
         "Also send each row to this Kafka or Pub/Sub topic", None, metavar="TOPIC"
     )
     roll_every: str = flag(
-        "Rows are added to the newest file of each kind until it is this old; 0s gives each commit "
-        "files of its own",
+        "The age at which a new output file is started; 0s gives each commit its own files",
         "10m",
         **_DURATION,
     )
     roll_size: str = flag(
-        "Or until it would be larger than this", "8MB", type=size_text, metavar="SIZE"
+        "The size at which a new output file is started", "8MB", type=size_text, metavar="SIZE"
     )
     retention: str | None = flag(
         "Delete files of rows, sketches and rejects this long after their last row was written",

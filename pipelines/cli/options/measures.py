@@ -17,7 +17,7 @@ _DAY = 86_400 * 10**6
 
 
 def config_flag() -> Any:
-    description = "A YAML file of any flags; those on the command line take its place"
+    description = "A YAML file of flags; the command line overrides it"
     return flag(description, None, type=not_empty, metavar="FILE")
 
 

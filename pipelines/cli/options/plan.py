@@ -9,15 +9,15 @@ from ..flags import flag, fraction, large_count, sum_name, whole
 
 @dataclass(frozen=True, kw_only=True)
 class PlanOptions:
-    keys: int = flag("The most keys that survive, such as 1e7", type=large_count, metavar="N")
+    keys: int = flag("The most keys with a net weight, such as 1e7", type=large_count, metavar="N")
     length: int | None = flag(
-        "The most that their frequencies add up to; ten times the keys without it",
+        "The most that their frequencies add up to (default: ten times the keys)",
         None,
         type=large_count,
         metavar="N",
     )
     sum: list[str] | None = flag(
-        f"The sums to size: {LISTED}; the usual ones without it",
+        f"The sums to size: {LISTED} (default: the common ones)",
         None,
         nargs="+",
         action="extend",

@@ -54,32 +54,32 @@ class InputOptions:
     )
     key_column: str | None = flag("The column to count distinct and top keys of", None, **_COLUMN)
     value_column: str | None = flag("The column of numbers to take quantiles of", None, **_COLUMN)
-    weight_column: str | None = flag("What each row weighs; 1 without it", None, **_COLUMN)
-    group_column: str | None = flag("Summarize each value of this column apart", None, **_COLUMN)
+    weight_column: str | None = flag(
+        "The column of each row's weight (default: 1)", None, **_COLUMN
+    )
+    group_column: str | None = flag("The one column to group by", None, **_COLUMN)
     time_column: str | None = flag(
-        "Each row's time; without it, all rows are one window", None, **_COLUMN
+        "The column of event times; without it, all rows are one window", None, **_COLUMN
     )
     time_format: str | None = flag(
-        "The format of times, where the file leaves a doubt: dmy, mdy or ymd; s, ms, us, ns "
+        "The format of times, where it is ambiguous: dmy, mdy or ymd; s, ms, us, ns "
         "or days since 1970; excel; or a strptime pattern such as %Y%m%d",
         None,
         type=time_format,
         metavar="FORMAT",
     )
     timezone: str = flag(
-        "The zone of calendar windows, and of times that name none", "UTC", metavar="ZONE"
+        "The time zone of calendar windows, and of times with no offset", "UTC", metavar="ZONE"
     )
     window: str | None = flag(
-        "A duration such as 30s, 5m, 1h or 7d, or a calendar day, week, month, quarter or year; "
-        f"{DEFAULT_WINDOW} without it",
+        "A duration such as 30s, 5m, 1h or 7d, or a calendar day, week, month, quarter or year "
+        f"(default: {DEFAULT_WINDOW})",
         None,
         metavar="WINDOW",
     )
-    slide: str | None = flag(
-        "Start a window this often, so that windows overlap", None, metavar="DURATION"
-    )
+    slide: str | None = flag("The period of sliding windows", None, metavar="DURATION")
     input_format: str | None = flag(
-        "The format, where a file's name and first bytes mislead",
+        "The format, where detection by name and first bytes gets it wrong",
         None,
         choices=list(INPUT_FORMATS),
     )
@@ -91,7 +91,7 @@ class InputOptions:
         metavar="FORMAT",
     )
     encoding: str | None = flag(
-        "The code page of text with no byte-order mark, such as cp1252; UTF-8 without it",
+        "The encoding of text with no byte-order mark, such as cp1252 (default: UTF-8)",
         None,
         type=text_encoding,
         metavar="NAME",
@@ -103,26 +103,26 @@ class InputOptions:
         metavar="CHARACTER",
     )
     quoting: str | None = flag(
-        "How a quote in a quoted field is written, where the file leaves a doubt; none if no field "
-        "is quoted",
+        "How quotes inside quoted fields are escaped, where it is ambiguous; none if no field is "
+        "quoted",
         None,
         choices=list(QUOTINGS),
     )
     columns: list[str] | None = flag(
-        "The names of all the fields of delimited text that has no header, parted by commas",
+        "The comma-separated column names of delimited text that has no header",
         None,
         type=not_empty,
         metavar="NAMES",
         **SEVERAL,
     )
     header_line: int | None = flag(
-        "The line of the header, where what is above it looks like a table too",
+        "The header's line number, where the lines above it also look like a table",
         None,
         type=whole(1, 10**4),
         metavar="N",
     )
     decimal: str | None = flag(
-        "The decimal mark, where the file leaves a doubt", None, choices=["point", "comma"]
+        "The decimal separator, where it is ambiguous", None, choices=["point", "comma"]
     )
     missing: str | None = flag(
         "Words that mean a missing value in any column, such as NA,-999",
@@ -130,17 +130,17 @@ class InputOptions:
         metavar="WORDS",
     )
     exact_keys: bool = flag(
-        "Keep the spaces around keys and groups, and their Unicode form", False, action="store_true"
+        "Do not trim or Unicode-normalize keys and groups", False, action="store_true"
     )
     max_summaries: int = flag(
-        "Stop if one task meets more windows times groups than this",
+        "Fail if one task has more output rows (windows times groups) than this",
         2_000_000,
         type=whole(1, 10**15),
         metavar="N",
     )
     split_size: int | None = flag(
-        f"The bytes of a file that one task reads; without it, {DEFAULT_SPLIT_SIZE >> 20}MB, or "
-        "with no --runner the whole file",
+        f"The bytes of a file that one task reads (default: {DEFAULT_SPLIT_SIZE >> 20}MB, or the "
+        "whole file with no --runner)",
         None,
         type=byte_size,
         metavar="SIZE",
@@ -216,7 +216,7 @@ class InputOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class StableOptions(InputOptions):
-    """The stable lists and samples to make, apart from how steady they are."""
+    """The stable lists and samples to make, apart from how stable they are."""
 
     top: int = flag(
         "How many of the heaviest keys to list; 0 for none",
@@ -225,18 +225,18 @@ class StableOptions(InputOptions):
         metavar="K",
     )
     stable_sample: int | None = flag(
-        "Keep a steady sample of about this many keys, by weight",
+        "Keep a stable weighted sample of about this many keys",
         None,
         type=whole(0, 10**6),
         metavar="K",
     )
     stable_sample_method: str = flag(
-        "How that sample follows its probabilities",
+        "How the stable sample is drawn from its probabilities",
         DEFAULTS["stable_sample_method"],
         choices=list(METHODS),
     )
     stable_sample_seed: int = flag(
-        "The seed of that sample", 0, type=whole(0, 10**18 - 1), metavar="N"
+        "The seed of the stable sample", 0, type=whole(0, 10**18 - 1), metavar="N"
     )
 
     def __post_init__(self) -> None:

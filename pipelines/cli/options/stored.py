@@ -19,7 +19,7 @@ from .measures import (
     plugin_flag,
 )
 
-_AS_STORED = "; as it was stored without it"
+_AS_STORED = " (default: as stored)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,15 +31,15 @@ class StoredOptions:
         **SEVERAL,
     )
     measure: list[str] | None = flag(
-        "The name of a stored measure, or NAME=MEASURE for another answer from a stored sketch; "
-        "all that were stored without it",
+        "The name of a stored measure, or NAME=MEASURE for another answer from a stored sketch "
+        "(default: all)",
         None,
         type=not_empty,
         metavar="MEASURES",
         **SEVERAL,
     )
     timezone: str | None = flag(
-        f"The zone of calendar windows, and of times that name none{_AS_STORED}",
+        f"The time zone of calendar windows, and of times with no offset{_AS_STORED}",
         None,
         metavar="ZONE",
     )
@@ -68,7 +68,7 @@ class StoredOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class RollupOptions(StoredOptions):
-    output: str = flag("The folder for the results", type=not_empty, metavar="FOLDER")
+    output: str = flag("The output folder", type=not_empty, metavar="FOLDER")
     overwrite: bool = flag("Replace the results in that folder", False, action="store_true")
     window: str | None = flag(
         f"The new windows: a duration, or day, week, month, quarter, year or all{_AS_STORED}",
@@ -76,7 +76,7 @@ class RollupOptions(StoredOptions):
         metavar="WINDOW",
     )
     group_by: list[str] | None = flag(
-        "The group columns to keep; all without it", None, metavar="NAMES", **SEVERAL
+        "The group columns to keep (default: all)", None, metavar="NAMES", **SEVERAL
     )
     where: list[str] | None = flag(
         "Take only the groups that meet this SQL condition on the group columns",
@@ -86,7 +86,7 @@ class RollupOptions(StoredOptions):
         metavar="CONDITION",
     )
     output_format: str | None = flag(
-        f"The format of the summaries{_AS_STORED}", None, choices=list(OUTPUT_FORMATS)
+        f"The format of the output rows{_AS_STORED}", None, choices=list(OUTPUT_FORMATS)
     )
     export_sketches: bool = flag(
         "Add the measures' sketches to each row, in the formats of Apache DataSketches",
@@ -124,7 +124,7 @@ class RollupOptions(StoredOptions):
 @dataclass(frozen=True, kw_only=True)
 class QueryOptions(StoredOptions):
     start: str | None = flag("The start of the range, in ISO 8601", None, metavar="TIME")
-    end: str | None = flag("The end of the range, which is not in it", None, metavar="TIME")
+    end: str | None = flag("The end of the range, exclusive", None, metavar="TIME")
     window: str | None = flag(
         "Answer for each window of this length, or each day, week, month, quarter or year",
         None,
@@ -134,10 +134,12 @@ class QueryOptions(StoredOptions):
         "Answer for each combination of these group columns", None, metavar="NAMES", **SEVERAL
     )
     group: list[str] | None = flag("Take only these groups", None, metavar="GROUP", **SEVERAL)
-    by_group: bool = flag("Answer for each group apart", False, action="store_true")
+    by_group: bool = flag("Answer for each group", False, action="store_true")
     distinct: bool = flag("Ask how many distinct keys there were", False, action="store_true")
     top: int | None = flag("Ask for the heaviest keys", None, type=whole(1, 10**6), metavar="K")
-    key: list[str] | None = flag("Ask what these keys weigh", None, metavar="KEY", **SEVERAL)
+    key: list[str] | None = flag(
+        "Ask for the weights of these keys", None, metavar="KEY", **SEVERAL
+    )
     quantiles: tuple[str, ...] | None = flag(
         "Ask for the values at these ranks", None, nargs="+", action=Ranks, metavar="RANKS"
     )
@@ -191,7 +193,7 @@ class QueryOptions(StoredOptions):
 class ReportOptions:
     input: str = flag("The output folder of a run", type=not_empty, metavar="FOLDER")
     output: str | None = flag(
-        "Where to write the page; report.html in that folder without it",
+        "Where to write the page (default: report.html in that folder)",
         None,
         type=not_empty,
         metavar="FILE",
