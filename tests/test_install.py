@@ -1,6 +1,7 @@
 """Each way of installing gives a package that works away from the checkout."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -100,6 +101,6 @@ def test_an_installed_package_runs_the_main_job_and_every_transform(form, tmp_pa
     assert sum(json.loads(line)["events"] for line in summaries.read_text().splitlines()) == 51_801
     dashboard = "--config", ROOT / "examples" / "dashboard.yaml", "--input", FLIGHTS
     shown = call(python, "-m", "beamsketch", "summarize", *dashboard, "--output", "d", cwd=tmp_path)
-    assert "EWR, UA: 115 events, 101 planes" in shown
+    assert re.search(r"EWR +UA +115 +101 ", shown)
     assert "finished" in call(command, "status", "d", cwd=tmp_path)
     call(python, "-c", TRANSFORMS, cwd=tmp_path)

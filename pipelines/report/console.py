@@ -1,18 +1,19 @@
-"""The few lines that end a run: what was read, and the answer for the last window."""
+"""What a run prints as it ends: what was read, and a table of its latest rows."""
 
 import heapq
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...transforms.io.formats.compression import open_bytes
-from ..folder import OutputFolder
+from ..folder import REPORT, OutputFolder
 from .layout import Layout
-from .rows import Row, exact_json_row, read_rows
-from .text import counted, printable
-from .view_text import group_text, row_lines
+from .rows import Row, exact_json_row, last_rows, read_rows
+from .table import table
+from .text import clipped, counted, printable
+from .view_text import row_cells
 
-_GROUPS_SHOWN = 3
+_ROWS_SHOWN = 10
 _NOTES_SHOWN = 8
 _TAIL_SIZE = 2**16
 _PANES = {None: "The last window", "early": "Still open", "on_time": "Closed", "late": "Corrected"}
@@ -25,25 +26,46 @@ def closing_text(folder: OutputFolder, name: str) -> str:
         return f"The job was submitted. Its results will be in {name}."
     lines, layout = what_was_read(run), Layout.of(run)
     if rows := [row for path in folder.published("summaries") for row in _last_rows(path, layout)]:
-        lines += ["", *last_window(rows, layout, is_live=False)]
-    summaries = "1 summary" if run["summaries"] == 1 else f"{run['summaries']:,} summaries"
-    lines += ["", f"Wrote {summaries} to {name}"]
+        is_series = not layout.group_by and len(rows) > 1
+        lines += ["", *(_last_windows(rows, layout) if is_series else last_window(rows, layout))]
+    lines += ["", f"Wrote {counted(run['summaries'], 'row')} to {name}"]
+    lines.append(f"The report is {name.rstrip('/')}/{REPORT}")
     return "\n".join(map(printable, lines))
 
 
-def last_window(rows: list[Row], layout: Layout, is_live: bool = True) -> list[str]:
+def last_window(rows: list[Row], layout: Layout, is_live: bool = False) -> list[str]:
     """The busiest groups of the latest window among these rows."""
     start, end = max(map(_window_of, rows))
     rows = [row for row in rows if _window_of(row)[0] == start]
-    busiest = heapq.nlargest(_GROUPS_SHOWN, rows, key=lambda row: row["events"])
-    span = f"{start} to {end}{', with all before it' if layout.cumulative else ''}"
+    busiest = heapq.nlargest(_ROWS_SHOWN, rows, key=lambda row: row["events"])
     pane = busiest[0]["pane"] if is_live else None  # In a batch row, that name is free to use.
-    lines = [f"{_PANES[pane]}, {span}" if start else "All rows"]
-    for row in busiest:
-        group = f"{group_text(layout.group_of(row))}: " if layout.group_by else ""
-        facts, *more = row_lines(row, layout.views)
-        lines += [f"  {group}{facts}", *(f"    {line}" for line in more)]
-    return [*lines, "  and more groups"] if len(rows) > _GROUPS_SHOWN else lines
+    title = f"{_PANES[pane]}, {start} to {end}" if start else "All rows"
+    if start and layout.cumulative:
+        title += ", with all before it"
+    if len(rows) > _ROWS_SHOWN:
+        title += f": the {_ROWS_SHOWN} busiest groups"
+    if not layout.group_by:
+        return [title, *table(["measure", "value"], list(row_cells(rows[0], layout.views)))]
+    groups = [
+        ["(no group)" if value is None else clipped(value) for value in layout.group_of(row)]
+        for row in busiest
+    ]
+    return [title, *_table(layout.group_by, groups, busiest, layout)]
+
+
+def _last_windows(rows: list[Row], layout: Layout) -> list[str]:
+    latest = sorted(rows, key=_window_of)[-_ROWS_SHOWN:]
+    title = f"The last windows{', each with all before it' if layout.cumulative else ''}"
+    return [title, *_table(["window_start"], [[x["window_start"]] for x in latest], latest, layout)]
+
+
+def _table(
+    key_names: Sequence[str], keys: list[list[str]], rows: list[Row], layout: Layout
+) -> Iterator[str]:
+    cells = [list(row_cells(row, layout.views)) for row in rows]
+    header = [*key_names, *(label for label, _ in cells[0])]
+    body = [[*key, *(text for _, text in own)] for key, own in zip(keys, cells, strict=True)]
+    return table(header, body, len(key_names))
 
 
 def what_was_read(run: dict[str, Any]) -> list[str]:
@@ -71,14 +93,19 @@ def _window_of(row: Row) -> tuple[str, str]:
 
 
 def _last_rows(path: str, layout: Layout) -> list[Row]:
-    """The busiest rows of a file's last window, and one more. A file is in time order."""
+    """The busiest rows of a file's last window, and one more; or with no groups, its last rows.
+
+    A file is in time order.
+    """
+    if not layout.group_by:
+        return last_rows(path, layout, _ROWS_SHOWN)
     if layout.format == "jsonl":
-        lines = heapq.nlargest(_GROUPS_SHOWN + 1, _last_lines(path), key=_events_in)
+        lines = heapq.nlargest(_ROWS_SHOWN + 1, _last_lines(path), key=_events_in)
         return [exact_json_row(line, layout) for line in lines]
     rows: list[Row] = []
     for row in read_rows(path, layout):
         rows = [*rows, row] if rows and rows[0]["window_start"] == row["window_start"] else [row]
-        rows = heapq.nlargest(_GROUPS_SHOWN + 1, rows, key=lambda row: row["events"])
+        rows = heapq.nlargest(_ROWS_SHOWN + 1, rows, key=lambda row: row["events"])
     return rows
 
 

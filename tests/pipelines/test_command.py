@@ -198,5 +198,5 @@ def test_the_flags_for_worker_processes_read_every_row_and_start_no_process(tmp_
     environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}  # Any new Python would say so too.
     # The pipes stay open until every process that has them has ended.
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, timeout=200)
-    assert b"5,000 events, 50 distinct k" in done.stdout
+    assert re.search(rb"events +5,000\ndistinct k +50\n", done.stdout)
     assert len(re.findall(rb"\| +apache_beam\n", done.stderr)) == 1

@@ -52,7 +52,7 @@ def test_a_negative_weight_is_rejected_with_the_name_of_the_flag(summarize):
 def test_cumulative_rows_have_what_is_alive_and_what_moved(summarize):
     rows = tickets()
     result = summarize(as_csv(rows), f"{SIGNED} --value_column v --cumulative --changes 3")
-    assert len(result.rows) == 8 and "fallers: " in result.stdout
+    assert len(result.rows) == 8 and "  fallers" in result.stdout
     for number, row in enumerate(result.rows):
         now, before = alive(rows, 10 * number + 10), alive(rows, 10 * number)
         assert row["events"] == sum(x[0] // 10 == number for x in rows)

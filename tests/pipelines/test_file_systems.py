@@ -1,6 +1,7 @@
 """Paths with a scheme go through Beam's FileSystems, here to a flat store like a bucket."""
 
 import io
+import re
 
 from apache_beam.io.filesystem import FileMetadata, FileSystem
 
@@ -63,7 +64,7 @@ def test_input_and_output_can_be_in_an_object_store(capsys):
     OBJECTS.update({f"bucket://logs/{n}.csv": b"k\n" + b"a\nb\n" * 50 for n in range(2)})
     command = "summarize --input bucket://logs/*.csv --output bucket://out/ --key_column k"
     assert cli.main([*command.split(), "--split_size", "60"]) == 0
-    assert "200 events, 2 distinct k" in capsys.readouterr().out
+    assert re.search("events +200\ndistinct k +2\n", capsys.readouterr().out)
     assert cli.main(command.split()) == 2
     assert cli.main([*command.split(), "--overwrite"]) == 0
     assert sorted(path.removeprefix("bucket://out/") for path in OBJECTS if "/out/" in path) == [

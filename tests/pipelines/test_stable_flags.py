@@ -46,7 +46,7 @@ def test_the_stable_sample_is_the_core_run_on_exact_weights(summarize, days, fla
             assert [tuple(item.values()) for item in row.pop("items")] == chosen.items()
             assert not row.pop("approximate")
             assert row == {name: getattr(chosen, name) for name in row}
-    assert "stable sample: " in result.stdout
+    assert "stable sample  " in result.stdout
 
 
 def test_a_sample_that_may_not_change_reports_what_it_cannot_see(summarize):
