@@ -5,9 +5,13 @@ LAYERS := core transforms pipelines
 KERNELS := $(shell find $(LAYERS) -name '*.pyx' -o -name '*.pxd')
 
 SERVICES := $(abspath build/services)
+WHEEL := $(abspath build/wheel)
 ISOLATED := tests/runners/isolated
 
-.PHONY: setup services demo demo-stream test test-runners fuzz lint bench bench-runners clean
+# Without cached bytecode, every process that a test starts would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: setup services wheel demo demo-stream test test-runners fuzz lint bench bench-runners clean
 
 setup: $(VENV)/.installed
 
@@ -46,6 +50,14 @@ $(SERVICES)/image/.installed: $(shell find package $(LAYERS) -name '*.py') $(KER
 		| tar -x -C $(@D)/sources
 	cd $(@D)/sources && PATH="$(@D)/bin:$$PATH" PIP_QUIET=1 sh templates/install.sh
 	touch $@
+
+# The wheel is built from the sdist, which shows that the sdist is complete.
+wheel:
+	$(PYTHON) -m venv --clear $(WHEEL)
+	$(WHEEL)/bin/pip install --quiet auditwheel build patchelf
+	$(WHEEL)/bin/python -m build --outdir $(WHEEL)/built
+	PATH="$(WHEEL)/bin:$$PATH" auditwheel repair --strip --wheel-dir dist $(WHEEL)/built/*.whl
+	cp $(WHEEL)/built/*.tar.gz dist
 
 demo: setup
 	$(BIN)/beamsketch summarize --config examples/dashboard.yaml --output build/demo --overwrite

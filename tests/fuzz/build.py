@@ -35,7 +35,8 @@ def build(folder: Path, jobs: int) -> None:
         shutil.copytree(ROOT / layer, package / layer, ignore=ignored, dirs_exist_ok=True)
     kernels = [x.relative_to(ROOT) for layer in LAYERS for x in (ROOT / layer).rglob("*.pyx")]
     if not all((_GENERATED / x.with_suffix(".cpp")).exists() for x in kernels):
-        subprocess.run([sys.executable, "setup.py", "--quiet", "--version"], cwd=ROOT, check=True)
+        code = "import setup; setup.translate(setup.kernels())"
+        subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
     for kernel in [Path("core/_cython"), *(x for x in kernels if x.stem in _NOT_PARSERS)]:
         (package / kernel.with_suffix(_SUFFIX)).unlink(missing_ok=True)
         shutil.copy(ROOT / kernel.with_suffix(_SUFFIX), package / kernel.parent)
