@@ -7,7 +7,9 @@ from libcpp.vector cimport vector
 
 from ....core._bits cimport first_bytes, load64
 from ._columns cimport Column, allocate, append, begin_row
-from ._json_tokens cimport MAX_DEPTH, Text, read_string, skip_space, skip_value, view_string
+from ._json_tokens cimport (
+    MAX_DEPTH, Text, read_string, skip_space, skip_value, view_string, without_zero_fraction
+)
 
 import numpy as np
 
@@ -59,14 +61,6 @@ cdef inline bint is_named(string& name, Text text) noexcept nogil:
     while at < text.size and name[at] == text.data[at]:
         at += 1
     return at == text.size
-
-
-cdef inline Py_ssize_t without_zero_fraction(const char* start, const char* end) noexcept nogil:
-    """The size of a literal, less any ".0": 7.0 and 7 are one key, as they are in Parquet."""
-    cdef const char* at = end
-    while at > start and (at - 1)[0] == b"0":
-        at -= 1
-    return at - 1 - start if at > start and (at - 1)[0] == b"." else end - start
 
 
 @final

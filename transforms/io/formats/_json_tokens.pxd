@@ -136,6 +136,14 @@ cdef inline const char* skip_number(const char* at, const char* end) noexcept no
     return at
 
 
+cdef inline Py_ssize_t without_zero_fraction(const char* start, const char* end) noexcept nogil:
+    """The size of a literal, less any ".0": 7.0 and 7 are one key, as they are in Parquet."""
+    cdef const char* at = end
+    while at > start and (at - 1)[0] == b"0":
+        at -= 1
+    return at - 1 - start if at > start and (at - 1)[0] == b"." else end - start
+
+
 cdef inline const char* skip_value(const char* at, const char* end, int depth) noexcept nogil:
     if at == end or depth > MAX_DEPTH:
         return NULL
