@@ -123,6 +123,8 @@ def text_encoding(text: str) -> str:
 
 def delimiter(text: str) -> str:
     text = {"tab": "\t", "\\t": "\t"}.get(text, text)
+    if code := re.fullmatch(r"\\(?:(?:x|u00)([0-9a-fA-F]{2})|([0-7]{3}))", text):  # As Hive's \001.
+        text = chr(int(code[1], 16) if code[1] else int(code[2], 8))
     if len(text) != 1 or not text.isascii() or text in '\0"\r\n':
         raise argparse.ArgumentTypeError(f"expected one ASCII character, or tab, not {text!r}")
     return text

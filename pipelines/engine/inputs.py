@@ -20,6 +20,7 @@ from ...transforms.io.formats.splits import Splits, chain, ranges_of
 from ...transforms.io.formats.unopened import UnopenedSource
 from ...transforms.io.options import DEFAULT_SPLIT_SIZE, ReadOptions
 from ...transforms.io.parsing.inference import infer_format
+from ...transforms.io.parsing.units import require_one_unit
 from ...transforms.sketch_batches import window_summaries
 from ...transforms.summarize.pre_aggregate import PreAggregate
 from ..folder import OutputFolder
@@ -52,12 +53,13 @@ class Inputs:
             sources = list((found := Input.find(options)).sources())
             notes = (*found.notes, *check_columns(sources, options))
             opened = [x for x in sources if not isinstance(x, UnopenedSource)]
-            _check_formats(opened[:_CHECKED_FIRST], options)
+            first = opened[:_CHECKED_FIRST]
+            require_one_unit((x.name, infer_format(x, options).units) for x in first)
         except DataError as error:
             raise UsageError(str(error)) from error
         size = sum(source.size for source in sources)
         if options.parsing.is_change_feed:
-            sources.sort(key=_in_order_of_numbers)
+            sources.sort(key=_feed_order)
         if options.parsing.primary_key:
             split_size = END
         elif local_threads:  # Cutting a file takes a pass over it, and helps only several workers.
@@ -138,17 +140,7 @@ class Inputs:
         )
 
 
-def _check_formats(sources: list[Source], options: ReadOptions) -> None:
-    first: dict[str, tuple[str, str]] = {}
-    for source in sources:
-        for name, unit in infer_format(source, options).units.items():
-            if (found := first.setdefault(name, (unit, source.name)))[0] != unit:
-                raise DataError(
-                    f"{name} is in {found[0]} in {found[1]}, and in {unit} in {source.name}; "
-                    "convert them to one unit"
-                )
-
-
-def _in_order_of_numbers(source: Source) -> str:
-    """So that feed-9 comes before feed-10."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(30), source.name)
+def _feed_order(source: Source) -> tuple[bool, str]:
+    """So that feed-9 comes before feed-10, and the full load of AWS DMS before its changes."""
+    is_change = not re.search(r"/LOAD[0-9A-F]{8}\.[^/]*$", source.name)
+    return is_change, re.sub(r"\d+", lambda number: number[0].zfill(30), source.name)

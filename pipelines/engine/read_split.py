@@ -95,7 +95,7 @@ class SplitReader:
                     yield from self.truncates.taken_back(source.name, raw, parsed)
         if meter:
             meter.finish()
-        stage_tally(folder, split.name, tally, placements, source.name, notes)
+        stage_tally(folder, split.name, tally, placements, source.name, notes, inferred.units)
 
 
 def _rejects(raw: RawBatch, file: str, redacts: bool) -> Iterator[dict[str, Any]]:

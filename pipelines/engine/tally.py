@@ -1,7 +1,7 @@
 """The account of every row that was read: it is an event, is filtered, or is rejected."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ from ...transforms.io.errors import DataError
 from ...transforms.io.formats.source import RawBatch
 from ...transforms.io.json_text import json_line
 from ...transforms.io.parsing.parser import ParsedBatch
+from ...transforms.io.parsing.units import require_one_unit
 from ..folder import OutputFolder, read_json
 
 
@@ -78,10 +79,17 @@ def reject_lines(rejects: list[dict[str, Any]], redacted: bool = False) -> list[
 
 
 def stage_tally(
-    folder: OutputFolder, part: str, tally: Tally, placements: int, file: str, notes: set[str]
+    folder: OutputFolder,
+    part: str,
+    tally: Tally,
+    placements: int,
+    file: str,
+    notes: set[str],
+    units: Mapping[str, str] | None = None,
 ) -> None:
     """`placements` is what the events should add up to, over all the windows that they are in."""
     record = {"tally": vars(tally), "placements": placements, "file": file, "notes": sorted(notes)}
+    record["units"] = units or {}
     with folder.stage("tally", part, durable=False) as staged:  # `account` finds one that is lost.
         staged.write(json_line(record))
 
@@ -94,6 +102,7 @@ def account(folder: OutputFolder, events: int) -> dict[str, Any]:
             f"the summaries hold {events:,} events, but the readers recorded {expected:,}; "
             "either the runner lost or repeated data, or the workers do not all see --output"
         )
+    require_one_unit((record["file"], record["units"]) for record in records)
     total = Tally()
     for record in records:
         total.add(Tally(**record["tally"]))

@@ -28,14 +28,14 @@ INPUT_FORMATS = (
     "orc",
     "arrow",
 )
-QUOTINGS = ("double", "backslash", "none")
+QUOTINGS = ("double", "backslash", "none", "escape")
 TIME_FORMATS = ("dmy", "mdy", "ymd", "s", "ms", "us", "ns", "days", "excel")
 
 # The fields of Debezium's `source` that name a change's table, and its place in the log.
 TABLE_FIELDS = ("db", "schema", "table", "collection")
 POSITION_FIELDS = ("ts_ms", "lsn", "file", "pos", "ord")
 
-_AFTER = re.compile(r"(^|.*?\.)after\.")
+_AFTER = re.compile(r"(^|.*?\.)after\.", re.IGNORECASE)
 
 
 class Requirement(NamedTuple):
@@ -109,11 +109,21 @@ class ParseOptions:
     def is_change_feed(self) -> bool:
         return bool(self.operation_column or self.primary_key)
 
+    @property
+    def is_flattened(self) -> bool:
+        """Whether it is a feed of Debezium's with no envelope, whose own fields start with `__`."""
+        return (self.operation_column or "").startswith("__")
+
+    @property
+    def after_columns(self) -> list[str]:
+        """The named columns that are in the new row of a change feed's envelope."""
+        return list(filter(_AFTER.match, self.named_columns))
+
     @cached_property
     def images(self) -> dict[str, str]:
         """In a change-data feed's envelope, `after.X` has its earlier value in `before.X`."""
-        names = self.named_columns if self.operation_column and not self.primary_key else []
-        return {name: _before(name) for name in names if _AFTER.match(name)}
+        names = self.after_columns if self.operation_column and not self.primary_key else []
+        return {name: _before(name) for name in names}
 
     @property
     def has_time_in_image(self) -> bool:
@@ -133,9 +143,12 @@ class ParseOptions:
             found.append((name,) if is_plain else (after, _before(after), name))
         return found
 
-    def source_column(self, name: str) -> str:
-        """That of one of TABLE_FIELDS or POSITION_FIELDS."""
-        return f"{self._envelope}source.{name}"
+    def source_columns(self, name: str) -> tuple[str, ...]:
+        """Those that may have one of TABLE_FIELDS or POSITION_FIELDS."""
+        if not self.is_flattened:
+            return (f"{self._envelope}source.{name}",)
+        # Debezium's `__ts_ms` is when it read the change, and not the source's time.
+        return (f"__source_{name}",) if name == "ts_ms" else (f"__source_{name}", f"__{name}")
 
     @property
     def optional_columns(self) -> list[str]:
@@ -143,7 +156,8 @@ class ParseOptions:
         fields = [*TABLE_FIELDS] if self.primary_key or self.takes_truncates else []
         fields += POSITION_FIELDS if self.primary_key else ()
         keys = (name for own in self.key_columns for name in own)
-        return [*keys, *map(self.source_column, fields if self.operation_column else ())]
+        sources = (x for name in fields if self.operation_column for x in self.source_columns(name))
+        return [*keys, *sources]
 
     @property
     def _envelope(self) -> str:

@@ -75,8 +75,8 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
             format string of nginx or Apache.
         encoding: The code page of text with no byte-order mark.
         delimiter: The field delimiter, if not a comma, tab, semicolon or bar.
-        quoting: How a quote in a quoted field is written, "double" or "backslash"; or "none" if
-            no field is quoted.
+        quoting: How a quote in a quoted field is written, "double" or "backslash"; "none" if
+            no field is quoted; or "escape" if none is, and a backslash escapes a delimiter.
         header_line: The line of the header.
         column_names: The names of all the fields of delimited text that has no header.
         decimal: "point" or "comma", where the file leaves a doubt.

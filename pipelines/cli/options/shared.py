@@ -104,7 +104,7 @@ class InputOptions:
     )
     quoting: str | None = flag(
         "How quotes inside quoted fields are escaped, where it is ambiguous; none if no field is "
-        "quoted",
+        "quoted, or escape if a backslash then escapes a delimiter",
         None,
         choices=list(QUOTINGS),
     )

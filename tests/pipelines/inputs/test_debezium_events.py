@@ -223,3 +223,30 @@ def test_avro_has_the_same_logical_types():
     ((raw, _),) = Decoder(reading(*names)).decode([message])
     found = [as_text(raw.columns[name])[0].as_py() for name in names]
     assert found == [*(x[3] for x in cases), "202.5", "257"]
+
+
+@pytest.mark.parametrize("flags", ["", "--primary_key id"])
+def test_heartbeats_transactions_and_schema_changes_are_passed_over(feed, flags):
+    notices = [
+        {"ts_ms": 5},
+        {"status": "BEGIN", "id": "571:5", "event_count": None, "data_collections": None},
+        {"source": {"db": "a"}, "databaseName": "a", "ddl": "ALTER TABLE t", "tableChanges": []},
+    ]
+    result = feed([*notices, *INSERTS, {"after": OSLO}], f"{SUM} {flags}")
+    assert (result.rows[0]["s"], [x["position"] for x in result.rejects]) == (30, [6])
+    assert manifest(result.folder)["passed_over"] == {"messages": 3}
+
+
+def test_an_envelope_in_capitals_has_its_old_rows_too(run):
+    changes = [*INSERTS, envelope("u", OSLO, OSLO | {"n": 1}), envelope("d", ROME)]
+    text = "\n".join(map(json.dumps, changes)).upper().replace("NULL", "null")
+    flags = "--operation_column OP --measure s=sum(AFTER.N)"
+    assert run(text, flags, "a.jsonl").rows[0]["s"] == 1
+    assert "REPLICA IDENTITY" in run(f'{text}\n{{"OP": "d"}}', flags, "a.jsonl").stderr
+
+
+def test_a_decimal_with_no_schema_and_a_second_snapshot_are_named(feed):
+    assert "decimal.handling.mode" in feed([envelope("c", None, OSLO | {"n": "B+k="})], SUM).stderr
+    snapshot = envelope("r", None, OSLO)
+    assert "counts twice" in feed([*INSERTS, snapshot], SUM).stdout
+    assert "counts twice" not in feed([snapshot, *INSERTS[1:]], SUM).stdout

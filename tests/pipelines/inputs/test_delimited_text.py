@@ -1,10 +1,13 @@
 """Quoting, headers, the tables that database shells print, and Hadoop's codecs."""
 
+import csv
 import io
 import os
+import random
 import sys
 import threading
 import zlib
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -149,3 +152,26 @@ def test_a_named_pipe_is_read(counts, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_text, args=["k\na\na\n"], daemon=True).start()
     assert counts(pipe, "k") == {"a": 2}
+
+
+@pytest.mark.parametrize("delimiter", ",|\t")
+def test_a_backslash_escapes_a_delimiter_as_warehouses_write_it(run, counts, delimiter):
+    rng, writer = random.Random(0), io.StringIO()
+    keys = ["".join(["<", *rng.choices('a",|\t\n\\é', k=5), ">"]) for _ in range(12_000)]
+    csv.writer(
+        writer, delimiter=delimiter, quoting=csv.QUOTE_NONE, quotechar=None, escapechar="\\"
+    ).writerows(enumerate(keys))
+    text, flags = writer.getvalue(), "--columns n,k --quoting escape"
+    assert counts(text, "k", flags, "a") == Counter(keys)
+    result = run(f"1{delimiter}a\n2{delimiter}a\\{delimiter}b\n", "--columns n,k --key_column k")
+    assert "--quoting escape" in result.rejects[0]["reason"]
+
+
+def test_postgresql_copies_nulls_and_control_characters_as_escapes(counts):
+    text = 'k\tv\n\\N\t1\na\\tb\\nc\t2\n"x\t3'
+    assert counts(text, "k", "--quoting escape") == {None: 1, "a\tb\nc": 1, '"x': 1}
+
+
+@pytest.mark.parametrize("flag", ["", r"--delimiter '\001'", r"--delimiter '\x01'"])
+def test_the_delimiter_of_hive_is_found_and_can_be_typed(counts, flag):
+    assert counts("a\x011\nb\x012\n", "k", f"--columns k,v {flag}") == {"a": 1, "b": 1}

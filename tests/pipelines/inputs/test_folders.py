@@ -73,7 +73,7 @@ def test_a_missing_column_is_noted_and_a_stray_file_is_refused(run):
     assert notes == ["In b.csv, there is no column k, so it is missing"]
     assert run(Path("t/*.csv"), "--measure d=distinct(k)").status == 2
     Path("t/README").write_text("About\nThese are visits.\n")
-    assert "README has none of the columns" in run(Path("t"), "--measure d=distinct(k)").stderr
+    assert "README has none of the columns of" in run(Path("t"), "--measure d=distinct(k)").stderr
 
 
 def test_only_the_files_that_a_writer_has_committed_count(counts):
@@ -96,3 +96,70 @@ def test_a_table_inside_a_folder_and_a_hudi_table_are_refused_by_name(run):
         write(path, {"k": 1})
         result = run(Path(path[0]), "--key_column k")
         assert result.status == 2 and named in result.stderr
+
+
+@pytest.mark.parametrize(
+    "measure, data",
+    [("n=count()", "a.parquet"), ("d=distinct(k)", "a.csv"), ("n=count(k)", "a.json")],
+)
+@pytest.mark.parametrize(
+    "name, text", [("schema.json", '[{"name": "k"}]'), ("README.md", "About\nVisits\n")]
+)
+def test_a_stray_file_of_any_format_is_never_counted(run, measure, data, name, text):
+    write(f"t/{data}", {"k": "a", "v": "1"})
+    Path("t", name).write_text(text)
+    result = run(Path("t"), f"--measure {measure}")
+    assert result.status == 2 and name in result.stderr and "none of the columns" in result.stderr
+
+
+def test_a_json_file_whose_first_record_differs_is_no_stray_one(counts):
+    write("t/a.json", {"k": "a"})
+    write("t/b.json", {"other": 1}, {"k": "b"})
+    assert counts(Path("t"), "k") == {"a": 1, "b": 1, None: 1}
+
+
+@pytest.mark.parametrize("pattern", ["t", "t/**", "t/day=*", "t/*"])
+def test_a_folder_and_its_globs_pass_over_what_writers_keep_beside_the_data(counts, pattern):
+    write("t/day=1/a.json", {"k": "a"})
+    write("t/day=2/a.json", {"k": "b"})
+    for name in [
+        "_SUCCESS",
+        "day=1/_committed_1",
+        "day=1/_temporary/0/a.json",
+        "day=1/manifest",
+        "day=1/venue_manifest",
+        "day=1/0a1b2c3d-4e5f.csv.metadata",
+        "day=1/ELBAccessLogTestFile",
+        "day=1/CloudTrail-Digest/a.json",
+    ]:
+        Path("t", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("t", name).write_text('{"k": "junk"}')
+    assert counts(Path(pattern), "day") == {"1": 1, "2": 1}
+    assert counts(Path("t/*/_temporary/*/*"), "k") == {"junk": 1}
+
+
+@pytest.mark.parametrize(
+    "rows", [["ann,1", "bob,2", "cy,3", "dee,4"], ["a,b", "c,d", "e,f", "g,h"]]
+)
+def test_files_with_no_header_do_not_lose_their_first_rows(run, rows):
+    Path("t").mkdir()
+    for number in range(2):
+        Path(f"t/{number}.csv").write_text("\n".join(rows[2 * number :][:2]))
+    assert "--columns" in run(Path("t"), "--measure n=count()").stderr
+    assert run(Path("t"), "--measure n=count() --columns k,v").rows[0]["n"] == 4
+
+
+@pytest.mark.parametrize("place", [1, 24])
+@pytest.mark.parametrize("value, named", [("5s", "is in s"), ("5", "has no unit")])
+def test_files_with_different_units_are_not_added_up(run, place, value, named):
+    for number in range(25):
+        write(f"t/{number:02}.csv", {"v": value if number == place else "5ms"})
+    result = run(Path("t"), "--measure s=sum(v)")
+    assert result.status and named in result.stderr and "is in ms" in result.stderr
+
+
+@pytest.mark.parametrize("values", [("5ms", "0"), ("$2", "3")])
+def test_a_zero_and_an_amount_of_money_need_no_unit(run, values):
+    for number, value in enumerate(values):
+        write(f"t/{number}.csv", {"v": value})
+    assert run(Path("t"), "--measure s=sum(v)").rows[0]["s"] == 5

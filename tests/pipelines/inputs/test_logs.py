@@ -145,3 +145,15 @@ def test_logfmt_may_have_words_between_its_pairs_and_rejects_other_lines(run):
     result = run(text, "--input_format logfmt --measure n=count(msg) --group_by level", "a.log")
     assert {x["level"]: x["n"] for x in result.rows} == {"info": 1, "warn": 1}
     assert [reject["position"] for reject in result.rejects] == [2, 3]
+
+
+def test_a_request_that_a_load_balancer_could_not_pass_on_has_no_times(fields):
+    expected = {"backend_processing_time": None, "method": None, "sent_bytes": "29"}
+    line = ELB.replace("GET http://shop.example:80/ HTTP/1.1", "- - - ")
+    assert fields(line + "\n", "time", expected) == expected
+
+
+@pytest.mark.parametrize("agent", ['"Mozilla" x', 'a" b c', '"Mozilla/5.0 (x)"', 'a" b" c'])
+def test_a_clients_own_quote_shifts_no_field(fields, agent):
+    expected = {"user_agent": agent, "version_id": None, "tls_version": "TLSv1.2"}
+    assert fields(S3.replace("aws-cli/2 (x y)", agent) + "\n", "time", expected) == expected

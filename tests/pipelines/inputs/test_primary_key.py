@@ -83,8 +83,10 @@ def test_a_row_is_taken_out_at_its_own_time_and_under_its_old_key(feed):
     assert [row["n"] for row in feed([*changes, envelope("d", {"id": 1})], flags).rows] == [0, 1]
 
 
-def test_a_value_that_is_left_out_is_the_kept_one(feed):
-    rows = [{"id": 1, "text": x} for x in ("long", *["__debezium_unavailable_value"] * 2)]
+@pytest.mark.parametrize("form", ["{0}", '{{"{0}":"{0}"}}'], ids=["text", "hstore"])
+def test_a_value_that_is_left_out_is_the_kept_one(feed, form):
+    left_out = form.format("__debezium_unavailable_value")
+    rows = [{"id": 1, "text": x} for x in ("long", left_out, left_out)]
     changes = [envelope("u", None, row) for row in rows]
     flags = "--operation_column op --primary_key id --measure t=top(after.text)"
     assert [(x["key"], x["value"]) for x in feed(changes, flags).rows[0]["t"]] == [("long", 1)]
@@ -116,3 +118,24 @@ def test_a_change_that_was_open_during_a_snapshot_counts(feed):
 def test_a_measure_that_cannot_forget_is_refused(run):
     result = run(json.dumps({"id": 1}), "--primary_key id --measure x=max(id)")
     assert result.status == 2 and "cannot follow deletions" in result.stderr
+
+
+@pytest.mark.parametrize("prefix", ["__", "__source_"])
+def test_the_flat_form_names_its_tables_and_positions_too(feed, prefix):
+    changes = [
+        {"id": 1, "n": n, "__op": op, f"{prefix}table": table, f"{prefix}lsn": lsn}
+        for op, table, lsn, n in [("c", "a", 1, 1), ("c", "b", 2, 20), ("u", "a", 3, 5)]
+    ]
+    flags = "--operation_column __op --primary_key id --measure s=sum(n)"
+    assert feed([*changes, changes[0]], flags).rows[0]["s"] == 25
+
+
+def test_a_full_load_is_read_first_and_any_other_disorder_is_noted(run):
+    Path("t").mkdir()
+    Path("t/20240102-1.csv").write_text("Op,t,id,n\nU,2024-01-02,1,99\nD,2024-01-02,2,10\n")
+    Path("t/LOAD00000001.csv").write_text("Op,t,id,n\nI,2024-01-01,1,10\nI,2024-01-01,2,10\n")
+    flags = "--operation_column Op --primary_key id --time_column t --window 1d --cumulative"
+    result = run(Path("t"), f"{flags} --measure s=sum(n)")
+    assert [row["s"] for row in result.rows] == [20, 99] and "order" not in result.stdout
+    Path("t/LOAD00000001.csv").rename("t/snapshot.csv")
+    assert "out of time order" in run(Path("t"), f"{flags} --measure s=sum(n)").stdout

@@ -210,3 +210,12 @@ def test_two_latest_metadata_files_leave_a_doubt_unless_there_is_a_hint(run, ice
     assert "cannot tell which metadata file" in run(path, "--key_column k").stderr
     (path / "metadata/version-hint.text").write_text(latest.name)
     assert run(path, "--measure n=count()").rows[0]["n"] == 60
+
+
+@pytest.mark.parametrize("part", ["p=1", "*/*.parquet", "**"])
+def test_a_part_of_a_delta_table_is_read_with_a_warning(run, part):
+    deltalake.write_deltalake("t", pa.table({"k": [*"abc"], "p": [*"111"]}), partition_by=["p"])
+    deltalake.DeltaTable("t").delete("k = 'c'")
+    result = run(Path("t", part), "--measure n=count()")
+    assert result.rows[0]["n"] == 5 and "deleted or replaced count too" in result.stdout
+    assert run(Path("t/*"), "--measure n=count()").rows[0]["n"] == 2

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..formats.source import RawBatch
 from ..options import ParseOptions
 from ..parsing.text import as_text
-from .operations import Operation, Operations, is_deleted_flag
+from .operations import Operation, Operations, are_snapshots, is_deleted_flag
 from .placeholders import refuse_unavailable, unavailable
 from .whole_images import check_old_rows
 
@@ -28,6 +28,7 @@ def read_images(raw: RawBatch, operations: Operations, options: ParseOptions) ->
     is_update, is_delete = operations == Operation.UPDATE, operations == Operation.DELETE
     signs = (operations == Operation.INSERT).astype(np.int64) - is_delete
     check_old_rows(raw, operations, options)
+    _note_snapshots(raw, operations, options)
     before = None
     if options.images:
         signs += is_update
@@ -43,6 +44,16 @@ def read_images(raw: RawBatch, operations: Operations, options: ParseOptions) ->
     for image in filter(None, (raw, before)):
         refuse_unavailable(image, options.named_columns, signs != 0)
     return Images(signs, is_update & (before is not None), before)
+
+
+def _note_snapshots(raw: RawBatch, operations: Operations, options: ParseOptions) -> None:
+    is_snapshot = are_snapshots(raw, options)
+    is_change = np.isin(operations, (Operation.INSERT, Operation.UPDATE)) & ~is_snapshot
+    if is_change.any() and is_snapshot[is_change.argmax() :].any():
+        raw.notes.add(
+            "a snapshot comes after changes, so a row that is in both counts twice; "
+            "--primary_key counts it once"
+        )
 
 
 def _note_updates(raw: RawBatch, is_update: Mask, options: ParseOptions) -> None:

@@ -18,13 +18,17 @@ from ..formats.source import RawBatch
 from ..options import ParseOptions
 from ..parsing.joining import joined_batches
 from ..parsing.parser import ParsedBatch
-from .changes import Change, ChangeReader
+from .changes import NO_TIME, Change, ChangeReader
 from .operations import PASSED_OVER, Operation
 from .placeholders import unavailable, unavailable_error
 from .positions import SEPARATOR, UNKNOWN
 from .row_log import ID, IS_DELETED, KEY, RowLog, Run
 
 _POSITION, _SOURCE_TIME, _CHANGED, _IS_COUNTED = "$position", "$source_time", "$changed", "$counted"
+_DISORDERED = (
+    "a row's changes are out of time order, and the last one read was kept; files are read in "
+    "the order of their names"
+)
 
 
 class _Version(NamedTuple):
@@ -64,6 +68,7 @@ class LiveRows:
         self._options, self.log = options, RowLog(runs)
         self._labels = [x.label for x in options.columns if x.kind is not Kind.ROW]
         self._labels += [TIME] if options.time_column else []
+        self._is_disordered = False
         self._reader = reader = ChangeReader(options)
         for run in self.log.runs:
             if lacking := [x for x in self._labels if x not in run.records.column_names]:
@@ -86,6 +91,9 @@ class LiveRows:
                 halves += self._truncate(changes[start], parsed)
             halves += self._change(changes[start + 1 : stop], parsed, passed)
         self.log.compact()
+        if self._is_disordered:
+            raw.notes.add(_DISORDERED)
+            self._is_disordered = False
         return self._parsed(raw, parsed, halves, passed)
 
     def _change(
@@ -103,7 +111,9 @@ class LiveRows:
                 continue
             else:
                 number, is_counted = self.log.next_id + len(applied), row in counted and not deletes
-                time = max(time, old.changed) if old else time
+                if old and time < old.changed:
+                    self._is_disordered |= position == UNKNOWN and time != NO_TIME
+                    time = old.changed
                 known[key] = _Version(number, position, source_time, time, is_counted, deletes)
                 applied.append((change, old, known[key]))
         if not applied:

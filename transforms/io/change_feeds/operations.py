@@ -1,14 +1,16 @@
 """Reads what each row of a change feed does."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DataError
+from ..formats.json_columns import as_record
 from ..formats.source import TOMBSTONE, RawBatch
 from ..options import ParseOptions
-from ..parsing.text import as_text, distinct_texts
+from ..parsing.text import as_text, distinct_texts, is_blank
 
 
 class Operation(IntEnum):
@@ -18,7 +20,7 @@ class Operation(IntEnum):
     DELETE = 3
     TRUNCATE = 4
     TOMBSTONE = 5
-    MESSAGE = 6  # One that an application has written to PostgreSQL's log.
+    MESSAGE = 6  # A heartbeat, a transaction's edge, a schema change, or an application's own.
 
 
 Operations = NDArray[np.int8]
@@ -54,6 +56,9 @@ def read_operations(raw: RawBatch, options: ParseOptions) -> Operations:
         meanings = _IS_DELETED | _WORDS if is_deleted_flag(name) else _WORDS
         found = (meanings.get(word.strip().lower(), Operation.UNREADABLE) for word in words)
         operations = np.fromiter(found, np.int8, len(words))[codes]
+        for row in np.flatnonzero(is_blank(raw.columns[name])).tolist():
+            if row not in raw.reasons and _is_notice(as_record(raw.raw_text(row))):
+                operations[row] = Operation.MESSAGE
         reason = f"{name} is no operation such as insert, update, delete, c, u, d"
         raw.reject(operations == Operation.UNREADABLE, reason, name)
     operations[list(raw.reasons)] = Operation.UNREADABLE
@@ -66,6 +71,15 @@ def read_operations(raw: RawBatch, options: ParseOptions) -> Operations:
             "give the command --primary_key, which keeps them"
         )
     return operations
+
+
+def _is_notice(record: dict[str, Any]) -> bool:
+    """Debezium's heartbeats, transactions and schema changes have no operation."""
+    return (
+        record.keys() == {"ts_ms"}
+        or (record.get("status") in ("BEGIN", "END") and "event_count" in record)
+        or record.keys() >= {"source", "databaseName", "tableChanges"}
+    )
 
 
 def is_deleted_flag(name: str) -> bool:

@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 
 from ..errors import DataError
 from ..formats.source import RawBatch
+from ..parsing.text import plain_column
 
 _TEXT = b"__debezium_unavailable_value"
-_SPELLINGS = pa.array([_TEXT, base64.b64encode(_TEXT), _TEXT.hex().encode()])
+_HSTORE = b'{"%b":"%b"}' % (_TEXT, _TEXT)
+_SPELLINGS = pa.array([_TEXT, base64.b64encode(_TEXT), _TEXT.hex().encode(), _HSTORE])
 
 
 def unavailable(column: pa.Array) -> NDArray[np.bool_]:
+    if pa.types.is_dictionary(column.type):
+        column = plain_column(column)
     if column.type not in (pa.string(), pa.binary()):
         return np.zeros(len(column), bool)
     return np.asarray(pc.is_in(column.view(pa.binary()), _SPELLINGS))

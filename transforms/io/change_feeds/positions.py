@@ -1,5 +1,6 @@
 """Reads which row of which table each change is to, and its place in the database's log."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,21 +28,18 @@ class Keys(NamedTuple):
 
 def tables_of(raw: RawBatch, options: ParseOptions) -> pa.Array:
     """Each change's table, or "" if the feed does not name it."""
-    parts = [_text(raw, options.source_column(name)) for name in TABLE_FIELDS]
+    parts = [_source_field(raw, options, name) for name in TABLE_FIELDS]
     return pc.ascii_trim(pc.binary_join_element_wise(*parts, "."), ".")
 
 
 def keys_of(raw: RawBatch, options: ParseOptions) -> Keys:
-    def first(*names: str) -> pa.Array:
-        return pc.coalesce(*(empty_as_null(_text(raw, name))[0] for name in names))
-
     def joined(parts: list[pa.Array]) -> pa.Array:
         key = pc.binary_join_element_wise(*parts, SEPARATOR, null_handling="replace")
         return pc.if_else(pc.equal(pc.binary_length(key), len(parts) - 1), None, key)
 
     parts = list(zip(options.primary_key, options.key_columns, strict=True))
-    new = [first(own[0], own[-1], TOMBSTONE_KEY + name) for name, own in parts]
-    old = [first(*own[1:], own[0], TOMBSTONE_KEY + name) for name, own in parts]
+    new = [_first(raw, own[0], own[-1], TOMBSTONE_KEY + name) for name, own in parts]
+    old = [_first(raw, *own[1:], own[0], TOMBSTONE_KEY + name) for name, own in parts]
     return Keys(joined(new), joined(old))
 
 
@@ -59,9 +57,7 @@ def positions_of(
         is_usable = ~(missing | bad) & (values >= 0) & (values < 2**63)
         return np.where(is_usable, values, UNKNOWN).astype(np.int64)
 
-    def field(name: str) -> pa.Array:
-        return _text(raw, options.source_column(name))
-
+    field = partial(_source_field, raw, options)
     times, lsn, offset, ordinal = (numbers(field(x)) for x in ("ts_ms", "lsn", "pos", "ord"))
     file = numbers(pc.replace_substring_regex(field("file"), r"^.*\.", ""))
     in_mysql, in_mongodb = (file >= 0) & (offset >= 0), (times >= 0) & (ordinal >= 0)
@@ -73,5 +69,11 @@ def positions_of(
     return places, times.clip(0)
 
 
-def _text(raw: RawBatch, name: str) -> pa.Array:
-    return as_text(raw.columns.get(name, pa.nulls(len(raw.positions))))
+def _source_field(raw: RawBatch, options: ParseOptions, name: str) -> pa.Array:
+    return as_text(_first(raw, *options.source_columns(name)))
+
+
+def _first(raw: RawBatch, *names: str) -> pa.Array:
+    """In each row, the text of the first of these columns that has any."""
+    columns = (raw.columns.get(name, pa.nulls(len(raw.positions))) for name in names)
+    return pc.coalesce(*(empty_as_null(as_text(column))[0] for column in columns))

@@ -40,12 +40,12 @@ class _Change:
         self._text = raw.raw_text(row)
         record = as_record(self._text)
         # Flat columns, as of CSV, cannot tell a row that is null from a row of nulls.
-        self.is_flat = not record or any("before." in name for name in record)
+        self.is_flat = not record or any("before." in name.casefold() for name in record)
         self.fields = leaves(record) or {x: own[row].as_py() for x, own in raw.columns.items()}
         self.connector = self.fields.get("source.connector") or self.fields.get("__connector")
 
     def image(self, side: str) -> _Image | None:
-        found = (re.fullmatch(rf"(?:.*?\.)??{side}\.(.*)", name) for name in self.fields)
+        found = (re.fullmatch(rf"(?i)(?:.*?\.)??{side}\.(.*)", name) for name in self.fields)
         return {match[1].casefold(): self.fields[match[0]] for match in found if match} or None
 
     def filled(self, image: _Image, has_stand_ins: bool) -> list[str]:
@@ -69,7 +69,7 @@ class _Change:
 def check_old_rows(raw: RawBatch, operations: Operations, options: ParseOptions) -> None:
     """Most changes that have all the named values are not looked at."""
     names = list(options.images.values())
-    if not names and str(options.operation_column).startswith("__"):  # Debezium's flat form.
+    if not names and options.is_flattened:
         names = [x.name for x in options.all_columns if x.name and not x.name.startswith("__")]
     if not names:
         return
@@ -91,7 +91,7 @@ def check_old_rows(raw: RawBatch, operations: Operations, options: ParseOptions)
 
 def check_new_rows(raw: RawBatch, operations: Operations, options: ParseOptions) -> None:
     """MongoDB may send only the fields that an update has changed, in place of the document."""
-    names = [name for name in options.named_columns if re.match(r"(.*\.)?after\.", name)]
+    names = options.after_columns
     suspects: NDArray[np.bool_] = (operations == Operation.UPDATE) & bool(names)
     for name in names:
         suspects &= is_blank(raw.columns[name])

@@ -53,6 +53,13 @@ cdef inline bint is_ipv6_with_port(const char* at, const char* end) noexcept nog
     return end - at > 1 and at[0] == b"]" and at[1] == b":"
 
 
+cdef inline bint ends_field(const char* at, const char* end) noexcept nogil:
+    """A quote may open the next field, unless it is the second of `""agent""`, as S3 logs one."""
+    if at < end and at[0] == b'"':
+        return end - at > 1 and at[1] != b" "
+    return at == end or at[0] in b" \t"
+
+
 cdef inline Span take(Span* line) noexcept nogil:
     """The next word, or what is between the next quotes or brackets. It is NULL if unclosed."""
     cdef const char* start
@@ -64,9 +71,7 @@ cdef inline Span take(Span* line) noexcept nogil:
         return Span(start, line.at)
     cdef char closer = b'"' if start[0] == b'"' else b"]"
     line.at += 1
-    while line.at < line.end and not (
-        line.at[0] == closer and (line.at + 1 == line.end or line.at[1] in b' \t"')
-    ):
+    while line.at < line.end and not (line.at[0] == closer and ends_field(line.at + 1, line.end)):
         line.at += 1 + (line.at[0] == b"\\" and line.at + 1 < line.end)
     if line.at == line.end:
         return Span(NULL, NULL)
@@ -218,12 +223,23 @@ cdef class WordSplitter(FieldSplitter):
         self.least, self.status = least, status
 
     cdef bint read(self, Span line) noexcept nogil:
-        cdef size_t count = 0
+        cdef size_t count = 0, after_quoted = 0
+        cdef Span field
         while line.at < line.end and count < self.fields.size():
-            self.fields[count] = take(&line)
-            if self.fields[count].at == NULL:
+            field = take(&line)
+            if field.at == NULL:
                 return False
+            if field.end == line.at and after_quoted and (field.end - 1)[0] == b'"':
+                # A client's own quote seemed to end the last quoted field, which ends only here.
+                self.fields[after_quoted - 1].end = field.end - 1
+                while count > after_quoted:
+                    count -= 1
+                    self.fields[count] = Span(field.at, field.at)
+                continue
+            self.fields[count] = field
             count += 1
+            if field.end < line.at and field.end[0] == b'"':
+                after_quoted = count
         return count >= self.least and is_count(self.fields[self.status])
 
 

@@ -17,6 +17,7 @@ from .source import RawBatch
 from .text import Block, Splitter, TextSource, text_column
 
 _BADLY_QUOTED = "a quote is not closed, or text follows it; --quoting sets how quotes are read"
+_ESCAPED = "if a backslash escapes a delimiter or a line break, add --quoting escape"
 _TOTAL = re.compile(r"\s*(grand )?(totals?|sum)\s*+:?\s*", re.IGNORECASE)
 _ROW_COUNT = re.compile(rb"(\(\d+ rows?( affected)?\)|\d+ rows? in set.*)\s*")
 
@@ -66,7 +67,7 @@ class CsvSource(TextSource):
             batch.reject(block.badly_quoted, _BADLY_QUOTED)
             filled = (counts != RowStatus.EMPTY.value) & ~self._decorations(block)
             for row in np.flatnonzero((counts != layout.width) & filled).tolist():
-                batch.reasons.setdefault(row, self._misfit(counts[row]))
+                batch.reasons.setdefault(row, self._misfit(counts[row], block.record(row)))
             if block.is_last and layout.width > 1:
                 self._reject_total(block, batch, np.flatnonzero(filled)[-100:].tolist())
             self._check_quoting(block, batch)
@@ -96,10 +97,14 @@ class CsvSource(TextSource):
                     f"rows, or --quoting {layout.quoting.name.lower()} if they are one field"
                 )
 
-    def _misfit(self, count: int) -> str:
+    def _misfit(self, count: int, record: bytes) -> str:
         if count == RowStatus.HEADER:
             return "the row repeats the header"
-        return f"the header has {self.layout.width} fields, and this row {count}"
+        names = "the header has" if self.layout.line else "--columns has"
+        reason = f"{names} {self.layout.width} fields, and this row {count}"
+        if any(b"\\" + end in record for end in (self.delimiter.encode(), b"\n")):
+            return f"{reason}; {_ESCAPED}"
+        return reason
 
     def _reject_total(self, block: Block, batch: RawBatch, last_rows: list[int]) -> None:
         """A spreadsheet's sums would pass for one more event."""

@@ -12,6 +12,7 @@ from .arrow_ipc import ArrowIpcSource
 from .avro import AvroSource
 from .compression import HEAD_SIZE, SUFFIXES, contents, name_of, open_bytes
 from .csv import CsvSource
+from .escaped_text import without_escapes
 from .json_lines import JsonLinesSource
 from .layout import DELIMITERS, layout_of
 from .limits import MAX_RECORD_SIZE
@@ -106,8 +107,8 @@ def _source(common: dict[str, Any], head: bytes, options: ReadOptions) -> Source
             raise DataError(f"{name} is {what}")
     form = options.input_format or next((x for x in _BINARY if re.match(_BINARY[x][1], head)), None)
     if form in _BINARY:
-        source: Source = _BINARY[form][2](**common)
-        return source
+        binary: Source = _BINARY[form][2](**common)
+        return binary
     if not form and head and (by_name := _SUFFIXES.get(_suffix(name))) in _BINARY:
         raise DataError(f"{name} is damaged: it does not start as {_BINARY[by_name][0]} does")
     transcoding = Transcoding.of(head, name, options.encoding)
@@ -126,12 +127,19 @@ def _source(common: dict[str, Any], head: bytes, options: ReadOptions) -> Source
         return W3cSource(**common, time_column=options.parsing.time_column or "")
     if form == "logfmt":
         return LogfmtSource(**common)
-    return _with_layout(CsvSource(**common), text, len(head) == HEAD_SIZE, form, options)
+    source, is_cut = CsvSource(**common), len(head) == HEAD_SIZE
+    if options.quoting == "escape":
+        unquoted = replace(options, quoting="none")
+        delimiter = _with_layout(source, without_escapes(text), is_cut, form, unquoted).delimiter
+        transcoding = replace(transcoding, escaped_delimiter=delimiter)
+        source, text = replace(source, transcoding=transcoding), transcoding.transcoded(head)
+        options = replace(options, quoting="double", delimiter=delimiter)
+    return _with_layout(source, text, is_cut, form, options)
 
 
 def _with_layout(
     source: CsvSource, text: bytes, is_cut: bool, form: str, options: ReadOptions
-) -> Source:
+) -> CsvSource:
     if is_cut:
         text = _whole_lines(source, text, options.header_line or 1)
     usual = " " if _FLOW_LOG.match(text) else ("\t" if form == "tsv" else "") + DELIMITERS

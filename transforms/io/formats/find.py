@@ -1,5 +1,6 @@
 """Finds the input files, and checks their columns before the job starts."""
 
+import glob
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,11 +12,12 @@ from ..errors import UsageError
 from ..options import ReadOptions
 from ..parsing.pruning import filters_partition
 from .detect import sources_in
-from .listing import listing_of
-from .names import folded, matching_names, require_columns
+from .listing import listing_of, listing_of_folders
+from .names import matching_names, require_columns
 from .objects import ObjectSnapshot
 from .partitions import Partition, partition_of
 from .source import Source
+from .strangers import refuse_strangers
 from .tables.kinds import read_table, table_around, table_kind
 from .unopened import UnopenedSource
 
@@ -69,7 +71,10 @@ class Input:
                 )
 
     def _add(self, pattern: str) -> None:
-        files, folder = listing = listing_of(pattern)
+        listing = listing_of(pattern)
+        if not listing.files and listing.folder is None and glob.escape(pattern) != pattern:
+            listing = listing_of_folders(pattern)
+        files, folder = listing
         if kind := table_kind(folder, files):
             table = read_table(kind, folder, list(files), self.options)
             self.files |= {x.path: _File(x, None, x.partition) for x in table.files}
@@ -78,17 +83,17 @@ class Input:
         files = listing.data()
         if folder is None:
             self.files |= {path: _File(found) for path, found in files.items()}
-            if files and (around := table_around(next(iter(files)))):
-                self.notes.append(
-                    f"{pattern} is read as plain files, so rows that were deleted or replaced "
-                    f"count too. To read the {around.kind} table, give --input {around.folder}"
-                )
         else:  # It may hold the job's own output too, which is not read unless it is named.
             files = {x: files[x] for x in files if not re.fullmatch(self.options.ignored or "", x)}
             for path, found in files.items():
                 self.files[path] = _File(found, folder, partition_of(path.removeprefix(folder)))
         if not files:
             raise UsageError(f"no file matches --input {pattern}")
+        if around := table_around(files):
+            self.notes.append(
+                f"{pattern} is read as plain files, so rows that were deleted or replaced "
+                f"count too. To read the {around.kind} table, give --input {around.folder}"
+            )
 
     def _prune(self) -> None:
         """One file is always kept, to tell the columns."""
@@ -135,7 +140,9 @@ def check_columns(sources: list[Source], options: ReadOptions) -> list[str]:
                 break
             for member in source.opened():
                 check.add(member)
-    return check.finish()
+    notes = check.finish()
+    refuse_strangers([x for x in sources if not isinstance(x, UnopenedSource)], options.parsing)
+    return notes
 
 
 class _ColumnCheck:
@@ -166,7 +173,6 @@ class _ColumnCheck:
     def finish(self) -> list[str]:
         if self.seen:
             require_columns(list(filter(self._is_due, self._wanted)), list(self.seen), self._place)
-        self._refuse_strangers()
         notes = []
         for name in self._wanted:
             groups = (own for x, own in self._in_folders.items() if not matching_names(name, x))
@@ -181,20 +187,6 @@ class _ColumnCheck:
         if not (self._options.parsing.operation_column and name.startswith(f"{image}.")):
             return True
         return image not in self.seen or any(x.startswith(f"{image}.") for x in self.seen)
-
-    def _refuse_strangers(self) -> None:
-        """A stray file, such as a README, would pass for rows in which everything is missing."""
-        own = {
-            files[0].name: set(map(folded, names)) - set(map(folded, partition_of(files[0].path)))
-            for names, files in self._in_folders.items()
-        }
-        wanted = set(map(folded, self._wanted))
-        known = set().union(*(names for names in own.values() if names & wanted))
-        for name, names in own.items() if known else ():
-            if not names & known:
-                raise UsageError(
-                    f"{name} has none of the columns of the other files; move it, or give a glob"
-                )
 
 
 def checked_sources(source: Source, options: ReadOptions) -> Iterator[Source]:

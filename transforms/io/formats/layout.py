@@ -15,13 +15,14 @@ from .limits import MAX_COLUMNS
 from .names import folded, require_columns
 from .quoting import quoting_of
 
-DELIMITERS = ",\t;|"
+DELIMITERS = ",\t;|\x01"  # The last is Hive's.
 RULE = re.compile(
     rb"(?=.*--)[-+|:,;\t ]++\s*"
 )  # Under the header, as a database's shell prints it.
 
 _LONGEST_TITLE = 50  # Records.
 _ROWS_COMPARED = 20
+_YEAR = re.compile(r"\s*(19|20)\d\d\s*")
 _SHAPES = {
     "time": re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([ T]\d\d?:\d\d.*)?"),
     "fraction": re.compile(r"[-+]?\d+\.\d+"),
@@ -128,7 +129,7 @@ def _layout(
         raise DataError(f"the header of {name} is under over {_LONGEST_TITLE} other lines")
     _, delimiter, row, width, below = max(found, key=lambda candidate: candidate[0])
     require_columns(wanted, row.fields, name)
-    if not header_line and _is_data(row, below):
+    if not header_line and _is_data(row, below, is_named=bool(wanted)):
         raise DataError(
             f"line {row.line} of {name} looks like data, and not a header: {row.fields!r:.100}. "
             f"Name the fields with --columns, or add --header_line {row.line}"
@@ -192,8 +193,11 @@ def _width(header: list[str], rows: list[_Row]) -> int | None:
     return width if suits and not "".join(spare).strip() else None
 
 
-def _is_data(header: _Row, rows: list[_Row]) -> bool:
-    """Years or dates may be names, but not those of columns of such values."""
+def _is_data(header: _Row, rows: list[_Row], is_named: bool) -> bool:
+    """Years or dates may be names, but not those of columns of such values.
+
+    Other whole numbers may be too, if `is_named` says that the user has named one of the fields.
+    """
     shapes = list(map(_shape, header.fields))
     if not any(shapes) or not (rows := [x for x in rows if len(x.fields) == len(shapes)]):
         return False
@@ -203,11 +207,10 @@ def _is_data(header: _Row, rows: list[_Row]) -> bool:
         below = {_shape(value) for value in values if value.strip()}
         if not shape and below and "" not in below:
             return False
-        is_like_data |= (
-            below == {shape}
-            if shape in ("time", "fraction")
-            else not shape and bool(name) and name in values
-        )
+        if not shape:
+            is_like_data |= bool(name) and name in values
+        elif shape != "whole" or not (is_named or _YEAR.fullmatch(name)):
+            is_like_data |= below == {shape}
     return is_like_data
 
 

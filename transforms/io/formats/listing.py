@@ -2,13 +2,14 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
 from ..errors import UsageError
 from ..file_systems import is_local
-from .folders import data_files
+from .folders import data_files, without_bookkeeping
 from .object_globs import matching_objects, objects_under
 from .objects import ObjectSnapshot
 from .pipes import copy_of, is_pipe
@@ -59,7 +60,17 @@ def listing_of(pattern: str) -> Listing:
         return Listing(_sizes([*paths, *hudi]), pattern)
     # Beam would walk every folder under the pattern's fixed part, whatever the pattern.
     paths = [pattern] if os.path.isfile(pattern) else glob.glob(pattern, recursive=True)
-    return Listing(_sizes(paths))
+    return Listing(_sizes(without_bookkeeping(paths, pattern)))
+
+
+def listing_of_folders(pattern: str) -> Listing:
+    """The files under the folders that a glob matches, as a part of the folder above them."""
+    pattern = os.path.abspath(os.path.expanduser(pattern)) if is_local(pattern) else pattern
+    folder = re.split(r"[*?[]", pattern, maxsplit=1)[0].rpartition("/")[0]
+    under = f"{pattern.rstrip('/')}/**/*"
+    if is_local(pattern):
+        return Listing(_sizes(glob.glob(under, recursive=True)), folder)
+    return Listing({x.path: x for x in matching_objects(under)}, folder)
 
 
 def _sizes(paths: list[str]) -> Files:
@@ -75,9 +86,9 @@ def _objects(pattern: str) -> Listing:
     folder = pattern.rstrip("/")
     is_glob = glob.escape(folder) != folder
     if not pattern.endswith("/") and folder.count("/") > 2:
-        found = matching_objects(pattern)
-        if found or "*" in pattern:
-            return Listing({x.path: x for x in found})
+        matched = {x.path: x for x in matching_objects(pattern)}
+        if matched or "*" in pattern:
+            return Listing({path: matched[path] for path in without_bookkeeping(matched, pattern)})
     found = [] if "*" in folder else objects_under(folder)
     if not found and is_glob and pattern.endswith("/"):
         found = matching_objects(f"{folder}/**")

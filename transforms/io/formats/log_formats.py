@@ -53,9 +53,14 @@ class LogFormat:
 
     def column(self, name: str, field: pa.Array) -> pa.Array:
         if name in self.fields:
-            return field
+            # A load balancer has -1 for the times of a request that it could not pass on.
+            return _without(field, "-1") if name.endswith("_processing_time") else field
         parts = pc.extract_regex(field.view(pa.binary()), _PARTS[name][1]).flatten()[0]
-        return parts.fill_null(b"").view(pa.string())
+        return _without(parts.fill_null(b"").view(pa.string()), "-")
+
+
+def _without(field: pa.Array, word: str) -> pa.Array:
+    return pc.if_else(pc.equal(field, word), "", field)
 
 
 def _words(title: str, names: str, last_needed: str, number: str) -> LogFormat:

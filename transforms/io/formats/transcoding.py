@@ -10,6 +10,7 @@ from typing import IO
 
 from ..errors import DataError
 from ._json import Unfolder
+from .escaped_text import Requoter
 from .names import leaves, matching_names
 
 _MARKS = {
@@ -37,6 +38,7 @@ class Transcoding:
     lone_returns: bool = False  # Whether a carriage return alone ends a line.
     unfold: bool = False  # Whether JSON values are in an array, span lines, or share one.
     member: str = ""  # The name of that array, if an object is around it.
+    escaped_delimiter: str = ""  # That of text in which a backslash escapes it.
 
     @classmethod
     def of(cls, head: bytes, name: str, encoding: str | None) -> "Transcoding":
@@ -62,14 +64,19 @@ class Transcoding:
 
     def transcoded(self, head: bytes) -> bytes:
         """The start of a file, less any byte-order mark."""
-        return Transcoder(self).feed(head).removeprefix(codecs.BOM_UTF8)
+        text = Transcoder(replace(self, escaped_delimiter="")).feed(head)
+        if self.escaped_delimiter:
+            text = Requoter(self.escaped_delimiter).feed(text, is_last=True)
+        return text.removeprefix(codecs.BOM_UTF8)
 
 
 class Transcoder:
     def __init__(self, transcoding: Transcoding) -> None:
         self._lone_returns = transcoding.lone_returns
         self._unfolder = Unfolder(transcoding.member.encode()) if transcoding.unfold else None
-        self._decoder = None
+        self._decoder = self._requoter = None
+        if transcoding.escaped_delimiter:
+            self._requoter = Requoter(transcoding.escaped_delimiter)
         if transcoding.encoding != "utf-8":
             self._decoder = codecs.getincrementaldecoder(transcoding.encoding)("beamsketch")
         self._is_first = True
@@ -80,12 +87,15 @@ class Transcoder:
 
     def feed(self, data: bytes) -> bytes:
         """No bytes mean the end."""
+        is_last = not data
         if self._decoder:
-            data = self._decoder.decode(data, not data).encode(errors="surrogateescape")
+            data = self._decoder.decode(data, is_last).encode(errors="surrogateescape")
         if self._is_first:
             data, self._is_first = data.removeprefix(codecs.BOM_UTF8), False
         if self._lone_returns:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if self._requoter:
+            data = self._requoter.feed(data, is_last)
         return self._unfolder.feed(data) if self._unfolder else data
 
 

@@ -34,6 +34,11 @@ _BOOLEANS = dict.fromkeys(["true", "t", "yes", "y", "1"], 1) | dict.fromkeys(
 _SKETCH_KINDS = (Kind.HLL, Kind.THETA, Kind.KLL)
 _MISSING, _BAD = -1, -2
 _LONGEST_ENCODED = 256  # Bytes. Batches are joined by their encoded size, and may be decoded later.
+_BASE64 = r"^([\w+/]{4})*([\w+/]{2}==|[\w+/]{3}=)$"
+_ENCODED_DECIMAL = (
+    "seems to be a decimal in Base64, whose scale only its schema has; set Debezium's "
+    "decimal.handling.mode to string, or send the schemas"
+)
 _ANY_WINDOWS = Windows.of("1ms")
 
 
@@ -133,6 +138,9 @@ class ColumnParser:
         unit = self._format.units.get(name)
         if bad.any() and column.type == pa.string():
             problems += _misfits(name, column, bad, unit)
+            if self._options.operation_column:
+                is_base64 = pc.match_substring_regex(column, _BASE64).fill_null(False)
+                problems.append((bad & np.asarray(is_base64), f"{name} {_ENCODED_DECIMAL}"))
         if unit and not is_currency(unit):
             is_bare = ~(has_unit | missing | bad) & (values != 0)
             problems.append((is_bare, f"{name} has no unit, where its other values are in {unit}"))

@@ -53,9 +53,10 @@ def _inferred_from(source: Source, options: ReadOptions, size: int) -> InferredF
 def _with_unit(inferred: InferredFormat, sample: Sample, name: str, skips: bool) -> InferredFormat:
     """A unit counts if most values have one. It is then taken off those in the sample."""
     column = sample.columns[name]
-    _, missing, bad = as_numbers(column)
+    values, missing, bad = as_numbers(column)
     if 2 * bad.sum() <= (count := (~missing).sum()):
-        return inferred
+        is_bare = values[~(missing | bad)].any()  # 0 is the same in any unit.
+        return replace(inferred, units=inferred.units | {name: ""}) if is_bare else inferred
     units = units_of(column)
     rows = np.flatnonzero(pc.binary_length(units))
     if 2 * len(rows) <= count:

@@ -21,7 +21,7 @@ class InferredFormat:
     usual_unit: int = -1  # As `as_times` takes it.
     decimal: str | None = None
     notes: tuple[str, ...] = ()
-    units: dict[str, str] = field(default_factory=dict)  # Of numbers, by column.
+    units: dict[str, str] = field(default_factory=dict)  # By column. "" for plain numbers.
 
     @classmethod
     def given(cls, options: ParseOptions, is_table: bool = False) -> "InferredFormat":

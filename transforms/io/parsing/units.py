@@ -1,11 +1,15 @@
 """Numbers that are written with a unit, such as `12ms`, `45%` or `$1,200.50`."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
+
+from ..errors import DataError
 
 _CURRENCY = r"[A-Z]{0,2}[$¢-¥₠-₿]|USD|EUR|GBP|JPY|CNY|INR|CHF|CAD|AUD|BRL|SEK|NOK|DKK|PLN|kr|zł"
 # A letter that multiplies, as in `1.2k`, is no unit.
@@ -37,3 +41,17 @@ def without_unit(text: pa.Array, unit: str) -> tuple[pa.Array, NDArray[np.bool_]
 
 def is_currency(unit: str) -> bool:
     return bool(re.fullmatch(_CURRENCY, unit))
+
+
+def require_one_unit(files: Iterable[tuple[str, Mapping[str, str]]]) -> None:
+    """Each file comes with its columns' units. An amount of money may leave out its sign."""
+    seen = defaultdict[str, dict[str, str]](dict)
+    for file, units in files:
+        for name, unit in units.items():
+            seen[name].setdefault(unit, file)
+            found = [x for x in seen[name] if x or not any(map(is_currency, seen[name]))]
+            if len(found) > 1:
+                first, second = (
+                    f"{f'is in {x}' if x else 'has no unit'} in {seen[name][x]}" for x in found[:2]
+                )
+                raise DataError(f"{name} {first}, and {second}; convert them to one unit")

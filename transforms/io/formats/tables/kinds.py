@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from ...errors import UsageError
@@ -47,11 +47,15 @@ def read_table(kind: str, folder: str | None, paths: list[str], options: ReadOpt
     return table
 
 
-def table_around(path: str) -> TablePlace | None:
-    """The table whose data a file is among."""
+def table_around(paths: Iterable[str]) -> TablePlace | None:
+    """The table whose data these files are among, going by the first that is Parquet."""
+    if (path := next((x for x in paths if x.endswith(".parquet")), None)) is None:
+        return None
     folder = re.sub(r"(/[^/=]+=[^/]*)*/[^/]*$", "", path)
     places = [(DELTA, folder, "_delta_log"), (ICEBERG, folder.removesuffix("/data"), "metadata")]
-    for kind, root, log in places if path.endswith(".parquet") else ():
+    if re.search(r"/\w\w$", folder):  # With column mapping, in place of a partition's folder.
+        places.append((DELTA, folder[:-3], "_delta_log"))
+    for kind, root, log in places:
         if any(map(_LOGS[kind].search, _inside(f"{root}/{log}"))):
             return TablePlace(kind, root)
     return None
