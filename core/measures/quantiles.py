@@ -23,6 +23,7 @@ from .measure import Aggregator, Fields, Measure, Types, Values
 from .registry import register
 from .shared_sketches import importing
 from .state import SketchState
+from .views import DISTRIBUTION, View
 
 MAX_RANKS = 1001
 
@@ -82,6 +83,9 @@ class Quantiles(Measure):
             found = map(Compactors.quantiles, kernels, repeat(self.ranks), targets, repeat(spread))
             return by_field(self._suffixes(), list(found))
         return by_field(self._suffixes(), list(map(self._quantiles, state.sketches())))
+
+    def views(self, name: str, types: Types) -> list[View]:
+        return [replace(view, from_sketch=DISTRIBUTION) for view in super().views(name, types)]
 
     def with_deletions(self, weight: Column | None) -> Measure:
         refuse_signed_values(self, weight)

@@ -10,7 +10,7 @@ from .fields import BOUNDS, TIMESTAMP, bounded_fields, with_bounds
 from .measure import Fields, Measure, SteppedMeasure, Types
 from .registry import register
 from .shared_sketches import KeySource
-from .views import View
+from .views import COHORTS, View
 
 _PARTS = ("returning", "new", "lost")
 
@@ -34,7 +34,7 @@ class Retention(SteppedMeasure):
         return counts | {"_previous_start": result.previous_start}
 
     def views(self, name: str, types: Types) -> list[View]:
-        return [View("series", name, {part: f"{name}_{part}" for part in _PARTS})]
+        return [View("series", name, {part: f"{name}_{part}" for part in _PARTS}, COHORTS)]
 
 
 @register

@@ -14,6 +14,7 @@ KINDS = (
     "stable_sample",
     "changes",
 )
+DISTRIBUTION, COHORTS = "distribution", "cohorts"
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,24 @@ class View:
         kind: One of the above.
         title: What it is called.
         fields: The names of the row's fields that it shows, by their part in it.
+        from_sketch: What the report adds to a series from the measure's stored sketches:
+            "distribution" for a histogram of a KLL or DDSketch, or "cohorts" for a table of
+            Theta sketches.
     """
 
     kind: str
     title: str
     fields: dict[str, str]
+    from_sketch: str | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise ValueError(f"a view's kind must be one of {', '.join(KINDS)}, not {self.kind!r}")
+        if self.from_sketch not in (None, DISTRIBUTION, COHORTS):
+            raise ValueError(
+                f"from_sketch must be {DISTRIBUTION!r}, {COHORTS!r} or None, not "
+                f"{self.from_sketch!r}"
+            )
 
 
 def default_views(name: str, fields: dict[str, pa.DataType]) -> list[View]:
