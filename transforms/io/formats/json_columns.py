@@ -22,7 +22,7 @@ from .names import each_leaf, several_values
 from .text import text_column
 
 # MongoDB's Extended JSON puts a value in an object with one of these names.
-_WRAPPERS = (
+WRAPPERS = (
     *("$oid", "$uuid", "$symbol", "$date", "$binary", "$timestamp"),
     *("$numberInt", "$numberLong", "$numberDouble", "$numberDecimal"),
 )
@@ -83,7 +83,7 @@ def _opened(record: Any) -> Any:
         if name in ("after", "before") and isinstance(value, str):
             value = as_record(value) or value
         elif isinstance(value, dict):
-            is_wrapper = next(iter(value), "") in _WRAPPERS or value.keys() == {"scale", "value"}
+            is_wrapper = next(iter(value), "") in WRAPPERS or value.keys() == {"scale", "value"}
             value = _single(value) if is_wrapper and _single(value) is not None else _opened(value)
         fields[name] = value
     return fields
@@ -153,7 +153,7 @@ def _single(value: Any) -> str | None:
         schema = {"name": connect.VARIABLE_DECIMAL}
         return connect.decoded(schema, [json.dumps(value)])[0].as_py() or None
     name, inner = next(iter(value.items()), ("", None))
-    if name not in _WRAPPERS or (len(value) > 1 and name != "$binary"):
+    if name not in WRAPPERS or (len(value) > 1 and name != "$binary"):
         return None
     if isinstance(inner, dict) and name in ("$binary", "$timestamp"):
         inner = inner.get("base64" if name == "$binary" else "t")

@@ -24,13 +24,14 @@ class LogfmtSource(SchemalessSource):
         return self.columns(["="], 16 * HEAD_SIZE) or []
 
     def _splitter(self, skipped: int, wanted: list[str], whole_rows: bool) -> Splitter:
-        fields = list(self._fields(wanted).values())
+        fields = self._fields(wanted)
+        return lambda block: logfmt_batch(block, skipped, fields, whole_rows)
 
-        def split(block: Block) -> RawBatch:
-            buffers, faults = split_logfmt(block.data, block.starts, fields)
-            columns = dict(zip(wanted, map(text_column, buffers), strict=True))
-            batch = block.batch(skipped, columns, RawRows(log=LOGFMT) if whole_rows else None)
-            batch.reject(faults, "the line is not logfmt, or a quote is not closed")
-            return batch
 
-        return split
+def logfmt_batch(block: Block, skipped: int, fields: dict[str, str], whole_rows: bool) -> RawBatch:
+    """`fields` has each wanted column's name in the lines."""
+    buffers, faults = split_logfmt(block.data, block.starts, list(fields.values()))
+    columns = dict(zip(fields, map(text_column, buffers), strict=True))
+    batch = block.batch(skipped, columns, RawRows(log=LOGFMT) if whole_rows else None)
+    batch.reject(faults, "the line is not logfmt, or a quote is not closed")
+    return batch

@@ -40,7 +40,7 @@ class W3cSource(TextSource):
         with self.open() as file:
             for block in self._blocks(file, 0, SEARCHED_FOR_FIELDS, size=HEAD_SIZE):
                 for match in FIELDS.finditer(block.data):
-                    names |= dict.fromkeys(_with_timestamp(self._names(match[1])))
+                    names |= dict.fromkeys(with_timestamp(self._names(match[1])))
                 if names and set(map(folded, names)) >= set(map(folded, wanted)):
                     break
         return list(names) or None
@@ -75,7 +75,7 @@ class W3cSource(TextSource):
         has_tabs = block.record(0).count(b"\t") >= max(len(fields) - 1, 1)
         delimiter, quoting = ("\t", Quoting.NONE) if has_tabs else (" ", Quoting.DOUBLE)
         names = dict(
-            zip(wanted, match_columns(wanted, all_names := _with_timestamp(fields)), strict=True)
+            zip(wanted, match_columns(wanted, all_names := with_timestamp(fields)), strict=True)
         )
         if all_names != fields and folded(self.time_column) == "time":
             names[self.time_column] = TIMESTAMP
@@ -96,6 +96,6 @@ class W3cSource(TextSource):
         return batch
 
 
-def _with_timestamp(fields: list[str]) -> list[str]:
+def with_timestamp(fields: list[str]) -> list[str]:
     has_parts = "date" in fields and "time" in fields and TIMESTAMP not in fields
     return [*fields, TIMESTAMP] if has_parts else fields
