@@ -11,6 +11,7 @@ from .combine import SketchCombineFn
 from .filter_by_keys import FilterByKeys
 from .io.read_events import ReadEvents
 from .io.rejects import Reject
+from .profile.profile import Profile
 from .sketch import MergeSketches, Sketch
 from .sketch_batches import SketchBatches, WindowSummary
 from .stateful.changes import Changes
@@ -53,6 +54,7 @@ __all__ = [
     "MedianOfMeans",
     "MergeSketches",
     "PreAggregate",
+    "Profile",
     "Quantiles",
     "ReadEvents",
     "Reject",

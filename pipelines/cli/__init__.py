@@ -40,7 +40,8 @@ def main(arguments: Sequence[str] | None = None, strict: bool = True) -> int:
     try:
         with signals:
             options, beam_flags = _parse(command, words[1:])
-            print(_run(COMMANDS[command], options, beam_flags, strict))
+            if text := _run(COMMANDS[command], options, beam_flags, strict):
+                print(text)
     except BrokenPipeError:  # As under `| head`. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -65,11 +65,29 @@ _MEASURES = """
     Each takes a SQL condition, as in count(where="status >= 500").
 """
 FIRST_STEPS = r"""
+    beamsketch profile --input events.csv
     beamsketch summarize --input events.csv --output out --time_column time \
         --window day --measure 'users=distinct(user); pages=top(url)'
 """
 
 COMMANDS = {
+    "profile": Command(
+        options=options.ProfileOptions,
+        module=".commands.profile",
+        purpose="describe every column of some files, and suggest how to summarize them",
+        needs="--input GLOB",
+        examples="""
+            beamsketch profile --input events.csv --format json
+            beamsketch profile --input last_week.csv --output baseline
+            beamsketch profile --input events.csv --against baseline
+        """,
+        groups={
+            "common flags": "input select format output overwrite against",
+            "times": "time_column time_format timezone",
+            **_READING,
+            **_SIZES,
+        },
+    ),
     "summarize": Command(
         options=options.Options,
         module=".commands.summarize",

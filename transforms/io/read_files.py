@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 import apache_beam as beam
+import pyarrow as pa
 
 from .. import counters
 from .errors import DataError, UsageError, as_arguments
-from .event_batches import each_reject, event_columns, usable_batch, usable_rows
+from .event_batches import conformed, each_reject, event_columns, usable_batch, usable_rows
 from .formats.source import RawBatch
 from .formats.splits import Split
 from .options import ReadOptions
@@ -19,8 +20,8 @@ from .reject_output import RejectOutput
 
 
 class ReadFilesFn(beam.DoFn):
-    def __init__(self, options: ReadOptions, rejects: RejectOutput) -> None:
-        self._options, self._rejects = options, rejects
+    def __init__(self, options: ReadOptions, schema: pa.Schema, rejects: RejectOutput) -> None:
+        self._options, self._schema, self._rejects = options, schema, rejects
 
     def process(self, split: Split) -> Iterator[Any]:
         try:
@@ -40,12 +41,15 @@ class ReadFilesFn(beam.DoFn):
         )
         for raw in batches:
             counters.rows_read.inc(len(raw.positions))
-            batch = usable_batch(event_columns(raw, options, inferred), raw)
+            columns = conformed(event_columns(raw, options, inferred), self._schema)
+            batch = usable_batch(columns, raw)
             if len(batch):
                 positions = raw.positions[usable_rows(raw)].astype("int64").tobytes()
                 yield replace(provenance, positions=positions).attached(batch)
-            yield from self._rejects.tagged(each_reject(raw, partial(_place, source.name, raw)))
+            yield from self._rejects.tagged(
+                each_reject(raw, partial(place_in_file, source.name, raw))
+            )
 
 
-def _place(name: str, raw: RawBatch, row: int) -> dict[str, Any]:
+def place_in_file(name: str, raw: RawBatch, row: int) -> dict[str, Any]:
     return {"file": name, "position": int(raw.positions[row])}

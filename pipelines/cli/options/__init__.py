@@ -5,6 +5,7 @@ from .batch import BatchOptions
 from .graphs import FragilityOptions, GraphOptions, SurpriseOptions
 from .live import Options
 from .plan import PlanOptions
+from .profile import ProfileOptions
 from .shared import InputOptions, StableOptions
 from .status import StatusOptions
 from .stored import QueryOptions, ReportOptions, RollupOptions
@@ -20,6 +21,7 @@ __all__ = [
     "InputOptions",
     "Options",
     "PlanOptions",
+    "ProfileOptions",
     "QueryOptions",
     "ReportOptions",
     "RollupOptions",

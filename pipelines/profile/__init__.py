@@ -1,0 +1,1 @@
+"""The `profile` command's job, its stored form, and what it shows."""

@@ -1,0 +1,1 @@
+"""The Profile transform, and its parts."""

@@ -1,0 +1,186 @@
+"""Reads each value in every way that it can be read, and says which measures take it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...core.profile.measures import LONGEST_LISTED, TIME, Selection
+from ...core.schema import Column, Kind
+from ...core.windows import FIRST_TIME, LAST_TIME
+from ..io.options import ParseOptions
+from ..io.parsing._numbers import Status, parse_numbers
+from ..io.parsing._times import Order
+from ..io.parsing.columns import ColumnParser, without_words
+from ..io.parsing.inferred import InferredFormat
+from ..io.parsing.keys import normalize_keys
+from ..io.parsing.numbers import as_decimals
+from ..io.parsing.text import as_text, is_binary, string_buffers
+from ..io.parsing.times import ORDERS, Times, as_times, from_dates
+from ..io.parsing.zones import in_zone
+from ._shapes import Shape, shapes_of
+
+Rows = NDArray[np.int64]
+
+_COMPACT_DATES = (1900_01_01, 2100_12_31)
+_DAY = 86_400 * 10**6
+
+
+def selections(column: pa.Array, options: ParseOptions, has_format: bool) -> list[Selection]:
+    """`has_format` says that the values are times in `options.time_format`."""
+    if options.missing:
+        column = without_words(column, options.missing)
+    text, kind = as_text(column), column.type
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        return list(_of_typed_times(column, text, options.timezone))
+    if not has_format and (pa.types.is_signed_integer(kind) or kind == pa.float64()):
+        return list(_of_typed_numbers(column, text))
+    text = normalize_keys(text, options.exact_keys or is_binary(kind))[0]
+    return list(_of_formatted_times(text, options) if has_format else _of_text(text, options))
+
+
+def _of_typed_times(column: pa.Array, text: pa.Array, zone: str) -> Iterator[Selection]:
+    times = as_times(column)
+    times = times._replace(microseconds=times.microseconds.copy())  # Arrow's are read-only.
+    yield from _keys(text, rows := np.flatnonzero(~times.missing))
+    is_time = _are_times(times, zone)
+    yield _reading(TIME, times.microseconds, np.flatnonzero(is_time))
+    yield Selection(("other_examples",), text, rows[~is_time[rows]])
+
+
+def _of_typed_numbers(column: pa.Array, text: pa.Array) -> Iterator[Selection]:
+    rows = np.flatnonzero(np.diff(string_buffers(text)[0]))
+    yield from _keys(text, rows)
+    yield Selection(("number_examples",), text, rows)
+    if column.type != pa.float64():
+        yield from _integers(column.cast(pa.int64()).fill_null(0).to_numpy(), rows)
+        return
+    values = column.to_numpy(zero_copy_only=False)
+    yield _reading("point", values, np.flatnonzero(np.isfinite(values)))
+    for name in ("infinite", "other_examples"):
+        yield Selection((name,), text, np.flatnonzero(np.isinf(values)))
+
+
+def _of_formatted_times(text: pa.Array, options: ParseOptions) -> Iterator[Selection]:
+    is_absent = parse_numbers(*string_buffers(text), ord("."))[0] == Status.MISSING.value
+    is_empty = np.diff(string_buffers(text)[0]) == 0
+    times, is_time = _parsed_times(text, options, options.time_format)
+    yield from _keys(text, np.flatnonzero(~is_absent))
+    yield Selection(("null_words",), text, np.flatnonzero(is_absent & ~is_empty))
+    yield _reading(TIME, times, np.flatnonzero(is_time))
+    yield Selection(("other_examples",), text, np.flatnonzero(~is_absent & ~is_time))
+
+
+def _of_text(text: pa.Array, options: ParseOptions) -> Iterator[Selection]:
+    buffers = string_buffers(text)
+    statuses, points, wholes = parse_numbers(*buffers, ord("."))
+    if (is_long := statuses == Status.LONG.value).any():
+        points[is_long] = pc.ascii_trim(text.filter(is_long), " \t").cast(pa.float64()).to_numpy()
+    shapes, commas, is_padded = shapes_of(*buffers, statuses, points)
+    first, last = shapes.min(), shapes.max()
+
+    def rows(least: Shape, most: Shape | None = None) -> Rows:
+        """Those whose shape is the one, or from the one to the other."""
+        low, high = least.value, (least if most is None else most).value
+        if high < first or last < low:
+            return np.zeros(0, np.int64)
+        if low <= first and last <= high:
+            return np.arange(len(shapes))
+        return np.flatnonzero((low <= shapes) & (shapes <= high))
+
+    yield from _keys(text, rows(Shape.WHOLE, Shape.TEXT))
+    yield Selection(("null_words",), text, rows(Shape.NULL_WORD))
+    yield Selection(("padded",), text, np.flatnonzero(is_padded))
+    yield Selection(("infinite",), text, rows(Shape.INFINITE))
+    yield Selection(("nested",), text, rows(Shape.NESTED))
+    yield Selection(("number_examples",), text, rows(Shape.WHOLE, Shape.COMMA))
+    yield from _integers(wholes, rows(Shape.WHOLE))
+    yield from _huge_integers(text, points, rows(Shape.HUGE_WHOLE))
+    yield _reading("point", points, rows(Shape.POINT, Shape.EITHER))
+    yield _reading("comma", commas, rows(Shape.EITHER, Shape.COMMA))
+    if len(dates := rows(Shape.DATE, Shape.CLOCK)):
+        yield from _dates(text, dates, shapes, options)
+        first = shapes.min()
+    yield Selection(("other_examples",), text, rows(Shape.INFINITE, Shape.TEXT))
+
+
+def _keys(text: pa.Array, rows: Rows) -> Iterator[Selection]:
+    """Both measures take one selection, and so one hash of each value, unless some are long."""
+    if np.diff(string_buffers(text)[0]).max(initial=0) <= LONGEST_LISTED:
+        yield Selection(("distinct", "top"), text, rows)
+        return
+    cut = pc.binary_join_element_wise(pc.utf8_slice_codeunits(text, 0, LONGEST_LISTED), "...", "")
+    is_long = pc.greater(pc.utf8_length(text), LONGEST_LISTED)
+    yield Selection(("distinct",), text, rows)
+    yield Selection(("top",), pc.if_else(is_long, cut, text), rows)
+
+
+def _reading(name: str, values: NDArray[Any], rows: Rows) -> Selection:
+    return Selection((name, f"{name}_range"), pa.array(values), rows)
+
+
+def _integers(values: Rows, rows: Rows) -> Iterator[Selection]:
+    yield _reading("whole", values, rows)
+    if len(rows):
+        rows = np.flatnonzero((_COMPACT_DATES[0] <= values) & (values <= _COMPACT_DATES[1]))
+    if len(rows):
+        years, (months, days) = values[rows] // 10_000, np.divmod(values[rows] % 10_000, 100)
+        starts = ((years - 1970) * 12 + months - 1).astype("M8[M]")
+        is_date = (starts + (days - 1).astype("m8[D]")).astype("M8[M]") == starts
+        is_date &= (months >= 1) & (months <= 12)
+        yield Selection(("compact_date",), pa.array(values), rows[is_date])
+
+
+def _huge_integers(text: pa.Array, rounded: NDArray[np.float64], rows: Rows) -> Iterator[Selection]:
+    """Their range is exact up to 38 digits."""
+    if len(rows):
+        yield Selection(("huge_whole",), pa.array(rounded), rows)
+        is_huge = np.zeros(len(text), bool)
+        is_huge[rows] = True
+        exact = as_decimals(text, is_huge, None)
+        yield Selection(("huge_whole_range",), pa.array(rounded) if exact is None else exact, rows)
+
+
+def _dates(
+    text: pa.Array, rows: Rows, shapes: NDArray[np.uint8], options: ParseOptions
+) -> Iterator[Selection]:
+    """Those of these rows that are times lose their shape, and the others are left as text."""
+    likely = text if len(rows) == len(text) else text.take(rows)
+    plain = from_dates(likely, Order.UNKNOWN)
+    found = {TIME: (plain.microseconds, _are_times(plain, options.timezone))}
+    if (is_rare := plain.bad & ~plain.unordered & (shapes[rows] == Shape.CLOCK.value)).any():
+        times, is_time = found[TIME]
+        times[is_rare], is_time[is_rare] = _parsed_times(likely.filter(is_rare), options, None)
+    for name, order in ORDERS.items() if plain.unordered.any() else ():
+        ordered = from_dates(likely, order)
+        found[name] = ordered.microseconds, _are_times(ordered, options.timezone) & plain.unordered
+    for name, (times, is_time) in found.items():
+        values = np.zeros(len(text), np.int64)
+        values[rows] = times
+        yield _reading(name, values, rows[is_time])
+    rows = rows[np.logical_or.reduce([is_time for _, is_time in found.values()])]
+    yield Selection(("time_examples",), text, rows)
+    shapes[rows] = Shape.EMPTY
+
+
+def _are_times(times: Times, zone: str) -> NDArray[np.bool_]:
+    """Those with no zone are moved to this one. Of two readings, the earlier is taken."""
+    values, is_time = times.microseconds, ~(times.bad | times.missing)
+    if zone != "UTC":
+        is_local = (
+            times.local & is_time & (values > FIRST_TIME + _DAY) & (values < LAST_TIME - _DAY)
+        )
+        values[is_local] = in_zone(values[is_local], zone)[0]
+    return is_time & (values >= FIRST_TIME) & (values <= LAST_TIME)
+
+
+def _parsed_times(
+    text: pa.Array, options: ParseOptions, time_format: str | None
+) -> tuple[Rows, NDArray[np.bool_]]:
+    """By the parser of event times, which knows more spellings, and is slower."""
+    parser = ColumnParser({TIME: text}, options, InferredFormat(time_format), set())
+    times = parser.parse(Column(TIME, Kind.TIME)).values
+    return times.cast(pa.int64()).fill_null(0).to_numpy(), np.asarray(times.is_valid())
