@@ -140,3 +140,21 @@ def test_mistakes_are_refused_when_the_pipeline_is_built(tmp_path, arguments, th
     with pytest.raises(ValueError, match=message):
         events = batch_pipeline() | transforms.ReadEvents(save(tmp_path, "csv"), **arguments)
         _ = events | transforms.Summarize(then)
+
+
+@pytest.mark.parametrize("text_file, kind", [("0.csv", str), ("9.csv", int)])
+def test_a_key_is_the_same_whether_a_file_has_it_typed_or_as_text(tmp_path, text_file, kind):
+    for number in (1, 2, 3):
+        pq.write_table(pa.table({"k": [7, number]}), tmp_path / f"{number}.parquet")
+    (tmp_path / text_file).write_text("k\n7\n")
+    (row,), _ = read(tmp_path, then=transforms.Summarize("d=distinct(k); t=top(k, k=1)"))
+    assert (row.d, row.t[0]["key"], row.t[0]["value"]) == (4, kind(7), 4)
+
+
+def test_a_unit_is_logged_and_two_are_not_added_up(tmp_path, caplog):
+    (tmp_path / "a.csv").write_text("v\n5ms\n")
+    assert read(tmp_path, then=transforms.Summarize("s=sum(v)"))[0][0].s == 5
+    assert "v was read in the unit ms" in caplog.text
+    (tmp_path / "b.csv").write_text("v\n5s\n")
+    with pytest.raises(Exception, match="convert them to one unit"):
+        read(tmp_path, then=transforms.Summarize("s=sum(v)"))

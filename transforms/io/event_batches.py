@@ -1,6 +1,7 @@
 """From a format's raw batch to the Arrow batch that ReadEvents gives."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .formats.source import RawBatch
 from .options import ReadOptions
 from .parsing.columns import ColumnParser, without_words
 from .parsing.inference import InferredFormat
-from .parsing.text import as_text
+from .parsing.text import as_text, empty_as_null
 from .rejects import Reject
 
 
@@ -48,6 +49,25 @@ def event_columns(
     if raw.whole_rows is not None:
         columns[WHOLE_ROW.label] = raw.whole_rows
     return columns
+
+
+def conformed(columns: dict[str, pa.Array], schema: pa.Schema) -> dict[str, pa.Array]:
+    """One file may have as text what another has typed, and 7 must not be another key than "7".
+
+    Text takes the schema's type only if nothing is lost by that.
+    """
+    changed = {}
+    for field in schema:
+        column = columns[field.name]
+        if column.type == field.type or pa.types.is_null(field.type):
+            continue
+        if field.type == pa.string():
+            changed[field.name] = empty_as_null(as_text(column))[0]
+        elif column.type == pa.string():
+            with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+                if as_text(typed := column.cast(field.type)).equals(as_text(column)):
+                    changed[field.name] = typed
+    return columns | changed
 
 
 def usable_rows(raw: RawBatch) -> NDArray[np.int64]:

@@ -26,6 +26,7 @@ from .formats.names import folded, matching_names
 from .formats.source import Source
 from .formats.splits import Splits
 from .options import DEFAULT_SPLIT_SIZE, ParseOptions, ReadOptions
+from .parsing.text import is_blank
 from .read_files import ReadFilesFn
 from .read_stream import ReadStreamFn, StreamTiming
 from .reject_output import RejectOutput, is_on_dask
@@ -183,7 +184,7 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
                 elements, fn = self._stream(begin, source.options, rejects)
             else:
                 elements = begin | "Split" >> Splits(sources, self._split_size)
-                fn = ReadFilesFn(source.options, rejects)
+                fn = ReadFilesFn(source.options, source.schema, rejects)
         except (DataError, UsageError) as error:
             raise ValueError(as_arguments(str(error))) from error
         batches, rejected = rejects.apply(elements, "Read", fn, pa.RecordBatch)
@@ -257,15 +258,18 @@ def _all_columns(files: list[Source]) -> list[str]:
 
 
 def _schema(files: list[Source], options: ReadOptions) -> pa.Schema:
-    is_text = options.is_live and not (
+    has_no_types = options.is_live and not (
         files or options.avro_schema or options.schema_registry or options.input_format == "avro"
     )
-    types = dict.fromkeys(options.columns, pa.string() if is_text else pa.null())
+    types = dict.fromkeys(options.columns, pa.string() if has_no_types else pa.null())
     if metadata := metadata_of(options.input[0]):
         types = {name: metadata.type_of(name) or kind for name, kind in types.items()}
     for source in files:
         for raw in source.preview(options.columns, _SAMPLE_SIZE):
-            types |= {x: own.type for x, own in raw.columns.items() if pa.types.is_null(types[x])}
+            for name, column in raw.columns.items():
+                is_text = column.type == pa.string() and not is_blank(column).all()
+                if is_text or pa.types.is_null(types[name]):
+                    types[name] = column.type
     if options.parsing.time_column:
         types[options.parsing.time_column] = TIMESTAMP
     return pa.schema(types)

@@ -1,5 +1,6 @@
 """The first step of Summarize: from any element to parsed batches, and rejects."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,6 +25,7 @@ from ..io.json_text import to_json
 from ..io.options import ParseOptions
 from ..io.parsing.inference import InferredFormat
 from ..io.parsing.parser import ParsedBatch, parse_batch
+from ..io.parsing.units import require_one_unit
 from ..io.provenance import Provenance
 from ..io.reject_output import RejectOutput
 from ..io.rejects import Reject
@@ -32,6 +34,7 @@ from .records import as_array, as_dict, check_records, column_of, plain
 from .rows import SKETCH_SUFFIX
 
 _BATCH_SIZE = 2**14  # Single elements.
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,6 +171,8 @@ class ParseFn(beam.DoFn):
     ) -> None:
         self._parser, self._rejects = parser, rejects
         self._keeps_windows, self._batch_size = keeps_windows, batch_size
+        self._noted: set[str] = set()
+        self._first_files: dict[tuple[tuple[str, str], ...], str] = {}  # By their columns' units.
 
     def start_bundle(self) -> None:
         self._waiting: dict[tuple[int, int], tuple[Any, list[Any]]] = {}
@@ -214,6 +219,9 @@ class ParseFn(beam.DoFn):
     ) -> Iterator[Any]:
         """`places` says which of `windows` each row is in."""
         parsed = self._parser.parse(raw, self._format(source), source)
+        for note in sorted(raw.notes - self._noted):
+            _LOG.warning("%s.", note if self._parser.names_flags else as_arguments(note))
+        self._noted |= raw.notes
         if len(events := parsed.events):
             if self._keeps_windows:
                 spans = np.array(list(map(window_span, windows)))[places[parsed.rows]]
@@ -231,7 +239,9 @@ class ParseFn(beam.DoFn):
         if source is None:
             return InferredFormat.given(self._parser.options)
         if source.name not in self._formats:
-            self._formats[source.name] = source.inferred_format(self._parser.options)
+            found = self._formats[source.name] = source.inferred_format(self._parser.options)
+            self._first_files.setdefault(tuple(found.units.items()), source.name)
+            require_one_unit((name, dict(units)) for units, name in self._first_files.items())
         return self._formats[source.name]
 
 

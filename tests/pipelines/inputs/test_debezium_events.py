@@ -250,3 +250,8 @@ def test_a_decimal_with_no_schema_and_a_second_snapshot_are_named(feed):
     snapshot = envelope("r", None, OSLO)
     assert "counts twice" in feed([*INSERTS, snapshot], SUM).stdout
     assert "counts twice" not in feed([snapshot, *INSERTS[1:]], SUM).stdout
+
+
+def test_a_zero_in_a_deletion_from_an_unknown_source_is_noted(feed):
+    result = feed([*INSERTS, envelope("d", {"id": 1, "n": 0})], "--measure s=sum(after.n)")
+    assert result.status == 0 and "REPLICA IDENTITY FULL" in result.stdout

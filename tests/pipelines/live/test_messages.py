@@ -6,6 +6,9 @@ from beamsketch.core.columns import items_of
 from beamsketch.pipelines.cli.options import Options
 from beamsketch.transforms.io.connectors.messages import Decoder
 from beamsketch.transforms.io.errors import UsageError
+from beamsketch.transforms.io.options import ParseOptions
+from beamsketch.transforms.io.parsing.inference import InferredFormat
+from beamsketch.transforms.io.parsing.parser import parse_batch
 
 
 def decoder(**settings):
@@ -46,3 +49,19 @@ def test_a_schema_that_cannot_serve_is_refused(schema, message, tmp_path):
     (tmp_path / "e.avsc").write_text(schema)
     with pytest.raises(UsageError, match=message):
         decoder(avro_schema=str(tmp_path / "e.avsc"))
+
+
+@pytest.mark.parametrize(
+    "times, meaning",
+    [
+        ([2024010112, 2024010113], "--time_format %Y%m%d%H"),
+        ([45351.5], "--time_format excel"),
+        ([638400000000000000], ".NET's ticks"),
+        ([2024010112, 2024010199], None),
+        ([1709208000], None),
+    ],
+)
+def test_a_number_that_may_be_no_time_since_1970_is_noted(times, meaning):
+    ((raw, _),) = decoder().decode([json.dumps({"t": t, "k": "a"}).encode() for t in times])
+    parse_batch(raw, ParseOptions(time_column="t"), InferredFormat())
+    assert [meaning in note for note in raw.notes] == ([True] if meaning else [])

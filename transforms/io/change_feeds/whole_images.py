@@ -86,7 +86,7 @@ def check_old_rows(raw: RawBatch, operations: Operations, options: ParseOptions)
     deletions = operations == Operation.DELETE
     others = np.flatnonzero(deletions & ~lacks_some)[: 0 if is_whole else _LOOKED_AT]
     for row in np.concatenate([np.flatnonzero(deletions & lacks_some), others]).tolist():
-        _check_deletion(_Change(raw, row), wanted, is_whole, options)
+        _check_deletion(_Change(raw, row), wanted, is_whole, options, raw.notes)
 
 
 def check_new_rows(raw: RawBatch, operations: Operations, options: ParseOptions) -> None:
@@ -121,7 +121,7 @@ def _check_update(change: _Change, wanted: list[str], is_whole: bool, is_trusted
 
 
 def _check_deletion(
-    change: _Change, wanted: list[str], is_whole: bool, options: ParseOptions
+    change: _Change, wanted: list[str], is_whole: bool, options: ParseOptions, notes: set[str]
 ) -> None:
     flat = {x.casefold(): value for x, value in change.fields.items() if not x.startswith("__")}
     if (image := change.image("before") if options.images else flat) is None:
@@ -130,9 +130,20 @@ def _check_deletion(
     may_be_key = is_left_out or not (is_whole or change.connector not in (None, "postgresql"))
     if options.has_whole_images or not may_be_key:
         return
-    filled = change.filled(image, change.connector == "postgresql" or not options.images)
-    if (lacking := [x for x in wanted if x not in filled]) and _is_only_key(list(image), filled):
-        raise _incomplete(f"a deletion has no {lacking[0]}", _IF_WHOLE)
+    has_stand_ins = change.connector == "postgresql" or not options.images
+    if name := _lacking(wanted, image, change.filled(image, has_stand_ins)):
+        raise _incomplete(f"a deletion has no {name}", _IF_WHOLE)
+    if not has_stand_ins and (name := _lacking(wanted, image, change.filled(image, True))):
+        notes.add(
+            f"a deletion has a zero for {name}, which was taken as the row's own; PostgreSQL "
+            "sends one in its place unless the table has REPLICA IDENTITY FULL"
+        )
+
+
+def _lacking(wanted: list[str], image: _Image, filled: list[str]) -> str | None:
+    """A wanted field with no value, in an image that seems to be only a key."""
+    lacking = (name for name in wanted if name not in filled)
+    return next(lacking, None) if _is_only_key(list(image), filled) else None
 
 
 def _is_only_key(names: list[str], filled: list[str]) -> bool:

@@ -20,6 +20,7 @@ from .keys import normalize_keys
 from .numbers import as_decimals, as_formatted_numbers, as_numbers
 from .sketches import as_sketches
 from .text import as_text, distinct_texts, empty_as_null, is_binary, with_nulls
+from .time_inference import epoch_note
 from .times import as_times, from_dates
 from .units import is_currency, units_of, without_unit
 from .zones import in_zone, split_zones
@@ -202,6 +203,9 @@ class ColumnParser:
         options, time_format = self._options, self._format.time_format
         windows = (name == options.time_column and options.windows) or _ANY_WINDOWS
         found = as_times(self._column(name), time_format, self._format.usual_unit)
+        is_unjudged = not time_format and self._format.usual_unit < 0
+        if is_unjudged and (note := epoch_note(name, self._column(name))):
+            self._notes.add(note)
         zones: dict[str, Mask] = {}
         if found.bad.any() and (column := self._column(name)).type == pa.string():
             clocks, zones = split_zones(pc.if_else(found.bad, column, "").fill_null(""))

@@ -4,11 +4,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ._times import Order
 from .inferred import InferredFormat, Sample
 from .numbers import as_numbers
+from .text import as_text
 from .times import ORDERS, UNITS, from_dates, is_modern, unit_of
 
 _ORDER_NAMES = {"dmy": "day before month", "mdy": "month before day", "ymd": "year first"}
@@ -65,24 +67,47 @@ def with_epoch_unit(inferred: InferredFormat, sample: Sample, name: str) -> Infe
     if inferred.time_format or 2 * len(rows) <= len(bad) - missing.sum():
         return inferred
     middle = rows[np.abs(values[rows].astype(float)).argsort()[len(rows) // 2]]
-    usual, text = float(values[middle]), sample.columns[name].take(rows)
-    unit, example = int(unit_of(abs(usual))), sample.columns[name][middle].as_py()
-    as_epoch = f"{UNITS[unit]} for {_UNIT_NAMES[unit]} since 1970"
+    usual = float(values[middle])
+    unit = int(unit_of(abs(usual)))
+    if meaning := _other_meaning(sample.columns[name].take(rows), unit):
+        raise sample.doubt(name, middle, f"which {meaning}")
+    if is_modern(usual):
+        return replace(inferred, usual_unit=unit)
+    if usual / 1000.0**unit > 2**32:
+        what = f"which is far in the future; if it is a time, add --time_format {_as_epoch(unit)}"
+        raise sample.doubt(name, middle, what)
+    note = f"{name} was read as {_UNIT_NAMES[unit]} since 1970; --time_format sets another unit"
+    return replace(inferred, time_format=UNITS[unit], notes=(*inferred.notes, note))
+
+
+def epoch_note(name: str, column: pa.Array) -> str | None:
+    """For messages, which have no start to judge by, and must not stop a job that is running."""
+    if not len(column) or pa.types.is_temporal(column.type):
+        return None
+    values, missing, bad = as_numbers(first := as_text(column[:1]))
+    if missing[0] or bad[0]:
+        return None
+    unit = int(unit_of(abs(float(values[0]))))
+    meaning = _other_meaning(first, unit) and _other_meaning(as_text(column), unit)
+    return meaning and f"{name} is read as a time since 1970, and {meaning}"
+
+
+def _other_meaning(text: pa.Array, unit: int) -> str | None:
+    """What else all of these numbers may be, and the way out."""
+    example = text[0].as_py()
     for pattern, digits in _DATES.items():
         if (
             re.fullmatch(digits, example)
             and pc.all(pc.match_substring_regex(text, f"^{digits}$")).as_py()
         ):
-            what = f"which may be a date; add --time_format {pattern}, or {as_epoch}"
-            raise sample.doubt(name, middle, what)
+            return f"may be a date; add --time_format {pattern}, or {_as_epoch(unit)}"
+    values = as_numbers(text).values
     for least, most, meaning, flag in _COUNTS:
-        if ((values[rows] > least) & (values[rows] < most)).all():
+        if ((values > least) & (values < most)).all():
             ways = f"add --time_format {flag}, or" if flag else "convert it, or add --time_format"
-            raise sample.doubt(name, middle, f"which may be {meaning}; {ways} {as_epoch}")
-    if is_modern(usual):
-        return replace(inferred, usual_unit=unit)
-    if usual / 1000.0**unit > 2**32:
-        what = f"which is far in the future; if it is a time, add --time_format {as_epoch}"
-        raise sample.doubt(name, middle, what)
-    note = f"{name} was read as {_UNIT_NAMES[unit]} since 1970; --time_format sets another unit"
-    return replace(inferred, time_format=UNITS[unit], notes=(*inferred.notes, note))
+            return f"may be {meaning}; {ways} {_as_epoch(unit)}"
+    return None
+
+
+def _as_epoch(unit: int) -> str:
+    return f"{UNITS[unit]} for {_UNIT_NAMES[unit]} since 1970"
