@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 
 class FormatError(ValueError):
-    """The bytes are not a summary, are damaged, or come from a newer format version."""
+    """The bytes are not a sketch, are damaged, or come from a newer format version."""
 
 
 class RecoveryError(ValueError):
-    """Too many keys survive for the summary to list them."""
+    """Too many keys survive for the sketch to list them."""
 
 
 class ParseError(ValueError):

@@ -14,7 +14,7 @@ DEFAULT_CONFIDENCE = 0.95
 class Estimate(dict[str, float]):
     """A value, and bounds that hold the truth with at least the stated confidence.
 
-    Bounds that cannot fail have confidence 1. An exact answer also has equal bounds.
+    Bounds that always hold have confidence 1. An exact answer also has equal bounds.
 
     Conversion, rounding, format specs and ordering use the value. `==` compares all four fields, so
     an Estimate never equals a plain number. It is also a read-only dict of its fields, since that
@@ -45,10 +45,12 @@ class Estimate(dict[str, float]):
 
     @classmethod
     def exact(cls, value: float) -> "Estimate":
+        """An Estimate whose bounds equal its value, with confidence 1."""
         return cls(value, value, value, 1.0)
 
     @property
     def is_exact(self) -> bool:
+        """Whether the value is certain to be the true one."""
         return self.lower == self.upper and self.confidence == 1
 
     def __float__(self) -> float:

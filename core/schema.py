@@ -13,7 +13,13 @@ STATE = "$state:"  # Before a state's name: its bytes in such a row.
 
 
 class Kind(Enum):
-    """What a column is read as. A missing value is null in each."""
+    """The type that a column is parsed as. A missing value is null in each.
+
+    KEY is the column's own type in a transform, and text in the command. NUMBER is int64 or
+    float64, and EXACT may also be a decimal. WEIGHT is a number that is not negative. ORDERED is a
+    number or a time. ANY only tells whether a value is missing. HLL, THETA and KLL are sketches in
+    the formats of Apache DataSketches, and ROW is the whole row.
+    """
 
     KEY = "key"  # Its own type in a transform, and text in the command.
     TEXT = "text"  # string

@@ -44,6 +44,7 @@ class Stored(ABC):
         return self
 
     def to_bytes(self) -> bytes:
+        """Serializes it, in a versioned format that later releases can read."""
         return serialize(self)
 
     @classmethod
@@ -55,6 +56,7 @@ class Stored(ABC):
         return loaded
 
     def copy(self: _Self) -> _Self:
+        """An independent copy."""
         return self.from_bytes(self.to_bytes())
 
     def __copy__(self: _Self) -> _Self:

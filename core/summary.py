@@ -13,10 +13,10 @@ _Self = TypeVar("_Self", bound="Summary")
 
 
 class Summary(Stored):
-    """A small digest of a stream, which can be merged with digests of other streams.
+    """The base class of every sketch: a small, mergeable summary of a stream.
 
     None, NaN and Arrow's nulls are missing values, and are skipped. An update or merge that is
-    refused leaves the summary as it was.
+    refused leaves the sketch as it was.
     """
 
     __slots__ = ("_kernel",)
@@ -26,6 +26,7 @@ class Summary(Stored):
     _column: ClassVar[Callable[[Batch], Any]]
 
     def update(self, item: Any) -> None:
+        """Adds one item. `update_many` is much faster for many."""
         self._feed(type(self)._column([item]))
 
     def update_many(self, items: Batch) -> None:
@@ -33,12 +34,12 @@ class Summary(Stored):
         self._feed(type(self)._column(items))
 
     def merge(self: _Self, other: _Self) -> None:
-        """Adds the other summary's stream to this one's, and leaves the other as it is."""
+        """Adds the other sketch's stream to this one's, and leaves the other as it is."""
         self._check_match(other, "merge")
         self._merge(other.copy() if other is self else other)
 
     def empty(self: _Self) -> _Self:
-        """A new summary that can be merged with this one."""
+        """A new sketch that can be merged with this one."""
         return type(self)(**self.parameters)
 
     def copy(self: _Self) -> _Self:
@@ -82,12 +83,13 @@ class Summary(Stored):
 
 
 class WeightedSummary(Summary):
-    """A summary of items that each carry a weight. They are keys, unless `_column` differs."""
+    """A sketch of items that each carry a weight. They are keys, unless `_column` differs."""
 
     __slots__ = ()
     _column: ClassVar[Callable[[Batch], Any]] = keys_of
 
     def update(self, item: Any, weight: float = 1) -> None:
+        """Adds one item with its weight. `update_many` is much faster for many."""
         self._feed(type(self)._column([item]), Weights.from_objects([weight]))
 
     def update_many(self, items: Batch, weights: Batch | None = None) -> None:

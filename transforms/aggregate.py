@@ -21,10 +21,10 @@ _Fanout = int | Callable[[Any], int]
 
 
 class Aggregate(Keyed):
-    """Combines each window's elements into a summary.
+    """Combines each window's elements into a sketch.
 
     A window with no elements has no result. Globally, an empty, bounded input in the global window
-    gives the result of an empty summary.
+    gives the result of an empty sketch.
     """
 
     def __init__(self, combine_fn: SketchCombineFn | MergeCombineFn) -> None:
@@ -99,7 +99,7 @@ class Aggregate(Keyed):
 
 
 class Answer(Aggregate, Generic[_Element, _Result]):
-    """Combines each window's elements into a summary, then asks the summary one question."""
+    """Combines each window's elements into a sketch, then asks the sketch one question."""
 
     _prepare: Callable[[Any], Any] | None = None
 

@@ -29,7 +29,7 @@ def decode(data: bytes) -> Any:
 
 
 class SummaryCoder(beam.coders.Coder):
-    """Encodes any summary. Beam picks it for every PCollection whose type hint names one."""
+    """Encodes any sketch. Beam picks it for every PCollection whose type hint names one."""
 
     def encode(self, value: Stored) -> bytes:
         return encode(value)

@@ -123,12 +123,12 @@ class AccumulatorCoder(beam.coders.Coder):
 
 
 class SketchCombineFn(beam.CombineFn):
-    """Combines elements into a summary with the prototype's parameters.
+    """Combines elements into a sketch with the prototype's parameters.
 
     Args:
-        prototype: A summary such as `core.HyperLogLog()`. Its contents are not used.
+        prototype: A sketch such as `core.HyperLogLog()`. Its contents are not used.
         weighted: Whether a tuple is `(item, weight)`, and not an item. Any other element has
-            weight 1. By default it is, if the summary takes weights, and a NamedTuple then brings a
+            weight 1. By default it is, if the sketch takes weights, and a NamedTuple then causes a
             warning.
     """
 

@@ -28,7 +28,7 @@ class FilterByKeys(beam.PTransform[beam.PCollection[_Pair], beam.PCollection[_Pa
         other: The smaller side's `(key, value)` pairs. It is bounded and in the global window, or
             in the same windows as the input.
         capacity: About the most distinct keys that it has in a window. More let more through.
-        false_positive_rate: The share of the pairs with other keys that are then kept.
+        false_positive_rate: The fraction of the pairs with other keys that are then kept.
     """
 
     def __init__(

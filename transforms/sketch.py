@@ -14,9 +14,9 @@ class Sketch(Aggregate):
     """Summarizes each window's elements.
 
     Args:
-        prototype: A summary such as `core.HyperLogLog()`. Only its parameters are used.
+        prototype: A sketch such as `core.HyperLogLog()`. Only its parameters are used.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, if the
-            summary takes weights, and a NamedTuple then brings a warning.
+            sketch takes weights, and a NamedTuple then causes a warning.
     """
 
     def __init__(self, prototype: Summary, weighted: bool | None = None) -> None:
@@ -29,7 +29,7 @@ class Sketch(Aggregate):
 
 
 class MergeSketches(Aggregate):
-    """Merges each window's summaries, which may come as objects or as bytes."""
+    """Merges each window's sketches, which may come as objects or as bytes."""
 
     _result = Summary
 

@@ -35,9 +35,19 @@ _TOTAL_WEIGHT = "$total_weight"
 
 @dataclass(frozen=True)
 class WindowSummary:
-    """The bounds are None without a time column, and `group` is None without a group column.
+    """The sketches of one window and group.
+
+    The bounds are None without a time column, and `group` is None without a group column.
 
     `total_weight` is the sum of the weight column, or `events` if there is none.
+
+    Args:
+        window_start: The window's start.
+        window_end: Its end, which is exclusive.
+        group: The value of the group column.
+        events: The number of rows.
+        total_weight: Their total weight.
+        sketches: Each sketch, by name.
     """
 
     window_start: datetime | None
@@ -67,7 +77,7 @@ class SketchBatches(beam.PTransform[beam.PCollection[Any], beam.PCollection[Wind
             global window. Without it, each batch counts whole in its own Beam windows.
         window: The length of a window.
         slide: Start a window this often, so that windows overlap.
-        group_column: Summarize each value of this column apart.
+        group_column: Summarize each value of this column separately.
         weight_column: The weights of the sketches that take them, but for those of quantiles.
         max_summaries: A task that meets more windows times groups raises OverflowError.
     """

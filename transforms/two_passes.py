@@ -29,11 +29,11 @@ class ExactHeavyHitters(Keyed):
 
     Args:
         k: Lists this many items, those whose net weights are largest in size.
-        share: Lists the items whose g is at least this share of the sum of g over all items.
+        share: Lists the items whose g is at least this fraction of the sum of g over all items.
         g: An increasing function of a net weight, for `share`. By default it is the weight's size.
         size: The size of the first pass's sketch. A larger one leaves fewer items to count.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
-            NamedTuple or Row that is read so brings a warning.
+            NamedTuple or Row that is read so causes a warning.
     """
 
     _result = list[tuple[Any, Any]]

@@ -10,10 +10,20 @@ from .universal import UniversalSketch
 
 @dataclass(frozen=True)
 class Change:
-    """Risers and fallers are `(key, Estimate)` of the change, largest first.
+    """How two streams differ.
+
+    Risers and fallers are `(key, Estimate)` of the change, largest first.
 
     `cosine` is None if either stream is empty. A key that the sketch was too small to list
     changed by at most about `max_error`.
+
+    Args:
+        l1: The L1 distance between the two streams' weights.
+        l2: The L2 distance.
+        cosine: The cosine similarity.
+        risers: The keys whose weight grew most.
+        fallers: The keys whose weight fell most.
+        max_error: About the largest change of a key that could not be listed.
     """
 
     l1: Estimate
@@ -26,6 +36,10 @@ class Change:
 
 class ChangeSketch(UniversalSketch, HeavyKeys, kind=18):
     """A UniversalSketch and a HeavyKeys in one, which together say how two streams differ.
+
+    Args:
+        size: Answers are exact up to this many surviving keys.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
 
     >>> monday, tuesday = ChangeSketch(), ChangeSketch()
     >>> monday.update_many(["/", "/old"], [50, 20])

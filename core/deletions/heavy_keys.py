@@ -27,6 +27,10 @@ class HeavyKeys(NetSummary, kind=17):
     It is exact while at most `capacity` keys survive. After that it lists the keys that stand out
     from the rest: about one for each 50 of capacity on a skewed stream, and none on a flat one.
 
+    Args:
+        capacity: Answers are exact up to this many surviving keys.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
+
     >>> stock = HeavyKeys(capacity=256)
     >>> stock.update_many(range(50_000))
     >>> stock.update_many(["nuts", "bolts", "nuts"], [90_000, -7_000, -40_000])
@@ -43,7 +47,7 @@ class HeavyKeys(NetSummary, kind=17):
 
     @classmethod
     def for_error(cls: type[_Self], epsilon: float, delta: float = 0.05, seed: int = 0) -> _Self:
-        """A summary that is off by over epsilon times the L2 norm with probability delta."""
+        """A sketch that is off by over epsilon times the L2 norm with probability delta."""
         needed = (1 - np.log(open_fraction("delta", delta))) / open_fraction(
             "epsilon", epsilon
         ) ** 2

@@ -28,6 +28,10 @@ class L1Sketch(NetSummary, kind=35):
     estimates it. The relative error is about 3 / sqrt(size) at 95%, on any stream. Answers are
     exact while at most `size` keys survive. Each distinct key of a batch costs `size` draws.
 
+    Args:
+        size: The number of projections.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
+
     >>> monday, tuesday = L1Sketch(), L1Sketch()
     >>> monday.update_many(range(100_000))
     >>> tuesday.update_many(range(3, 100_002))

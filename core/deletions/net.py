@@ -52,7 +52,7 @@ class NetSummary(WeightedSummary):
             return self._kernel.total_weight()
 
     def subtract(self: _Self, other: _Self) -> None:
-        """Takes the other summary's stream out of this one, and leaves the other as it is."""
+        """Takes the other sketch's stream out of this one, and leaves the other as it is."""
         self._check_match(other, "subtract")
         self._merge(other.copy() if other is self else other, -1)
 

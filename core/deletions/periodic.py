@@ -17,8 +17,13 @@ MAX_PERIOD = 255
 class PeriodicSketch(NetSummary, kind=16):
     """Counts modulo a period, so that keys whose weight is a multiple of it take no room.
 
-    The error is then a share of the other keys alone, where in a UniversalSketch it would be a
+    The error is then a fraction of the other keys alone, where in a UniversalSketch it would be a
     share of all. Answers are exact while there are at most `size` of them. Weights are whole.
+
+    Args:
+        period: Weights are counted modulo this number.
+        size: Answers are exact up to this many keys whose weight is not a multiple of it.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
 
     >>> swipes = PeriodicSketch(period=2, size=16)
     >>> swipes.update_many([*range(10_000), *range(3, 10_000)])

@@ -57,6 +57,13 @@ def plan(g: Function, epsilon: float, keys: int, length: int, delta: float = 0.0
     It is sized for the worst stream with at most `keys` survivors, whose frequencies are whole and
     take two values, and add up to at most `length`.
 
+    Args:
+        g: The function of a key's frequency to be summed.
+        epsilon: The relative error wanted.
+        keys: The most keys that survive.
+        length: The most that their frequencies add up to.
+        delta: The probability of a larger error.
+
     >>> plan(lambda f: 1, epsilon=0.05, keys=10**7, length=10**8).sketch
     UniversalSketch(size=2848, seed=0)
     >>> plan(lambda f: f == 1, epsilon=0.05, keys=10**7, length=10**8).sketch is None
@@ -96,7 +103,7 @@ def _practical_plan(function: ArrayFunction, error: float, keys: int, length: in
 
 
 def plan_heavy(g: Function, share: float, keys: int, length: int) -> Plan:
-    """A sketch that finds the keys whose g is at least a share of the sum.
+    """A sketch that finds the keys whose g is at least a fraction of the sum.
 
     It is a SparseRecovery, to be asked with `heavy`; or, where that is smaller and g increases, the
     UniversalSketch whose size `exact_heavy_keys` needs to keep its second pass small.

@@ -19,6 +19,10 @@ class SparseRecovery(NetSummary, kind=12):
     With up to `capacity` survivors it fails about once in a million. With many more it says
     that it has failed, and it never gives a wrong list.
 
+    Args:
+        capacity: The most surviving keys that it must be able to list.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
+
     >>> tickets = SparseRecovery(capacity=10)
     >>> tickets.update_many(range(100_000))
     >>> tickets.update_many(range(2, 100_000), [-1] * 99_998)
@@ -39,6 +43,7 @@ class SparseRecovery(NetSummary, kind=12):
 
     @property
     def can_recover(self) -> bool:
+        """Whether `recover` would succeed."""
         return self._sample("keys", True)[1] == 1
 
     def recover(self) -> dict[Any, float]:
@@ -54,7 +59,7 @@ class SparseRecovery(NetSummary, kind=12):
     def heavy(
         self, g: Function, share: float, length: float | None = None
     ) -> list[tuple[Any, float]]:
-        """The keys whose g(frequency) is at least this share of the sum, largest first.
+        """The keys whose g(frequency) is at least this fraction of the sum, largest first.
 
         Under a decreasing or bounded g, a key can be heavy only while there are few. So with the
         capacity that `plan_heavy` gives, too many keys to list means that none is heavy. That

@@ -22,6 +22,10 @@ class SurvivorSample(NetSummary, kind=13):
 
     The keys are those with the least seeded hashes, so samples with one seed agree on them.
 
+    Args:
+        k: The number of keys to keep.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
+
     >>> open_orders = SurvivorSample(k=3)
     >>> open_orders.update_many(range(10_000))
     >>> open_orders.update_many(range(9_000), [-1] * 9_000)
@@ -66,6 +70,10 @@ class SurvivorSample(NetSummary, kind=13):
 
 class KeySample(WeightedSummary, kind=14):
     """The sample that SurvivorSample gives, in far less memory, where no weight is negative.
+
+    Args:
+        k: The number of keys to keep.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
 
     >>> pages = KeySample(k=2)
     >>> pages.update_many(["/", "/about", "/"])

@@ -103,8 +103,8 @@ def exact_heavy_keys(
     """The keys of largest frequency, each with its exact net weight.
 
     `batches` is called twice, and gives `(keys, weights)` pairs; weights may be None. With `share`,
-    every key is listed whose g(frequency) is at least that share of the sum, for any increasing g.
-    The sum is known only within bounds, so keys just under the share may be listed too.
+    every key is listed whose g(frequency) is at least that fraction of the sum, for any increasing
+    g. The sum is known only within bounds, so keys just under the share may be listed too.
 
     >>> keys = [*range(100_000), *["a"] * 900, *["b"] * 700]
     >>> exact_heavy_keys(lambda: [(keys, None)], share=0.1, g=lambda f: f * f)

@@ -33,6 +33,10 @@ class UniversalSketch(NetSummary, kind=15):
     survive. After that they come from a uniform sample with exact frequencies (Chestnut, 2015),
     and from the keys that stand out in a CountSketch.
 
+    Args:
+        size: Answers are exact up to this many surviving keys.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
+
     >>> carts = UniversalSketch()
     >>> carts.update_many(["ada", "bob", "bob", "cy", "cy"], [1, 3, 1, 2, -2])
     >>> carts.distinct().value, carts.sum(lambda items: 1 / items).value, carts.mean(-1).value

@@ -12,7 +12,7 @@ HASHINGS = ("text", "integer", "utf16")
 
 
 class HashedSummary(Summary):
-    """A summary of keys whose hashes are shared with Apache DataSketches."""
+    """A sketch of keys whose hashes are shared with Apache DataSketches."""
 
     __slots__ = ("_hashing",)
     _column = keys_of

@@ -89,6 +89,7 @@ class HyperLogLog(HashedSummary, kind=1):
         return {"precision": self._precision, **super().parameters}
 
     def estimate(self, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
+        """The number of distinct keys."""
         value, lower, upper, exact = self._kernel.estimate(standard_errors(confidence), confidence)
         return Estimate(value, lower, upper, 1.0 if exact else confidence)
 

@@ -17,6 +17,11 @@ class CountMin(LinearSketch, kind=2):
     negative counter shows otherwise, answers get two-sided bounds. A small negative total can hide
     under heavier keys, so use CountSketch where totals may be negative.
 
+    Args:
+        width: The counters in each row.
+        depth: The number of rows.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
+
     >>> hits = CountMin.for_error(epsilon=0.001, delta=0.01)
     >>> hits.update_many(["/", "/", "/about"])
     >>> hits.estimate("/").value
@@ -34,6 +39,7 @@ class CountMin(LinearSketch, kind=2):
         return cls(size_for_error("width", width, 2, MAX_COUNTERS // depth), depth, seed)
 
     def estimate(self, key: object, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
+        """The key's total weight."""
         rows = self._sorted_rows()
         if rows.has_negative:
             return self._median_estimate(key, confidence)

@@ -13,6 +13,11 @@ class CountSketch(LinearSketch, kind=3):
     The error is about 1 / sqrt(width) of the L2 norm of the weights, and as often high as low
     (Charikar, Chen and Farach-Colton, 2002).
 
+    Args:
+        width: The counters in each row.
+        depth: The number of rows.
+        seed: Chooses the hash functions. Sketches merge only if their seeds are equal.
+
     >>> stock = CountSketch(width=1024, depth=5)
     >>> stock.update_many(["nuts", "bolts", "nuts"], [5, 2, -8])
     >>> stock.estimate("nuts").value, stock.second_moment().value
@@ -31,6 +36,7 @@ class CountSketch(LinearSketch, kind=3):
         return cls(size_for_error("width", width, 2, MAX_COUNTERS // depth), depth, seed)
 
     def estimate(self, key: object, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
+        """The key's total weight."""
         return self._median_estimate(key, confidence)
 
     def inner_product(

@@ -17,9 +17,12 @@ MAX_CAPACITY = 2**26
 class FrequentItems(WeightedSummary, kind=4):
     """Finds the heaviest keys and their weights: exactly up to `capacity` keys, then with bounds.
 
-    The bounds cannot fail, and are at most total_weight / capacity apart after any merges (Misra
+    The bounds always hold, and are at most total_weight / capacity apart after any merges (Misra
     and Gries, 1982). Each key has its own, so one that was heavy from the start stays exact. The
     table holds up to twice `capacity` keys between purges.
+
+    Args:
+        capacity: Weights are exact up to this many distinct keys.
 
     >>> traffic = FrequentItems()
     >>> traffic.update_many(["/", "/about", "/"], weights=[300, 120, 200])
@@ -36,7 +39,7 @@ class FrequentItems(WeightedSummary, kind=4):
 
     @classmethod
     def for_error(cls, epsilon: float, delta: float = 0.05) -> "FrequentItems":
-        """A summary that is never off by over epsilon times the total, so it meets any delta."""
+        """A sketch that is never off by over epsilon times the total, so it meets any delta."""
         open_fraction("delta", delta)
         needed = 1 / open_fraction("epsilon", epsilon)
         return cls(size_for_error("capacity", needed, 1, MAX_CAPACITY))

@@ -14,7 +14,9 @@ MAX_SIZE = 100_000
 
 
 class Superconcentrator:
-    """Its `edges` are rows of two node numbers, and lead from `inputs` to `outputs`.
+    """A sparse network in which any k inputs reach any k outputs by disjoint paths.
+
+    Its `edges` are rows of two node numbers, and lead from `inputs` to `outputs`.
 
     Each input has an edge to its own output. Random expanders lead to and from a network three
     quarters the size, and one of at most `base` is complete (Hoory, Linial and Wigderson, 2006).

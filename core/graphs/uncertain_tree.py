@@ -18,7 +18,10 @@ _Limit = tuple[float, int]  # A weight, and what breaks its ties.
 
 @dataclass(frozen=True)
 class UncertainTree:
-    """`outside` has the looked-up edges whose weight was not in their interval."""
+    """The forest's `edges`, and the edges that were `looked_up` to prove it.
+
+    `outside` has the looked-up edges whose weight was not in their interval.
+    """
 
     edges: list[Edge]
     looked_up: dict[Edge, float]

@@ -68,7 +68,7 @@ def distinct(
         error: The relative error to size the sketch for. The default gives 1.6%.
         precision: The size of a HyperLogLog, which has 2^precision registers. The default is 14,
             or 12 with `from_sketches`.
-        size: A Theta or a linear sketch is exact up to so many keys. The default is 4096.
+        size: A Theta or a linear sketch is exact up to this many keys. The default is 4096.
         sketch: "hll"; "theta", whose stored sets can be intersected; or "linear", which alone takes
             deletions, and is the default there.
         hashing: How a key becomes bytes, to agree with another system: "text", "integer" or

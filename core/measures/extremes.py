@@ -29,7 +29,7 @@ def _extremes(column: str, where: str | None) -> Aggregator:
 
 @register
 def min(column: str, *, where: str | None = None) -> Measure:
-    """The least value, exactly. It cannot follow deletions; `quantiles(column, [0])` can.
+    """The smallest value, exactly. With deletions, use `quantiles(column, [0])`.
 
     Args:
         column: A column of numbers or of times.
@@ -40,7 +40,7 @@ def min(column: str, *, where: str | None = None) -> Measure:
 
 @register
 def max(column: str, *, where: str | None = None) -> Measure:
-    """The greatest value, exactly. It cannot follow deletions; `quantiles(column, [1])` can.
+    """The largest value, exactly. With deletions, use `quantiles(column, [1])`.
 
     Args:
         column: A column of numbers or of times.

@@ -71,7 +71,7 @@ def histogram(
 
     Args:
         column: A column of numbers.
-        edges: The edges between the bins, in rising order.
+        edges: The edges between the bins, in ascending order.
         weight: A column that says how many times each value counts.
         error: As for `quantiles`.
         k: As for `quantiles`.

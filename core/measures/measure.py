@@ -101,7 +101,7 @@ class Aggregator:
         return replace(self, parameters=parameters, signed=True)
 
     def new_state(self, count: int = 0) -> State:
-        """A state with so many empty groups."""
+        """A state with this many empty groups."""
         state = self.state(*self.parameters)
         state.resize(count)
         return state
@@ -156,12 +156,12 @@ class Measure(ABC):
             weight: The job's column of signed weights, if that is how rows are deleted.
 
         Raises:
-            ValueError: Its state cannot forget a row.
+            ValueError: Its state does not support deletions.
         """
         raise ValueError("it cannot forget a row")
 
     def can_resume(self, earlier: "Measure") -> bool:
-        """Whether it can go on from the state that an earlier run's measure carried."""
+        """Whether it can resume from the state that an earlier run's measure carried."""
         return type(earlier) is type(self)
 
 
@@ -190,4 +190,4 @@ class SteppedMeasure(Measure):
 
     @abstractmethod
     def present(self, result: Any, summary: Any) -> dict[str, Any]:
-        """The value of each field, from the step's result for this summary."""
+        """The value of each field, from the step's result for this sketch."""

@@ -121,7 +121,7 @@ def quantiles(
         column: A column of numbers.
         ranks: From 0 to 1. Rank 0.999 gives the fields NAME_p99_9, with _lower and _upper.
         weight: A column that says how many times each value counts.
-        error: For KLL, the error in rank. For DDSketch, the error as a share of the value.
+        error: For KLL, the error in rank. For DDSketch, the error as a fraction of the value.
         k: The size of a KLL sketch, which is exact up to 3k values. The default is 200.
         sketch: "kll" or "ddsketch", which suits the tails, and is the default with deletions.
         from_sketches: Whether the column has KLL sketches of doubles of Apache DataSketches, with

@@ -53,7 +53,7 @@ def retention(
     Args:
         columns: The columns that form the key. Rows where one is missing are skipped.
         error: The relative error in a window's own count, to size the sketch for.
-        size: It is exact while both windows have at most so many keys. The default is 4096.
+        size: It is exact while both windows have at most this many keys. The default is 4096.
         hashing: As for `distinct`.
         from_sketches: Whether the column has Theta sketches of Apache DataSketches.
         where: A SQL condition. Only matching rows count for this measure.

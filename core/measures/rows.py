@@ -27,7 +27,7 @@ class GroupedRows:
     Args:
         batch: The parsed batch, in its own order.
         order: Which of its rows these are.
-        present: The groups that have rows, in rising order.
+        present: The groups that have rows, in ascending order.
         offsets: Where each one's rows start, and where the last one's end.
         columns: The aggregator's columns.
         weight: Its column of weights, if it has one.

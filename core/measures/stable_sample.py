@@ -73,9 +73,9 @@ def stable_sample(
         weight: A column of weights. Without it, each row weighs 1.
         price: The variance that a replacement must save, so a weight squared.
         max_changes: The most expected replacements from one window to the next.
-        target_changes: The replacements wanted in an average window. The price is steered to it.
+        target_changes: The replacements wanted in an average window. The price adapts to meet it.
         memory: Judge each key by a forecast of its weight, from about this many windows.
-        smoothing: Follow moving averages over this many windows, with none of the four above.
+        smoothing: Follow moving averages over this many windows, with no price or limit.
         seed: The seed of the draws.
         method: How the sample follows its probabilities, as for `core.StablePPS`.
         capacity: The most keys to weigh exactly. Without it, every key of a window is held.

@@ -66,7 +66,7 @@ def stable_top(
     capacity: int | None = None,
     where: str | None = None,
 ) -> Measure:
-    """Like `top`, but a key replaces a member only where the gain is worth the change.
+    """Like `top`, but a key replaces a member only if the gain is worth the change.
 
     With none of the settings from `price` to `smoothing`, it tunes itself.
 
@@ -76,9 +76,9 @@ def stable_top(
         weight: A column of weights. Without it, each row weighs 1.
         price: The weight that a key must gain to replace a member.
         max_changes: The most replacements from one window to the next.
-        target_changes: The replacements wanted in an average window. The price is steered to it.
+        target_changes: The replacements wanted in an average window. The price adapts to meet it.
         memory: Judge each key by a forecast of its weight, from about this many windows.
-        smoothing: Follow moving averages over this many windows, with none of the four above.
+        smoothing: Follow moving averages over this many windows, with no price or limit.
         error: As for `top`.
         capacity: As for `top`.
         where: A SQL condition. Only matching rows count for this measure.

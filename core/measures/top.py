@@ -74,16 +74,16 @@ def top(
     capacity: int | None = None,
     where: str | None = None,
 ) -> Measure:
-    """The k heaviest keys, heaviest first, each with bounds on its weight.
+    """The k most frequent keys, or those with the largest total weight, each with bounds.
 
-    The bounds cannot fail. With deletions they hold at 95%, only keys that stand out are listed,
+    The bounds always hold. With deletions they hold at 95%, only keys that stand out are listed,
     and NAME_max_unlisted is about the most that any other weighs.
 
     Args:
         column: The column of keys.
         k: The length of the list.
         weight: A column of weights. Without it, each row weighs 1.
-        error: The share of the total weight that a key's weight may be off by.
+        error: The fraction of the total weight that a key's weight may be off by.
         capacity: Up to this many keys are weighed exactly. The default is 4096, or 4k if more.
         where: A SQL condition. Only matching rows count for this measure.
     """

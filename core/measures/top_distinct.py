@@ -45,8 +45,8 @@ def top_distinct(
         column: The column of keys.
         of: The column whose distinct values are counted, or a list of columns that form one value.
         k: The length of the list.
-        error: The share of all the distinct pairs that a key's count may be off by.
-        size: It is exact up to so many distinct pairs of key and value. The default is 32,768.
+        error: The fraction of all the distinct pairs that a key's count may be off by.
+        size: It is exact up to this many distinct pairs of key and value. The default is 32,768.
         where: A SQL condition. Only matching rows count for this measure.
     """
     values = [column_of(x, argument="of") for x in (of if isinstance(of, list) and of else [of])]

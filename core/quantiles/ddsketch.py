@@ -19,10 +19,13 @@ _ROUNDING = 1e-12  # A logarithm can put a value this far outside its bucket.
 
 
 class DDSketch(QuantileSummary, kind=19):
-    """Estimates every quantile to within a share of its value, however far out it is.
+    """Estimates every quantile to within a fraction of its value, however far out it is.
 
-    Buckets grow geometrically (Masson, Rim and Lee, 2019), and the bounds cannot fail. Values may
+    Buckets grow geometrically (Masson, Rim and Lee, 2019), and the bounds always hold. Values may
     be negative or zero. A negative weight takes a value out again.
+
+    Args:
+        relative_error: The largest error of a quantile, as a fraction of its value.
 
     >>> latency = DDSketch(relative_error=0.01)
     >>> latency.update_many(range(1, 100_001))
@@ -64,12 +67,12 @@ class DDSketch(QuantileSummary, kind=19):
 
     @property
     def min(self) -> float | None:
-        """The least value, or None while empty. It is exact until a value is taken out."""
+        """The smallest value, or None while empty. It is exact until a value is taken out."""
         return self.quantile(0).value if self.count else None
 
     @property
     def max(self) -> float | None:
-        """The greatest value, or None while empty. It is exact until a value is taken out."""
+        """The largest value, or None while empty. It is exact until a value is taken out."""
         return self.quantile(1).value if self.count else None
 
     def quantile(self, q: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:

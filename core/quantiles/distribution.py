@@ -66,13 +66,14 @@ class Distribution:
 
 
 class QuantileSummary(WeightedSummary):
-    """A summary of numbers. Weights count as repeats, so `count` is their sum."""
+    """A sketch of numbers. Weights count as repeats, so `count` is their sum."""
 
     __slots__ = ()
     _column = numbers_of
 
     @property
     def count(self) -> float:
+        """The number of values, or their total weight if they have weights."""
         return self.total_weight
 
     def quantile(self, q: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
@@ -80,7 +81,7 @@ class QuantileSummary(WeightedSummary):
         return self._checked().quantile(real_number("q", q, 0, 1), confidence)
 
     def rank(self, x: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        """The share of the values that are at most x."""
+        """The fraction of the values that are at most x."""
         return self.cdf([x], confidence)[0]
 
     def cdf(

@@ -28,6 +28,10 @@ class KLL(QuantileSummary, kind=5):
     seed and merge order always give the same answer. Values are held as 64-bit floats.
     Weights may have fractions, and cannot be negative.
 
+    Args:
+        k: The size. The rank error is under 1% at the default.
+        seed: Makes the compactions repeatable.
+
     >>> latency = KLL()
     >>> latency.update_many([12, 15, 11, 240, 14])
     >>> latency.quantile(0.5).value, latency.rank(15).value
@@ -115,7 +119,7 @@ class KLL(QuantileSummary, kind=5):
         return Estimate(value, lower, upper, 1.0 if error == 0 or q in (0, 1) else confidence)
 
     def rank(self, x: float, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        """The share of the values that are at most x."""
+        """The fraction of the values that are at most x."""
         if self._weighted:
             return super().rank(x, confidence)
         x = real_number("x", x, -math.inf)

@@ -28,6 +28,7 @@ class RateSample(ItemSample):
         """Each item's chance to be in the sample."""
 
     def items(self) -> list[Any]:
+        """The sampled items."""
         return list(self._items)
 
     def subset_count(
@@ -70,6 +71,10 @@ class BernoulliSample(RateSample, kind=21):
     """Keeps each item with probability `rate`, so it grows with the stream.
 
     Items and seeds are as for Reservoir.
+
+    Args:
+        rate: Each item's probability of being kept.
+        seed: Makes the random choices repeatable. Give each part of a stream its own, or none.
 
     >>> orders = BernoulliSample(0.01, seed=1)
     >>> orders.update_many(range(100_000))

@@ -26,6 +26,10 @@ class MedianOfMeans(Summary, kind=24):
     The values are dealt to groups, and the answer is the median of the groups' means. Its bounds
     need only a finite variance, however heavy the tails. Seeds are as for Reservoir.
 
+    Args:
+        groups: The number of groups. More of them allow a higher confidence.
+        seed: Makes the random choices repeatable. Give each part of a stream its own, or none.
+
     >>> delay = MedianOfMeans(groups=5, seed=1)
     >>> delay.update_many([1, 2, 3] * 1000 + [10**9])
     >>> round(delay.estimate().value, 1)
@@ -58,6 +62,7 @@ class MedianOfMeans(Summary, kind=24):
 
     @property
     def count(self) -> int:
+        """The number of values seen."""
         return self._count
 
     def estimate(
@@ -77,7 +82,7 @@ class MedianOfMeans(Summary, kind=24):
         return Estimate(value, value - error, value + error, confidence)
 
     def empty(self) -> "MedianOfMeans":
-        """A new summary with no seed, whose choices are independent of this one's."""
+        """A new sketch with no seed, whose choices are independent of this one's."""
         return MedianOfMeans(self._groups)
 
     def _feed(self, column: Floats, weights: Weights | None = None) -> int:

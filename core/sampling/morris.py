@@ -54,7 +54,7 @@ class MorrisCounter(Summary, kind=23):
         return self._exponent
 
     def add(self, count: int) -> None:
-        """Counts so many items at once."""
+        """Counts this many items at once."""
         count = whole_number("count", count, 0, _MAX_COUNT)
         self._check_room(count)
         if count:
@@ -62,6 +62,7 @@ class MorrisCounter(Summary, kind=23):
             self._exponent, self._stream = morris_add(self._exponent, count, self._growth, stream)
 
     def estimate(self, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
+        """The number of items counted."""
         spread, exponent = standard_errors(confidence), self._exponent
         if exponent == 0:
             return Estimate.exact(0)

@@ -54,6 +54,11 @@ class ReproducibleSample(RateSample, kind=22):
     often each is delivered. An id is a key, and stands for one record; without one, the item is
     its own id.
 
+    Args:
+        k: The most records to keep.
+        rate: The fraction of the records to keep.
+        seed: Chooses the sample. All parts of a stream need the same one.
+
     >>> once, twice = ReproducibleSample(5), ReproducibleSample(5)
     >>> once.update_many(range(1000))
     >>> twice.update_many([*range(999, -1, -1), *range(1000)])
@@ -92,6 +97,7 @@ class ReproducibleSample(RateSample, kind=22):
         return {"k": self._k, "rate": self._rate, "seed": self._seed}
 
     def update(self, item: Any, record_id: Any = None) -> None:
+        """Adds one record. Without `record_id`, the item is its own id."""
         self.update_many([item], None if record_id is None else [record_id])
 
     def update_many(self, items: Batch, record_ids: Batch | None = None) -> None:

@@ -24,6 +24,10 @@ class Reservoir(ItemSample, kind=6):
     Any object can be sampled. A seed makes the choices repeat; give each part of a stream its own,
     since parts with one seed keep the same positions. The bounds of its answers are exact.
 
+    Args:
+        k: The number of items to keep.
+        seed: Makes the random choices repeatable. Give each part of a stream its own, or none.
+
     >>> rows = Reservoir(100, seed=1)
     >>> rows.update_many(range(1000))
     >>> len(rows.items()), rows.count, 499 in rows.quantile(0.5, confidence=0.999)
@@ -56,12 +60,13 @@ class Reservoir(ItemSample, kind=6):
         return self._count
 
     def items(self) -> list[Any]:
+        """The sampled items."""
         return list(self._items)
 
     def share(
         self, predicate: Callable[[Any], object], confidence: float = DEFAULT_CONFIDENCE
     ) -> Estimate:
-        """The share of all the items for which the predicate is true."""
+        """The fraction of all the items for which the predicate is true."""
         hits = sum(bool(predicate(item)) for item in self._require_items())
         return sampled_share(hits, len(self._items), self._count, confidence)
 

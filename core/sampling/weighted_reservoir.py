@@ -24,6 +24,10 @@ class WeightedReservoir(ItemSample, WeightedSummary, kind=20):
     of k does better on average (VarOpt: Cohen, Duffield, Kaplan, Lund and Thorup, 2009). Items and
     seeds are as for Reservoir. An item of weight zero is never kept.
 
+    Args:
+        k: The number of items to keep.
+        seed: Makes the random choices repeatable. Give each part of a stream its own, or none.
+
     >>> sales = WeightedReservoir(3)
     >>> sales.update_many(["yacht", "pen", "cup", "hat"], [9000, 1, 2, 3])
     >>> sales.items()[0], sum(adjusted for _, _, adjusted in sales.items())

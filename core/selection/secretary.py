@@ -21,6 +21,12 @@ class Secretary(OnlineSelector, kind=27):
     The estimator of its thresholds takes O(log k) words if "approximate", O(sqrt k) if "exact",
     and O(k) if "plain".
 
+    Args:
+        n: The length of the stream.
+        k: The most values to accept.
+        seed: Makes tie-breaking repeatable.
+        estimator: "approximate", "exact" or "plain".
+
     >>> from beamsketch.core import shuffled
     >>> bids, secretary = shuffled(range(100_000)), Secretary(n=100_000, k=1000)
     >>> taken = [bid for bid in bids if secretary.offer(bid)]
@@ -46,6 +52,7 @@ class Secretary(OnlineSelector, kind=27):
 
     @property
     def accepted(self) -> int:
+        """The number of values accepted so far."""
         return self._kernel.accepted
 
     def offer(self, x: float) -> bool:
@@ -53,4 +60,5 @@ class Secretary(OnlineSelector, kind=27):
         return self._kernel.offer(real_of(x, "a value"), self._stream)
 
     def offer_many(self, values: Batch) -> NDArray[np.bool_]:
+        """Offers each value in order, and says of each whether it was accepted."""
         return self._kernel.offer_many(numbers_of(values), self._stream)

@@ -11,9 +11,11 @@ class _Select(OnlineSelector):
     __slots__ = ()
 
     def update(self, x: float) -> None:
+        """Adds the next value of the stream."""
         self._kernel.add_one(real_of(x, "a value"), self._stream)
 
     def update_many(self, values: Batch) -> None:
+        """Adds the next values of the stream, in order."""
         self._kernel.add(numbers_of(values), self._stream)
 
     def _require_values(self) -> None:
@@ -26,6 +28,11 @@ class ApproximateSelect(_Select, kind=25):
 
     The estimate's rank is off by about 0.8 sqrt(k). Its bounds are wider, and hold for any order
     and length of stream. With fewer than k values, the answer is the least.
+
+    Args:
+        n: The length of the stream.
+        k: The rank to find, where 1 is the largest.
+        seed: Makes tie-breaking repeatable.
 
     >>> from beamsketch.core import shuffled
     >>> cut = ApproximateSelect(n=100_000, k=10_000)
@@ -42,6 +49,7 @@ class ApproximateSelect(_Select, kind=25):
         self._kernel = HalvingSelector(self._n, self._k)
 
     def result(self) -> Estimate:
+        """The estimate of the k-th largest value so far."""
         self._require_values()
         return Estimate(*self._kernel.result(), 1.0)
 
@@ -51,6 +59,11 @@ class ExactSelect(_Select, kind=26):
 
     It fails in under 1% of random orders, and often in others, but it is never wrong. With fewer
     than k values, the answer is the least.
+
+    Args:
+        n: The length of the stream.
+        k: The rank to find, where 1 is the largest.
+        seed: Makes tie-breaking repeatable.
 
     >>> from beamsketch.core import shuffled
     >>> cut = ExactSelect(n=100_000, k=10_000)

@@ -21,7 +21,7 @@ class BloomFilter(Summary, kind=37):
 
     Args:
         capacity: The number of distinct keys to size it for. It takes more, at a higher rate.
-        false_positive_rate: The share of other keys that it then lets through.
+        false_positive_rate: The fraction of other keys that it then lets through.
 
     >>> seen = BloomFilter(capacity=1000, false_positive_rate=0.01)
     >>> seen.update_many(["ada", "bob"])
@@ -74,7 +74,7 @@ class BloomFilter(Summary, kind=37):
         return np.frombuffer(self._kernel.contains(keys_of(keys)), bool)
 
     def estimate(self, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        """The number of distinct keys, from the share of its bits that are set."""
+        """The number of distinct keys, from the fraction of its bits that are set."""
         spread, (is_exact, count) = standard_errors(confidence), self._kernel.load()
         if is_exact:
             return Estimate.exact(count)

@@ -20,9 +20,12 @@ class DistinctByKey(Summary, kind=38):
     """Takes `(key, value)` pairs, and counts each key's distinct values.
 
     It keeps a uniform sample of `size` distinct pairs, with their keys and only the hashes of their
-    values. So it is exact up to so many pairs, and its memory does not grow with the keys. After
+    values. So it is exact up to this many pairs, and its memory does not grow with the keys. After
     that, a key with a share s of the pairs has a relative standard error of 1 / sqrt(s * size).
     An item that is no tuple is a key with one value.
+
+    Args:
+        size: The number of distinct pairs to keep.
 
     >>> visits = DistinctByKey()
     >>> visits.update_many([("/", "ada"), ("/", "bob"), ("/faq", "ada"), ("/faq", "ada")])

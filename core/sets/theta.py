@@ -19,9 +19,9 @@ MAX_SIZE = 2**26
 class ThetaSketch(HashedSummary, kind=36):
     """A set of keys that can be counted, and combined with others by `|`, `&` and `-`.
 
-    It keeps the `size` least hashes, so it is exact up to so many keys. After that, an answer that
-    rests on n `retained` hashes has a relative standard error of about 1 / sqrt(n). A small overlap
-    of large sets retains few, and its bounds are then wide. Sketches of any sizes combine.
+    It keeps the `size` least hashes, so it is exact up to this many keys. After that, an answer
+    that rests on n `retained` hashes has a relative standard error of about 1 / sqrt(n). A small
+    overlap of large sets retains few, and its bounds are then wide. Sketches of any sizes combine.
 
     Args:
         size: The most hashes to keep.
@@ -89,11 +89,12 @@ class ThetaSketch(HashedSummary, kind=36):
         return {"size": self._size, **super().parameters}
 
     def estimate(self, confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
+        """The number of distinct keys."""
         value, lower, upper, exact = self._kernel.estimate(spread_for(confidence))
         return Estimate(value, lower, upper, 1.0 if exact else confidence)
 
     def jaccard(self, other: "ThetaSketch", confidence: float = DEFAULT_CONFIDENCE) -> Estimate:
-        """The share of the keys in either that are in both. It is 1 for two empty sets."""
+        """The fraction of the keys in either that are in both. It is 1 for two empty sets."""
         standard_errors(confidence)
         wide = self._widened()
         either, both = wide | other, (wide & other).retained

@@ -66,9 +66,11 @@ class EwmaTopK(_Ewma, kind=33):
     """
 
     def step(self, weights: Mapping[Any, float] | FrequentItems) -> Selection:
+        """Adds one window's weights to the averages, and chooses again."""
         return self._choose(self._smoothed(*columns_of(weights)))
 
     def step_arrays(self, keys: Batch, weights: Batch) -> Selection:
+        """`step` on lists, or NumPy or Arrow arrays."""
         return self._choose(self._smoothed(keys_of(keys), sample_weights(weights)))
 
     def _choose(self, table: KeyTable) -> Selection:
@@ -114,10 +116,12 @@ class EwmaPPS(_Ewma, kind=34):
         return super().parameters | {"seed": self._seed, "keep_absent": self._keep_absent}
 
     def step(self, weights: Mapping[Any, float] | FrequentItems) -> SampleSelection:
+        """Adds one window's weights to the averages, and samples again."""
         keys, numbers = columns_of(weights)
         return self._step(keys, numbers, missed_weight(weights, numbers))
 
     def step_arrays(self, keys: Batch, weights: Batch) -> SampleSelection:
+        """`step` on lists, or NumPy or Arrow arrays."""
         return self._step(keys_of(keys), sample_weights(weights), 0.0)
 
     def _step(self, keys: Keys, weights: Floats, missed: float) -> SampleSelection:

@@ -10,9 +10,16 @@ _Value = TypeVar("_Value")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
-    """Who is chosen, what changed since the last step, and what steadiness cost.
+    """The result of one step: the chosen keys, what changed, and what stability cost.
 
     A larger fit is better. `best_fit` is the fit of a choice made with no regard for the past.
+
+    Args:
+        members: The chosen keys.
+        entered: The members that are new in this step.
+        left: The keys that stopped being members in this step.
+        fit: How good the members are. For a top-k list, it is their total weight.
+        best_fit: The fit of the best choice, ignoring the cost of changes.
     """
 
     members: list[Any]
@@ -35,6 +42,7 @@ class Selection:
 
     @property
     def fit_given_up(self) -> float:
+        """How far `fit` falls short of `best_fit`."""
         return self.best_fit - self.fit
 
     @property
@@ -48,7 +56,7 @@ class Selection:
 
     @property
     def guarantee(self) -> float | None:
-        """The gap as a ratio, which is 1 for the best: with no price, the share of the best fit."""
+        """The gap as a ratio, where 1 is optimal. With no price, the fraction of the best fit."""
         if not self.gap:
             return None if self.gap is None else 1.0
         return (

@@ -27,6 +27,7 @@ class Stepper(ABC):
 
     @property
     def price(self) -> float:
+        """What a replacement must gain. It can be changed between steps."""
         return self._price
 
     @price.setter
@@ -35,6 +36,7 @@ class Stepper(ABC):
 
     @property
     def max_changes(self) -> float | None:
+        """The most replacements in one step, or None. It can be changed between steps."""
         return self._max_changes
 
     @max_changes.setter

@@ -8,7 +8,7 @@ from ..stored import Stored
 
 
 class Step(ABC):
-    """A computation that goes from window to window. A WindowSequencer drives it."""
+    """A computation that carries state from each window to the next, in time order."""
 
     def for_key(self, key: Any) -> "Step":
         """The step for one key of the state, where keys differ in their settings."""
@@ -23,7 +23,7 @@ class Step(ABC):
         """Moves the state past one window, in place, and returns that window's result."""
 
     def merge(self, summary: Any, other: Any) -> Any:
-        """One summary from two parts of a window. It may change the first."""
+        """One sketch from two parts of a window. It may change the first."""
         summary.merge(other)
         return summary
 

@@ -52,10 +52,10 @@ class HeavyHitters(Answer[Any, list[tuple[Any, core.Estimate]]]):
         k: The length of the list.
         capacity: The number of items up to which the weights are exact. The default is 4096, or 4k
             if that is more.
-        error: The error to size the sketch for, in place of `capacity`. It is a share of the total
-            weight, or of the L2 norm with `deletions`.
+        error: The error to size the sketch for, in place of `capacity`. It is a fraction of the
+            total weight, or of the L2 norm with `deletions`.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
-            NamedTuple or Row that is read so brings a warning.
+            NamedTuple or Row that is read so causes a warning.
         deletions: Whether weights may be negative. Past `capacity` surviving items, only those that
             stand out from the rest are then listed.
     """
@@ -90,7 +90,7 @@ class FrequencySum(Answer[Any, core.Estimate]):
         period: For a g that repeats and is zero at its period, that period.
         confidence: The probability with which the bounds hold.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
-            NamedTuple or Row that is read so brings a warning.
+            NamedTuple or Row that is read so causes a warning.
     """
 
     def __init__(

@@ -35,7 +35,7 @@ class Quantiles(Answer[_Number, dict[float, core.Estimate]]):
         ranks: Numbers from 0 to 1, such as 0.5 for the median.
         k: The size of the KLL sketch, 200 by default.
         error: The rank error to size the sketch for, in place of `k`.
-        relative_error: Uses a DDSketch, whose error is this share of the value, which suits the
+        relative_error: Uses a DDSketch, whose error is this fraction of the value, which suits the
             tails. A negative weight then takes a value out.
         confidence: The probability with which the bounds hold.
     """
@@ -74,10 +74,10 @@ class Histogram(Answer[_Number, list[core.Estimate]]):
     An element is a number or `(number, weight)`.
 
     Args:
-        edges: The upper ends of the buckets, in rising order.
+        edges: The upper ends of the buckets, in ascending order.
         k: The size of the KLL sketch, 200 by default.
         error: The rank error to size the sketch for, in place of `k`.
-        relative_error: Uses a DDSketch, whose error is this share of the value, which suits the
+        relative_error: Uses a DDSketch, whose error is this fraction of the value, which suits the
             tails. A negative weight then takes a value out.
         confidence: The probability with which the bounds hold.
     """

@@ -91,7 +91,7 @@ class ApproximateCount(Answer[Any, core.Estimate]):
     """The number of elements, as an Estimate from a Morris counter.
 
     Args:
-        relative_error: The standard error, as a share of the count.
+        relative_error: The standard error, as a fraction of the count.
         confidence: The probability with which the bounds hold.
     """
 

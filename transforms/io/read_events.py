@@ -62,25 +62,25 @@ class ReadEvents(beam.PTransform[beam.pvalue.PBegin, beam.PCollection[pa.RecordB
     Args:
         input: A file, folder, glob, Delta or Iceberg table, or several; "-" for standard input; or
             kafka://HOST:PORT/TOPIC, or a Pub/Sub topic or subscription.
-        columns: The columns to read. Without it, all that the start of the input has. A topic
+        columns: The columns to read. The default is all that the first rows have. A topic
             needs it, unless there is an `avro_schema`. It may name what is around a message, such
             as `_kafka_timestamp`, `_kafka_key` or `_kafka_headers.NAME`.
         time_column: The column of event times, which is given as timestamps. On a stream, the
             watermark follows it, and without it follows the clock.
         time_format: "dmy", "mdy", "ymd", "s", "ms", "us", "ns", "days", "excel" or a strptime
             pattern.
-        timezone: The zone of times that name none.
+        timezone: The zone of times with no offset.
         input_format: "csv", "tsv", "jsonl", "access_log", "w3c", "logfmt", "avro", "parquet",
             "orc" or "arrow", where the name and the first bytes of a file mislead.
         log_format: The layout of an access log: "combined", "alb", "elb", "nlb" or "s3", or a
             format string of nginx or Apache.
-        encoding: The code page of text with no byte-order mark.
+        encoding: The encoding of text with no byte-order mark.
         delimiter: The field delimiter, if not a comma, tab, semicolon or bar.
         quoting: How a quote in a quoted field is written, "double" or "backslash"; "none" if
             no field is quoted; or "escape" if none is, and a backslash escapes a delimiter.
         header_line: The line of the header.
         column_names: The names of all the fields of delimited text that has no header.
-        decimal: "point" or "comma", where the file leaves a doubt.
+        decimal: "point" or "comma", if the file is ambiguous.
         missing: Words that mean a missing value, separated by commas.
         exact_keys: Whether to keep the spaces around text, and its Unicode form.
         split_size: The bytes of a file that one task reads.

@@ -23,8 +23,8 @@ class Changes(Ordered[WindowChange]):
             if that is more.
         confidence: The probability with which the bounds hold.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
-            NamedTuple or Row that is read so brings a warning.
-        idle_timeout: A group that has no window for this long starts afresh. By default it is 30
+            NamedTuple or Row that is read so causes a warning.
+        idle_timeout: A group that has no window for this long is reset. By default it is 30
             days, or ten windows if longer.
     """
 

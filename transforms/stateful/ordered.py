@@ -29,7 +29,13 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class LatePane:
-    """A summary of the elements that came after their window, or a later one, was applied."""
+    """A sketch of the elements that came after their window, or a later one, was applied.
+
+    Args:
+        window_start: The window's start, or None for the global window.
+        window_end: Its end, which is exclusive.
+        summary: The sketch of the late elements.
+    """
 
     window_start: datetime | None
     window_end: datetime | None

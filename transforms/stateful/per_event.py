@@ -196,8 +196,8 @@ class StableTopPerEvent(_PerEvent[EventSelection]):
         every: Events are applied this much time at once, as the watermark passes. The default is a
             second on a stream, and an hour on bounded input.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
-            NamedTuple or Row that is read so brings a warning.
-        idle_timeout: A group that has no event for this long starts afresh. The default is 30 days.
+            NamedTuple or Row that is read so causes a warning.
+        idle_timeout: A group that has no event for this long is reset. The default is 30 days.
     """
 
     def __init__(
@@ -230,8 +230,8 @@ class StableSamplePerEvent(_PerEvent[EventSample]):
         every: Events are applied this much time at once, as the watermark passes. The default is a
             second on a stream, and an hour on bounded input.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
-            NamedTuple or Row that is read so brings a warning.
-        idle_timeout: A group that has no event for this long starts afresh. The default is 30 days.
+            NamedTuple or Row that is read so causes a warning.
+        idle_timeout: A group that has no event for this long is reset. The default is 30 days.
     """
 
     def __init__(

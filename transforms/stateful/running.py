@@ -69,14 +69,14 @@ def _merged(first: bytes | None, second: bytes) -> bytes:
 
 
 class Running(Ordered[Summary]):
-    """For each window, a summary of it and all those before, or of the `last` so many.
+    """For each window, a sketch of it and all those before, or of only the `last` windows.
 
     Args:
-        prototype: A summary such as `core.HyperLogLog()`. Only its parameters are used.
+        prototype: A sketch such as `core.HyperLogLog()`. Only its parameters are used.
         last: The number of windows to cover. Fixed windows are counted by time, empty ones too.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, if the
-            summary takes weights, and a NamedTuple then brings a warning.
-        idle_timeout: A group that has no window for this long starts afresh. By default it is the
+            sketch takes weights, and a NamedTuple then causes a warning.
+        idle_timeout: A group that has no window for this long is reset. By default it is the
             length of the `last` fixed windows, or else 30 days, or ten windows if longer.
     """
 

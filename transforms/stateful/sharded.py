@@ -27,7 +27,7 @@ _Result = TypeVar("_Result")
 
 class Sharded(Ordered[_Result]):
     """The shards of a group must all apply the same windows. So a shard with no items in a window
-    gets an empty summary, and a pane that the runner calls late is applied by none.
+    gets an empty sketch, and a pane that the runner calls late is applied by none.
     """
 
     def __init__(

@@ -44,8 +44,8 @@ class StableSolution(Ordered[WindowSelection]):
         average: Whether a key's weight in a window is the mean of its elements' weights, and not
             their sum.
         weighted: Whether a tuple is `(key, weight)`, and not a key. By default it is, if the
-            problem has weights, and a NamedTuple then brings a warning.
-        idle_timeout: A group that has no window for this long starts afresh. By default it is 30
+            problem has weights, and a NamedTuple then causes a warning.
+        idle_timeout: A group that has no window for this long is reset. By default it is 30
             days, or ten windows if longer.
     """
 

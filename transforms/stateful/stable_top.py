@@ -23,11 +23,11 @@ class StableTop(Ordered[WindowSelection]):
         target_changes: The average number of replacements in a window, in place of `price`.
         memory: The number of windows behind a forecast of each item's weight, to which the price
             then applies. The results still have the window's own weights.
-        smoothing: Follow moving averages over this many windows, with none of the four above.
+        smoothing: Follow moving averages over this many windows, with no price or limit.
         capacity: The number of items in a window up to which the weights are exact.
         weighted: Whether a tuple is `(item, weight)`, and not an item. By default it is, and a
-            NamedTuple or Row that is read so brings a warning.
-        idle_timeout: A group that has no window for this long starts afresh. By default it is 30
+            NamedTuple or Row that is read so causes a warning.
+        idle_timeout: A group that has no window for this long is reset. By default it is 30
             days, or ten windows if longer.
     """
 

@@ -43,7 +43,7 @@ class MeasureCombineFn(beam.CombineFn):
 
     Args:
         measure: A measure or its text. One that steps across windows needs Summarize.
-        timezone: The zone of times that name none.
+        timezone: The zone of times with no offset.
     """
 
     def __init__(self, measure: Measure | str, timezone: str = "UTC") -> None:

@@ -48,14 +48,14 @@ class Summarize(beam.PTransform[beam.PCollection[Any], beam.PCollection[beam.Row
         window: A duration, or "day", "week", "month", "quarter" or "year", in place of the input's
             windows. With `time_column` and no other windows, it is an hour.
         slide: Start a window this often, so that windows overlap.
-        timezone: The zone of calendar windows, and of times that name none.
+        timezone: The zone of calendar windows, and of times with no offset.
         bad_values: What an unreadable value does to its row: "reject" it, "fail" the job, or
             "skip" the value, which makes it missing. On Dask a reject fails the job.
         cumulative: Answer for all the group's windows so far.
         operation_column: The column that says whether a row inserts, updates or deletes.
         replica_identity: "full" to trust that each deletion has the whole row, even one that looks
             like a key alone.
-        signed_weight: A column of weights in which a negative one takes back an earlier row.
+        signed_weight: A column of weights in which a negative one retracts an earlier row.
         schema: The types of the input's fields, where Beam does not know them: a pyarrow Schema,
             a NamedTuple or dataclass, or a dict such as {"user": str}. Without them, keys and sums
             have the type Any in the output, which Beam's sinks do not take.

@@ -28,7 +28,9 @@ def interdict_b_stable_set(
     *,
     time_limit: float = TIME_LIMIT,
 ) -> Interdiction:
-    """Stays within the budget, and leaves at most 1 + epsilon times the least possible value.
+    """The nodes to remove from a bipartite graph to most reduce its largest b-stable set.
+
+    It stays within the budget, and leaves at most 1 + epsilon times the least possible value.
 
     The value is the largest sum of amounts on the nodes, where each edge's two add up to at most
     its capacity. A removed node has amount 0, and its edges still limit their other ends.

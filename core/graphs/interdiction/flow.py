@@ -21,9 +21,19 @@ _SCALE = 2**29  # scipy's flows are 32-bit integers.
 
 
 class MaxFlow(Oracle):
-    """Links are `(from, to)`, each with its capacity. A node that has no link has no flow.
+    """The maximum flow through a network, as a problem for `interdict`.
+
+    Links are `(from, to)`, each with its capacity. A node that has no link has no flow.
 
     An integer program looks for the best cut for `time_limit` seconds.
+
+    Args:
+        capacities: Each link's capacity, by `(from, to)`.
+        source: The node where the flow starts.
+        sink: The node where it ends.
+        costs: A mapping or function that gives the cost of removing each link. The default is 1.
+        directed: Whether a link carries flow only from its first node to its second.
+        time_limit: The seconds to search for the best cut.
     """
 
     def __init__(

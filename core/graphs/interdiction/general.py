@@ -21,7 +21,9 @@ Costs: TypeAlias = Mapping[Any, float] | Callable[[Any], float] | None
 
 @dataclass(frozen=True)
 class Interdiction:
-    """`value` is what is left of `full_value`. No set within the budget leaves under `lower_bound`.
+    """The elements to remove (`removed`), their `cost`, and the effect of removing them.
+
+    `value` is what is left of `full_value`. No set within the budget leaves under `lower_bound`.
 
     Where `guarantee` is "within_budget", `cost` is within the budget, and `value` is within the
     method's factor of the least possible. Where it is "over_budget", `value` is no more than that
@@ -38,6 +40,7 @@ class Interdiction:
 
     @property
     def is_optimal(self) -> bool:
+        """Whether it is proved that no set within the budget leaves less."""
         return self.guarantee == WITHIN_BUDGET and at_most(self.value, self.lower_bound)
 
 
@@ -56,6 +59,7 @@ class Oracle(ABC):
         self.costs = amounts("cost", self.elements, costs)
 
     def cost(self, removed: Removed) -> float:
+        """The cost of removing these elements."""
         return math.fsum(map(self.costs.__getitem__, removed))
 
     @abstractmethod
@@ -80,10 +84,16 @@ class _Choice(NamedTuple):
 def interdict(
     oracle: Oracle, budget: float, alpha: float = 1, *, search: bool = True
 ) -> Interdiction:
-    """Either leaves at most 1 + alpha times the least, or spends at most 1 + 1 / alpha budgets.
+    """Finds the elements to remove, within a budget, that most reduce the oracle's value.
 
-    It stays within the budget where it can show the first. With `search`, an oracle that knows how
-    also looks for the optimum.
+    It either leaves at most 1 + alpha times the least possible value, or spends at most
+    1 + 1 / alpha times the budget. It stays within the budget where it can prove the first.
+
+    Args:
+        oracle: The problem, such as a MaxFlow.
+        budget: The most that the removed elements may cost.
+        alpha: Raise it to favour staying within the budget.
+        search: Whether an oracle that knows how also searches for the optimum.
 
     >>> from beamsketch.core.graphs import MaxFlow
     >>> pipes = {("s", "a"): 9, ("s", "b"): 4, ("a", "t"): 7, ("b", "t"): 5}

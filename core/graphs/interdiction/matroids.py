@@ -28,7 +28,9 @@ def is_forest(edges: Iterable[Edge]) -> bool:
 
 
 class WeightedMatroid(Oracle):
-    """`independent` says of a list of elements whether it is. Each weighs 1 by default.
+    """The heaviest independent set of a matroid, as a problem for `interdict`.
+
+    `independent` says of a list of elements whether it is. Each weighs 1 by default.
 
     In place of `costs`, `set_cost` gives the cost of a frozenset. It must be submodular, never fall
     as the set grows, and be 0 for the empty one.

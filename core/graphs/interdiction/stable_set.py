@@ -20,7 +20,9 @@ MAX_EDGES = 20_000
 def interdict_stable_set(edges: Iterable[Edge], budget: float, costs: Costs = None) -> Interdiction:
     """The nodes to remove so that the largest set with no edge inside it is as small as can be.
 
-    A node costs 1 by default. A mapping of costs may add nodes that have no edge.
+    The graph must be bipartite. The answer is optimal: it solves a minimum-cost flow, and
+    `lower_bound` comes from the dual program. A node costs 1 by default, and a mapping of costs may
+    add nodes that have no edge.
 
     >>> found = interdict_stable_set([("hub", "a"), ("hub", "b"), ("hub", "c")], budget=2)
     >>> found.full_value, found.value, "hub" in found.removed

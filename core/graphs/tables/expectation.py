@@ -17,7 +17,9 @@ _MAX_ROUNDS = 200
 
 
 class ColumnsInExpectation:
-    """Draws each row by itself, in proportion to the product of its columns' `weights`.
+    """Draws random tables with exact row sums, and column sums that are right on average.
+
+    Draws each row by itself, in proportion to the product of its columns' `weights`.
 
     The weights make the expected column sums the given ones (Chestnut, 2015, section 3.5). Of the
     tables drawn, those with just these column sums are uniform. `bounds` is as for `has_table`.
@@ -57,6 +59,7 @@ class ColumnsInExpectation:
         self.weights: Floats = np.where(wanted > 0, np.exp(np.minimum(logs - least, 700)), 0)
 
     def sample(self) -> Integers:
+        """Draws a table with exact row sums, and column sums that are right on average."""
         table: Integers = self._many(1, self._random)[0]
         return table
 

@@ -58,6 +58,7 @@ class TableSampler:
 
     @property
     def method(self) -> str:
+        """The name of the method in use."""
         return self._method.name
 
     @property
@@ -77,6 +78,7 @@ class TableSampler:
         }
 
     def sample(self) -> Integers:
+        """Draws a table with the given sums."""
         return next(self._tables)
 
     def __getstate__(self) -> tuple[Any, ...]:

@@ -29,7 +29,9 @@ Statistic = Callable[[Integers], float]
 
 @dataclass(frozen=True)
 class Surprise:
-    """`expected` and `deviation` are the statistic's mean and standard deviation in the draws.
+    """The result of `surprise`: the `observed` statistic, and its `p_value`.
+
+    `expected` and `deviation` are the statistic's mean and standard deviation in the draws.
 
     The p-value counts the observed table as one draw, so it is valid however few there are. Its
     bounds are those of the p-value that infinitely many draws would give.
@@ -130,6 +132,15 @@ def surprise(
     confidence: float = DEFAULT_CONFIDENCE,
 ) -> Surprise:
     """How often a random table with the same sums has a statistic at least as far out.
+
+    Args:
+        table: A table of 0s and 1s, as from `table_of`.
+        statistic: A function of a table, or the name of a built-in one.
+        draws: The number of random tables.
+        tail: Which side counts as extreme: "upper", "lower" or "both".
+        seed: Makes the draws repeatable.
+        method: As for TableSampler.
+        confidence: The probability with which the p-value's bounds hold.
 
     >>> clusters = np.kron(np.eye(2, dtype=int), np.ones((4, 4), int))
     >>> surprise(clusters, draws=199).p_value.value

@@ -85,15 +85,24 @@ class AdditiveProblem(StableProblem):
 
 
 class StableChoice(AdditiveProblem):
-    """Makes any solver stable, by adding `price` to the weight of each incumbent.
+    """Makes any solver stable, by adding `price` to the weight of each member.
 
     `solver` takes a dict of weights and returns the keys of a feasible set with the most weight,
-    or the least with `minimize`. An incumbent that leaves counts for its entry in `costs`, or 1.
-    `transform` turns each weight into its part of the fit. An incumbent that is absent has weight
+    or the least with `minimize`. A member that leaves counts for its entry in `costs`, or 1.
+    `transform` turns each weight into its part of the fit. A member that is absent has weight
     0, unless `minimize` or `drop_absent` is set: then it leaves, and that is free.
 
     With an exact solver each step is optimal for its price. `max_changes` is met by raising the
     price, which may leave some of it unspent.
+
+    Args:
+        solver: A function from a dict of weights to the best keys.
+        price: What replacing one member must gain, in units of fit.
+        max_changes: The most replacements in one step.
+        costs: A mapping or function that says how many changes a member's removal counts as.
+        transform: A function from a weight to its contribution to the fit, such as its square.
+        minimize: Whether the weights are costs.
+        drop_absent: Whether a member that is absent from a step leaves, at no cost.
 
     >>> heaviest = StableChoice(lambda weights: [max(weights, key=weights.get)], price=2)
     >>> [heaviest.step({"a": 5, "b": b}).members for b in (4, 7, 8)]

@@ -27,6 +27,14 @@ class StableAssignment(IncrementalProblem):
     Each step is optimal, unless `max_changes` needs an integer program that takes over `time_limit`
     seconds. Its `gap` then tells how close it is.
 
+    Args:
+        price: What replacing one member must gain, in units of fit.
+        max_changes: The most replacements in one step.
+        costs: A mapping or function that says how many changes a member's removal counts as.
+        transform: A function from a weight to its contribution to the fit, such as its square.
+        minimize: Whether the weights are costs.
+        time_limit: The seconds that the integer program may take in one step.
+
     >>> shifts = StableAssignment(price=1)
     >>> shifts.step({("ada", "am"): 5, ("ada", "pm"): 1, ("bob", "am"): 3, ("bob", "pm"): 3}).fit
     8.0

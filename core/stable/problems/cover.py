@@ -24,6 +24,15 @@ class StableCover(AdditiveProblem):
     `time_limit` seconds. Otherwise it has at least 63% of the best weight plus price of what stays,
     and its `gap` tells how close it is.
 
+    Args:
+        sets: The items of each set, by the set's name.
+        k: The most sets to choose.
+        price: What replacing one member must gain, in units of fit.
+        max_changes: The most replacements in one step.
+        costs: A mapping or function that says how many changes a member's removal counts as.
+        transform: A function from a weight to its contribution to the fit, such as its square.
+        time_limit: The seconds that the integer program may take in one step.
+
     >>> towers = StableCover({"north": "ab", "south": "bc"}, k=1, price=2)
     >>> [towers.step({"a": 3, "b": 9, "c": c}).members for c in (1, 5, 6)]
     [['north'], ['north'], ['south']]

@@ -30,6 +30,12 @@ class StableKCenter(StableProblem):
     The distance plus the price paid is at most twice the least possible for k up to 10, and three
     times for more (after Gonzalez, 1985). `best_fit` is the best that was found.
 
+    Args:
+        k: The number of centres.
+        price: What replacing one member must gain, in units of fit.
+        max_changes: The most replacements in one step.
+        metric: The distance, as for scipy's `cdist`.
+
     >>> depots = StableKCenter(k=2, price=3)
     >>> depots.step({"a": (0, 0), "b": (1, 0), "c": (9, 0)}).members
     ['a', 'c']

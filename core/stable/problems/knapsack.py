@@ -22,6 +22,15 @@ class StableKnapsack(AdditiveProblem):
     A step is optimal if an integer program ends within `time_limit` seconds. Otherwise it has at
     least 95% of the best weight plus price of what stays, and its `gap` tells how close it is.
 
+    Args:
+        sizes: The size of each item.
+        capacity: The largest total size.
+        price: What replacing one member must gain, in units of fit.
+        max_changes: The most replacements in one step.
+        costs: A mapping or function that says how many changes a member's removal counts as.
+        transform: A function from a weight to its contribution to the fit, such as its square.
+        time_limit: The seconds that the integer program may take in one step.
+
     >>> cache = StableKnapsack({"a": 6, "b": 5, "c": 5}, capacity=10, price=3)
     >>> [cache.step({"a": 9, "b": 4, "c": c}).members for c in (4, 8, 9)]
     [['a'], ['a'], ['b', 'c']]

@@ -27,6 +27,14 @@ class StableRouting(StableProblem):
     networks, if an integer program ends within `time_limit` seconds. Otherwise no change of a
     single hop would improve them, and their `gap` bounds what any other change could.
 
+    Args:
+        destination: The node that all routes lead to.
+        price: What replacing one member must gain, in units of fit.
+        max_changes: The most replacements in one step.
+        demands: How much each node's route counts, by node. The default is 1.
+        directed: Whether a link runs only from its first node to its second.
+        time_limit: The seconds that the integer program may take in one step.
+
     >>> routes = StableRouting("hub", price=2)
     >>> routes.step({("a", "hub"): 5, ("b", "hub"): 1, ("a", "b"): 3}).members
     [('a', 'b'), ('b', 'hub')]

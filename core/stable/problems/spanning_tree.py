@@ -23,6 +23,12 @@ class StableSpanningTree(IncrementalProblem):
     first. An edge that is absent from a step is gone, and replacing it is free. Each step is
     optimal, unless both `max_changes` and unequal `costs` are given.
 
+    Args:
+        price: What replacing one member must gain, in units of fit.
+        max_changes: The most replacements in one step.
+        costs: A mapping or function that says how many changes a member's removal counts as.
+        transform: A function from a weight to its contribution to the fit, such as its square.
+
     >>> tree = StableSpanningTree(price=2)
     >>> tree.step({("a", "b"): 1, ("b", "c"): 2, ("a", "c"): 3}).members
     [('a', 'b'), ('b', 'c')]
