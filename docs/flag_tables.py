@@ -4,6 +4,7 @@ Run it with no arguments.
 """
 
 import json
+import re
 from pathlib import Path
 
 from beamsketch.pipelines.cli import options
@@ -26,6 +27,7 @@ def row(field) -> str:
     usage = value if "positional" in field.metadata else f"--{field.name} {value}".strip()
     default = default_text(field)
     meaning = field.metadata["help"] + (f" (default: {default})" if default else "")
+    meaning = re.sub(r"--\w+", r"`\g<0>`", meaning)
     return f"| `{usage}` | {meaning} |"
 
 
