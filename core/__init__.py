@@ -1,4 +1,4 @@
-"""The summaries themselves. Nothing here imports Beam."""
+"""The sketches themselves. Nothing here imports Beam."""
 
 from importlib import import_module
 from types import ModuleType

@@ -14,8 +14,10 @@ from beamsketch.pipelines import cli
 
 FLIGHTS = Path(__file__).parent / "flights" / "flights.csv.gz"
 FLAGS = (
-    "--watch --time_column time_hour --window 1d --max_delay 1h --key_column dest "
-    "--weight_column distance --value_column dep_delay --top 5 --stop_when_idle 4s"
+    "--watch --time_column time_hour --window 1d --max_delay 1h --missing NA --stop_when_idle 4s"
+)
+MEASURES = (
+    "planes=distinct(tailnum); routes=stable_top(dest, k=3); delay=quantiles(dep_delay, [0.9])"
 )
 
 
@@ -40,7 +42,7 @@ def main() -> int:
         inbox, output = Path(folder), Path(folder) / "out"
         threading.Thread(target=replay, args=(inbox, output, days), daemon=True).start()
         places = ["--input", f"{inbox}/*.csv", "--output", str(output)]
-        return cli.main(["summarize", *places, *FLAGS.split()])
+        return cli.main(["summarize", *places, *FLAGS.split(), "--measure", MEASURES])
 
 
 if __name__ == "__main__":
