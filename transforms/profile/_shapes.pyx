@@ -1,8 +1,7 @@
 """Says of each text what it may be, so that the slower parsers see only likely values."""
 
-from libc.math cimport isinf, pow
+from libc.math cimport isinf, nearbyint
 from libc.stdint cimport int32_t, uint8_t, uint64_t
-from libc.string cimport strchr
 
 from ..io.parsing._text cimport Text, take, take_digits, trimmed
 
@@ -30,6 +29,8 @@ cdef enum:
     LONGEST_TIME = 80
 
 cdef uint8_t IS_MISSING = Status.MISSING, IS_WHOLE = Status.WHOLE, IS_BAD = Status.BAD
+cdef double[20] POWERS_OF_TEN
+POWERS_OF_TEN[:] = [float(f"1e{power}") for power in range(20)]
 
 
 cdef inline bint is_digit(uint8_t letter) noexcept nogil:
@@ -74,7 +75,7 @@ cdef bint parse_grouped(Text text, uint8_t mark, uint8_t other, double* value) n
             return False
     if text.at < text.end or not 0 < size + after <= (19 if groups == 1 else EXACT_DIGITS):
         return False
-    value[0] = (-1.0 if negative else 1.0) * digits / pow(10, after)
+    value[0] = (-1.0 if negative else 1.0) * digits / POWERS_OF_TEN[after]
     return True
 
 
@@ -91,14 +92,36 @@ cdef inline bint is_infinity(Text text) noexcept nogil:
     return True
 
 
+cdef inline bint starts_with_a_long_word(Text text) noexcept nogil:
+    """Of ten letters and digits, as a hash does. No month or weekday is that long."""
+    cdef bint is_word = text.end - text.at >= 10
+    cdef int i
+    for i in range(10 if is_word else 0):
+        is_word &= is_digit(text.at[i]) | (<uint8_t>((text.at[i] | 32) - 97) < 26)
+    return is_word and text.at[8] != b"T"
+
+
+cdef inline bint could_be_thousands(Text text) noexcept nogil:
+    """Whether a plain number, such as 1.234, is also one that has a point before its thousands."""
+    text.at += (text.at[0] == b"-") | (text.at[0] == b"+")
+    if not 5 <= text.end - text.at <= 7:
+        return False
+    return (
+        ((text.end - 4)[0] == b".") & (text.at[0] != b"0") & is_digit((text.end - 3)[0])
+        & is_digit((text.end - 2)[0])
+    )
+
+
 cdef inline Shape time_shape(Text text) noexcept nogil:
     """Before its clock, a time has numbers of one, two or four digits."""
     cdef Py_ssize_t size = text.end - text.at, run, numbers = 0
     cdef uint64_t ignored = 0
     if not 6 <= size <= LONGEST_TIME:
         return TEXT
-    if not is_digit(text.at[0]) and strchr(b"adfjmnostw", text.at[0] | 32) == NULL:
+    if not is_digit(text.at[0]) and text.at[0] | 32 not in b"adfjmnostw":
         return TEXT  # It does not start as the name of a month or a weekday does.
+    if starts_with_a_long_word(text):
+        return TEXT
     if size < 8 and text.at[1] == b".":
         return TEXT  # 1.2.10 is more often a version.
     while text.at < text.end:
@@ -115,9 +138,12 @@ cdef inline Shape time_shape(Text text) noexcept nogil:
 
 
 cdef inline Shape other_shape(Text text, double* point, double* comma) noexcept nogil:
+    cdef Py_ssize_t size = text.end - text.at
     cdef bint has_point, has_comma
     if text.at[0] in b"[{":
         return NESTED
+    if 10 <= size <= LONGEST_TIME and text.at[4] == b"-" and text.at[7] == b"-":
+        return DATE if size == 10 else CLOCK  # Most likely in ISO 8601.
     if is_digit((text.end - 1)[0]) and (is_digit(text.at[0]) or text.at[0] in b"+-"):
         has_point = parse_grouped(text, b".", b",", point)
         has_comma = parse_grouped(text, b",", b".", comma)
@@ -139,7 +165,6 @@ def shapes_of(
     cdef uint8_t[::1] shapes = result[0], padded = result[2].view(np.uint8)
     cdef double[::1] commas = result[1]
     cdef Text text
-    cdef bint is_either
     with nogil:
         for row in range(rows):
             text = trimmed(&data[0], offsets[row], offsets[row + 1])
@@ -154,8 +179,8 @@ def shapes_of(
                 shapes[row] = INFINITE
             elif text.end - text.at >= 19 and is_integer(text):
                 shapes[row], padded[row] = HUGE_WHOLE, is_padded(text)
+            elif could_be_thousands(text):
+                shapes[row], commas[row] = EITHER, nearbyint(1000 * points[row])
             else:
-                is_either = text.end - text.at > 4 and (text.end - 4)[0] == b"."
-                is_either = is_either and parse_grouped(text, b",", b".", &commas[row])
-                shapes[row] = EITHER if is_either else POINT
+                shapes[row] = POINT
     return result

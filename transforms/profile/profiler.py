@@ -24,6 +24,7 @@ from .values import selections
 _SHARDS = 32
 # Smaller batches wait for others, for the same reason.
 _WAITING_BYTES, _WAITING_BATCHES = 2**23, 32
+_ENCODED_ROWS = 4096  # So many are worth taking alone, with their dictionary.
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,13 @@ class Profiler:
     def _update_shard(self, shard: ColumnStates, parts: list[tuple[int, pa.Array]]) -> None:
         alike = defaultdict[tuple[pa.DataType, bool], dict[int, list[pa.Array]]](dict)
         for number, column in parts:
+            has_format = shard.names[number] == self._formatted
+            if pa.types.is_dictionary(column.type) and len(column) >= _ENCODED_ROWS:
+                found = selections(column, self._options, has_format)
+                shard.update(found, np.array([number]), np.array([0, len(column)]))
+                continue
             column = plain_column(column)
             column = as_text(column) if pa.types.is_nested(column.type) else column
-            has_format = shard.names[number] == self._formatted
             alike[column.type, has_format].setdefault(number, []).append(column)
         for (_, has_format), columns in alike.items():
             numbers = sorted(columns)

@@ -18,19 +18,26 @@ from ..io.parsing.columns import ColumnParser, without_words
 from ..io.parsing.inferred import InferredFormat
 from ..io.parsing.keys import normalize_keys
 from ..io.parsing.numbers import as_decimals
-from ..io.parsing.text import as_text, is_binary, string_buffers
+from ..io.parsing.text import as_text, is_binary, plain_column, string_buffers
 from ..io.parsing.times import ORDERS, Times, as_times, from_dates
 from ..io.parsing.zones import in_zone
 from ._shapes import Shape, shapes_of
 
 Rows = NDArray[np.int64]
 
+_BOOLEANS = pa.array(["false", "true"])
 _COMPACT_DATES = (1900_01_01, 2100_12_31)
 _DAY = 86_400 * 10**6
 
 
 def selections(column: pa.Array, options: ParseOptions, has_format: bool) -> list[Selection]:
     """`has_format` says that the values are times in `options.time_format`."""
+    if column.type == pa.bool_():
+        column = pa.DictionaryArray.from_arrays(column.cast(pa.int8()), _BOOLEANS)
+    is_encoded = pa.types.is_dictionary(column.type) and not has_format
+    if is_encoded and (found := _of_encoded_text(column, options)):
+        return found
+    column = plain_column(column)
     if options.missing:
         column = without_words(column, options.missing)
     text, kind = as_text(column), column.type
@@ -40,6 +47,21 @@ def selections(column: pa.Array, options: ParseOptions, has_format: bool) -> lis
         return list(_of_typed_numbers(column, text))
     text = normalize_keys(text, options.exact_keys or is_binary(kind))[0]
     return list(_of_formatted_times(text, options) if has_format else _of_text(text, options))
+
+
+def _of_encoded_text(column: pa.Array, options: ParseOptions) -> list[Selection] | None:
+    """If its dictionary has only plain words, each of those is looked at and hashed once."""
+    words = column.dictionary
+    if words.type != pa.string() or words.null_count or not 0 < len(words) <= len(column):
+        return None
+    words = without_words(words, options.missing) if options.missing else words
+    words = normalize_keys(words, options.exact_keys)[0]
+    taken = {names: len(rows) for names, _, rows in _of_text(words, options) if len(rows)}
+    if taken != dict.fromkeys([("distinct", "top"), ("other_examples",)], len(words)):
+        return None
+    text = pa.DictionaryArray.from_arrays(column.indices, words, safe=False)
+    rows = np.flatnonzero(column.is_valid()) if column.null_count else np.arange(len(column))
+    return [Selection(names, text, rows) for names in taken]
 
 
 def _of_typed_times(column: pa.Array, text: pa.Array, zone: str) -> Iterator[Selection]:

@@ -28,7 +28,7 @@ NOTHING[:] = [b"", b"-", b"na", b"n/a", b"#n/a", b"nan", b"null", b"none", b"\\n
 cdef bint is_missing(Text text) noexcept nogil:
     cdef char word[5]
     cdef Py_ssize_t i, size = text.end - text.at
-    if size > 4:
+    if size > 4 or (size and text.at[0] not in b"-nN#\\"):
         return False
     for i in range(size):
         word[i] = text.at[i] | 32 if 65 <= text.at[i] <= 90 else text.at[i] or 1

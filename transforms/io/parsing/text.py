@@ -10,12 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ....core.windows import epoch_microseconds
 from ..json_text import to_json
+from ._formatting import format_floats, format_times
 
 _BINARY = (pa.binary(), pa.large_binary(), pa.binary_view())
 _HEX = "\\x"
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # In a second.
 _YEARS_1_TO_9999 = (-719_162 * 86_400, 2_932_897 * 86_400)  # In seconds since 1970.
+_MOST_FORMATTED = 2**25  # Values, whose text a kernel's offsets can hold.
 _MOST_PLACES = 400  # Of a decimal that is written with no exponent.
 
 
@@ -63,13 +66,13 @@ def _converted(column: pa.Array) -> pa.Array:
     if is_binary(kind):
         return _binary_as_text(column)
     if pa.types.is_floating(kind):
-        return _floats_as_text(column)
+        return _with_others(_usual_floats(column), column, _floats_as_text)
     if pa.types.is_decimal(kind):
         text = column.cast(pa.string())
         has_exponent = pc.any(pc.match_substring(text, "E")).as_py()
         return _each(text, lambda x: decimal_text(Decimal(x))) if has_exponent else text
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind):
-        return _times_as_text(column)
+        return _with_others(_usual_times(column), column, _times_as_text)
     if pa.types.is_interval(kind):
         return _each(column, lambda x: f"P{x.months}M{x.days}DT{Decimal(x.nanoseconds) / 10**9:f}S")
     if pa.types.is_union(kind):
@@ -90,10 +93,47 @@ def _binary_as_text(column: pa.Array) -> pa.Array:
     return pc.replace_with_mask(column, pa.array(is_hex), texts.cast(pa.binary()))
 
 
+def _with_others(
+    usual: tuple[NDArray[np.int32], NDArray[np.uint8]] | None,
+    column: pa.Array,
+    convert: Callable[[pa.Array], pa.Array],
+) -> pa.Array:
+    """A kernel's text, with the values that it has left empty converted the slow way."""
+    if usual is None:
+        return convert(column)
+    text = pa.Array.from_buffers(pa.string(), len(column), [None, *map(pa.py_buffer, usual)])
+    is_left = (usual[0][1:] == usual[0][:-1]) & np.asarray(column.is_valid())
+    if not is_left.any():
+        return text
+    return pc.replace_with_mask(text, pa.array(is_left), convert(column.filter(is_left)))
+
+
+def _usual_floats(column: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]] | None:
+    if column.type != pa.float64() or len(column) > _MOST_FORMATTED:
+        return None
+    return format_floats(column.to_numpy(zero_copy_only=False))
+
+
+def _usual_times(column: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]] | None:
+    kind, is_timestamp = column.type, pa.types.is_timestamp(column.type)
+    if pa.types.is_time(kind) or len(column) > _MOST_FORMATTED:
+        return None
+    filled = column.fill_null(pa.scalar(0, kind))
+    times, (first, stop) = epoch_microseconds(filled), _YEARS_1_TO_9999
+    is_usual = np.asarray(column.is_valid()) & (times >= first * 10**6) & (times < stop * 10**6)
+    if is_timestamp and kind.unit == "ns":
+        is_usual &= filled.view(pa.int64()).to_numpy() % 1000 == 0
+    return format_times(
+        times, is_usual.view(np.uint8), is_timestamp, is_timestamp and bool(kind.tz)
+    )
+
+
 def _floats_as_text(column: pa.Array) -> pa.Array:
     """An integer column with gaps is often saved as floats, and must keep its keys."""
     values = column.to_numpy(zero_copy_only=False)
     whole = (np.abs(values) < 2**63) & (values == np.floor(values))
+    if not whole.any():
+        return pa.array(values, from_pandas=True).cast(pa.string())
     integers = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.string())
     return pc.if_else(whole, integers, pa.array(values, from_pandas=True).cast(pa.string()))
 
