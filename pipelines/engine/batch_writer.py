@@ -18,6 +18,7 @@ from ..report.layout import layout_fields
 from ..report.page import page
 from ..sinks.choose import SINKS, file_sink
 from ..spec import JobSpec
+from ..store.report_merger import ReportMerger
 from ..store.sketch_file import Origin, SketchFile
 from ..store.state_file import state_writer
 from .commit.claim import Claim, Output
@@ -109,7 +110,7 @@ class BatchWriter:
         manifest = {"run_id": folder.run_id, **read, "summaries": written.rows}
         manifest |= {"settings": self.origin.settings, **layout_fields(job)}
         with gc_paused():
-            content = Content.of(staged["summaries"], manifest)
+            content = Content.of(staged["summaries"], manifest, ReportMerger(staged["sketches"]))
         manifest["notes"] = notes + content.look_alikes()
         with folder.stage("report", attempt := uuid.uuid4().hex) as file:
             file.write(page(content, manifest))

@@ -15,13 +15,20 @@ function showHeader() {
   if (settings.deletions) facts.push("net of deletions");
   if (settings.cumulative) facts.push("totals since the start");
   if (about.live) facts.push("from a live job");
-  facts.push("brackets and the shade around a line are 95% bounds");
+  if (starts[0] != null && !HAS_TIME) facts.push(spanText(0));
+  if (starts[0] != null || about.captions.some((x) => x.is_time)) facts.push(`times in ${ZONE}`);
   byId("facts").textContent = facts.join(" · ");
   if (settings.where) show("filter", "Only rows where ", html("code", {}, settings.where));
+  const notes = [];
+  if (about.asked_for) {
+    notes.push(`This page and its totals are of ${counted(about.asked_for, "chosen group")}.`);
+  }
   if (about.rows < about.all_rows) {
     const shown = `${number(about.rows)} of ${number(about.all_rows)} summaries`;
-    byId("facts").after(quiet(`This page has ${shown}. beamsketch report --group shows others.`));
+    notes.push(`${shown} are listed; beamsketch report --group shows others.`);
   }
+  if (about.merge_note) notes.push(about.merge_note);
+  byId("facts").after(html("p", { class: "quiet", id: "left-out" }, notes.join(" ")));
 }
 
 function showWhatWasRead() {

@@ -24,6 +24,7 @@ class Caption:
         labels: Those of a chart's lines.
         key: What a list's keys are called.
         unit: What a list's values are called.
+        is_time: Whether its value is a time.
     """
 
     view: int
@@ -33,6 +34,7 @@ class Caption:
     labels: list[str]
     key: str = "key"
     unit: str = "value"
+    is_time: bool = False
 
 
 def page_title(layout: Layout, settings: Settings) -> str:
@@ -53,7 +55,9 @@ def captions(layout: Layout, settings: Settings) -> list[Caption]:
         name = _measure_of(view, names)
         labels = list(view.fields) if view.kind == "series" else []
         if name is None or name in texts:
-            found.append(Caption(number, view.kind, view.title, texts.get(name), labels))
+            is_time = layout.fields.get(view.fields.get("value", ""), "").startswith("timestamp")
+            text = texts.get(name)
+            found.append(Caption(number, view.kind, view.title, text, labels, is_time=is_time))
         else:
             title = _shorthand_title(view, settings)
             key, unit = settings["key_column"] or "key", settings["weight_column"] or "events"

@@ -1,6 +1,8 @@
-// Rankings and stable lists, with the keys that hold their places over time.
+// Rankings and stable lists: their keys over time, and which keys hold the places.
 
-const LANE = 17;
+const STRIP_WINDOWS = 24;
+const FIRST_FOLLOWED = 3;
+const SUGGESTED = 2000;
 
 // A key has one color in every list of the page.
 const hues = new Map();
@@ -25,64 +27,146 @@ function laned(lists) {
   return { windows, changes };
 }
 
-function strip(windows, keys, at, width, select) {
-  const count = Math.min(windows.length, Math.floor(width / 13));
-  const page = Math.floor((windows.length - 1 - at) / count);
+// A grid with a cell for each key's stay, over the page of windows that has this place.
+function strip(windows, keys, place, source) {
+  const count = Math.min(windows.length, STRIP_WINDOWS);
+  const page = Math.floor((windows.length - 1 - place) / count);
   const first = Math.max(0, windows.length - (page + 1) * count);
   const shown = windows.slice(first, first + count);
-  const [cell, lanes] = [width / count, Math.max(1, ...shown.map((lane) => lane.length))];
-  const bars = [];
+  const lanes = Math.max(1, ...shown.map((lane) => lane.length));
+  const area = (row, column, rows, columns) =>
+    `grid-area: ${row + 1} / ${column + 1} / span ${rows} / span ${columns};`;
+  const stays = [];
   for (let lane = 0; lane < lanes; lane++) {
     for (let start = 0, end = 1; start < count; start = end++) {
       const key = shown[start][lane];
       while (end < count && shown[end][lane] === key) end++;
       if (key === undefined) continue;
-      const box = { x: start * cell, y: lane * LANE, width: (end - start) * cell - 1 };
-      const style = `fill: hsl(${hueOf(keys[key])} 60% var(--tone))`;
-      const name = svg("title", {}, keys[key]);
-      bars.push(svg("rect", { ...box, height: LANE - 1, rx: 2, style }, name));
-      const room = Math.floor((box.width - 6) / 7.2);
-      const letters = [...keys[key]];
-      if (room < Math.min(letters.length, 5)) continue;
-      const text = letters.length > room ? `${letters.slice(0, room - 1).join("")}…` : keys[key];
-      bars.push(svg("text", { class: "holder", x: box.x + 4, y: box.y + 12 }, text));
+      const color = `background: hsl(${hueOf(keys[key])} 60% var(--tone))`;
+      const style = area(lane, start, 1, end - start) + color;
+      stays.push(html("div", { style, title: keys[key] }, end - start > 1 && keys[key]));
     }
   }
-  const height = lanes * LANE;
-  const cursor = { class: "cursor", x: (at - first) * cell, y: 0.5, width: cell - 1, rx: 2 };
-  const drawing = svg(
-    "svg",
-    { height, role: "img", "aria-label": "Which keys hold the places, window by window" },
-    bars,
-    svg("rect", { ...cursor, height: height - 2 }),
-  );
-  return pickable(drawing, (x) => select(first + Math.min(count - 1, Math.floor(x / cell))));
+  const cursor = html("div", { class: "cursor", style: area(0, place - first, lanes, 1) });
+  const style = `grid-template-columns: repeat(${count}, minmax(0, 1fr))`;
+  const grid = html("div", { class: "lanes", style, "aria-hidden": true }, stays, cursor);
+  grid.addEventListener("click", (event) => {
+    const { left, width } = grid.getBoundingClientRect();
+    const column = Math.min(count - 1, Math.floor((count * (event.clientX - left)) / width));
+    select(source.windows[first + column]);
+  });
+  return grid;
 }
 
-// Returns a function that shows the list at a window.
-function drawList(box, caption, data, group, select) {
-  const members = data.lists.map((list) => list?.map(([key]) => key));
-  const { windows, changes } = laned(members);
-  const isOne = members.length === 1;
-  if (!isOne) {
-    const facts = [counted(changes, "replacement")];
-    if (caption.kind === "stable_list") {
-      const share = data.best_fit ? Math.floor((1e4 * data.fit) / data.best_fit) / 100 : 100;
-      facts.push(`keeps ${share}% of the best weight`);
-    } else {
-      facts.push("each bar is a key's stay");
-    }
-    box.append(html("p", { class: "quiet stays" }, facts.join(" · ")));
+function stays(caption, source) {
+  const data = source.data(caption);
+  data.lanes ??= laned(data.lists.map((list) => list?.map(([key]) => key)));
+  const facts = [counted(data.lanes.changes, "replacement")];
+  if (caption.kind === "stable_list") {
+    const share = data.best_fit ? Math.floor((1e4 * data.fit) / data.best_fit) / 100 : 100;
+    facts.push(`keeps ${share}% of the best weight`);
   }
-  const [stays, list] = [add(box), add(box)];
-  if (data.cut) box.append(quiet(`Only the first ${about.listed} keys are shown and compared.`));
-  return (at) => {
-    if (!isOne) fill(stays, strip(windows, data.keys, at, box.clientWidth, select));
-    const isNew = (key) => members[at - 1] && !members[at - 1].includes(key);
-    const rows = (data.lists[at] ?? []).map(([key, ...estimate]) => ({
-      label: [data.keys[key], isNew(key) && html("span", { class: "new" }, "new")],
-      estimate,
-    }));
-    fill(list, rows.length ? barTable([caption.key, caption.unit], rows) : quiet(NOTHING));
+  if (source !== filtered()) facts.push(source.name);
+  const place = Math.min(firstFrom(source.windows, state.at ?? LAST), source.windows.length - 1);
+  const text = html("p", { class: "quiet stays" }, facts.join(" · "));
+  return [text, strip(data.lanes.windows, data.keys, place, source)];
+}
+
+// A key's estimate in each of a source's windows. It has none where it is not listed.
+function weightsOf(data, text) {
+  const key = data.keys.indexOf(text);
+  return data.lists.map((list) => {
+    const entry = list?.find((x) => x[0] === key);
+    return entry?.length > 1 ? entry.slice(1) : null;
+  });
+}
+
+// The chart of a list. It has the leading keys until one is followed.
+function drawKeys(box, caption, onFollow) {
+  const chart = new TimeChart(box, `Keys of ${caption.title}`);
+  const note = box.appendChild(quiet(""));
+  const suggestions = add(box, "datalist", { id: `keys-${caption.view}` });
+  const input = html("input", { type: "search", list: suggestions.id, autocomplete: "off" });
+  box.append(html("label", {}, "Follow a key", input));
+  let [followed, shown] = [null, []];
+  const keysShown = () => new Set(shown.flatMap(({ source }) => source.data(caption).keys));
+  const leaders = () => {
+    const { data, place } = momentFor(caption, null);
+    return (data?.lists[place] ?? []).slice(0, FIRST_FOLLOWED).map(([key]) => data.keys[key]);
   };
+  const choose = () => {
+    const found = shownFor((source) => source.has(caption));
+    const isAcross = followed !== null || state.compared.some(Boolean);
+    shown = isAcross ? found.shown : found.shown.slice(0, 1);
+    const keys =
+      followed === null ? leaders().slice(0, shown.length > 1 ? 1 : undefined) : [followed];
+    const lines = shown.flatMap(({ source, color }) =>
+      keys.map((key, n) => ({
+        source,
+        label: found.isNamed ? `${key} in ${source.name}` : key,
+        color: colorOf(keys.length > 1 ? n : color),
+        estimates: weightsOf(source.data(caption), key),
+        missing: "not listed",
+      })),
+    );
+    const hasGaps = lines.some(({ estimates }) => estimates.includes(null));
+    note.textContent = hasGaps ? "In a gap, the key is not on the list." : "";
+    chart.set(lines);
+  };
+  const follow = (key) => {
+    followed = key;
+    choose();
+    onFollow();
+  };
+  input.addEventListener("focus", () => {
+    fill(
+      suggestions,
+      [...keysShown()].slice(0, SUGGESTED).map((value) => html("option", { value })),
+    );
+  });
+  input.addEventListener("input", () => {
+    if (!input.value) follow(null);
+    else if (keysShown().has(input.value)) follow(input.value);
+  });
+  const toggle = (key) => {
+    follow(key === followed ? null : key);
+    input.value = followed ?? "";
+  };
+  return { choose, toggle, isFollowed: (key) => key === followed };
+}
+
+function drawList(box, caption) {
+  const columns = add(box, "div", { class: "columns" });
+  const mark = () => {
+    for (const button of list.querySelectorAll("button")) {
+      button.setAttribute("aria-pressed", chart.isFollowed(button.textContent));
+    }
+  };
+  const chart = HAS_TIME && drawKeys(add(columns), caption, mark);
+  const list = add(columns, "div", { class: "list" });
+  const places =
+    HAS_TIME && disclosure(box, "Which keys hold the places", caption.kind === "stable_list");
+  const step = () => {
+    const { source, data, place, at, title } = momentFor(caption);
+    const before = at !== null && data?.lists[place - 1];
+    const rows = (data?.lists[place] ?? []).map(([key, ...estimate]) => {
+      const text = data.keys[key];
+      const isNew = before && !before.some(([other]) => other === key);
+      const label = chart
+        ? link(text, () => chart.toggle(text), { title: "Follow this key" })
+        : text;
+      return { label: [label, isNew && html("span", { class: "new" }, "new")], estimate };
+    });
+    fill(
+      list,
+      html("h3", {}, title),
+      rows.length ? barTable([caption.key, caption.unit], rows) : quiet(NOTHING),
+      data?.cut && quiet(`Only the first ${about.listed} keys are shown and compared.`),
+    );
+    if (!chart) return;
+    mark();
+    const own = source?.has(caption) ? source : matchingGroups()[0];
+    places(own && (() => stays(caption, own)));
+  };
+  return { choose: chart.choose, step };
 }

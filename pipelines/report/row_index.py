@@ -7,27 +7,48 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import cache
-from itertools import repeat
-from typing import IO, Any
+from itertools import islice
+from operator import itemgetter
+from typing import IO, Any, NamedTuple
 
+import numpy as np
 import orjson
 import pyarrow as pa
 
+from ...core.aggregation.partials import PartialAggregates
+from ...core.measures.fields import TIMESTAMP
+from ...core.windows import ALL_TIME
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.compression import open_bytes
 from ...transforms.io.formula_escaping import unescape_formula
 from ...transforms.io.json_text import to_jsonable
 from .layout import Layout
 from .rows import Row, cell_parser, csv_records, json_row
+from .selections import Group, Numbers
 
-Group = tuple[str | None, ...]
-# A row's group, its window's start, its events and its position in the file.
-IndexEntry = tuple[Group, str | None, int, int]
 Positions = Mapping[Group, list[int]]
 
 _EVENTS = b',"events":'
 _ROUNDED_FROM = 1e13  # A float may drop a cent from here on.
 _FLOAT_DIGITS = 15  # That a float always keeps.
+_BYTES_AT_ONCE = 2**21
+_ROWS_AT_ONCE = 2**12
+
+# Some rows' values for each of the fields that an index has, and those rows' positions.
+_Chunk = tuple[list[Any], Any]
+
+
+class Entries(NamedTuple):
+    """Each row's window, group and events, the number of its file, and its position there."""
+
+    rows: PartialAggregates
+    files: Numbers
+    positions: Numbers
+
+    def take(self, rows: Numbers) -> "Entries":
+        if len(rows) == len(self.rows):
+            return self
+        return Entries(self.rows.take(rows), self.files[rows], self.positions[rows])
 
 
 class RowIndex(ABC):
@@ -35,6 +56,7 @@ class RowIndex(ABC):
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
+        self._indexed = ["window_start", "window_end", "events", *layout.group_fields]
         shown = {name for view in layout.views for name in view.fields.values()}
         bounds = {name + side for name in shown for side in ("_lower", "_upper")}
         self._wanted = {"window_start", "window_end", "events", "pane", *shown, *bounds}
@@ -53,13 +75,25 @@ class RowIndex(ABC):
             return _ParquetIndex(layout)
         return _CsvIndex(layout) if layout.format == "csv" else _JsonIndex(layout)
 
-    @abstractmethod
-    def entries(self, path: str) -> Iterator[IndexEntry]:
-        """One for each row, in the file's order."""
+    def entries(self, paths: list[str]) -> Entries:
+        """In the order of the files, and of the rows in each."""
+        parts = [_keys_of([[] for _ in self._indexed])]
+        files, positions = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+        for number, path in enumerate(paths):
+            with _opened(path) as file:
+                for columns, own in self._chunks(file, path):
+                    parts.append(_keys_of(columns))
+                    files.append(np.full(len(own), number))
+                    positions.append(own)
+        rows = PartialAggregates.concat(parts)
+        return Entries(rows, np.concatenate(files), np.concatenate(positions))
 
     @abstractmethod
     def rows(self, path: str, positions: Positions) -> dict[Group, Iterable[Row]]:
         """Each group's rows at these positions. They are parsed only as they are taken."""
+
+    @abstractmethod
+    def _chunks(self, file: IO[bytes], path: str) -> Iterator[_Chunk]: ...
 
     def _rounded(self, row: Row) -> list[str]:
         """The fields that may have lost digits by being read as floats."""
@@ -72,21 +106,32 @@ class RowIndex(ABC):
 
 
 class _JsonIndex(RowIndex):
-    def entries(self, path: str) -> Iterator[IndexEntry]:
-        names = self._layout.group_fields
-        with open_bytes(path) as file:
-            offset = 0
-            for number, line in enumerate(file, 1):
-                # A quote in a value is escaped, so the first such text is the field's name.
-                start = line.find(_EVENTS) if line.endswith(b"}\n") else -1
-                end = line.find(b",", start + 1) if start > 0 else -1
-                try:
-                    head = json.loads(line) if end < 0 else orjson.loads(line[:end] + b"}")
-                    group = (head[names[0]],) if len(names) == 1 else self._layout.group_of(head)
-                    yield group, head["window_start"], head["events"], offset
-                except (KeyError, TypeError, ValueError):
-                    raise DataError(f"line {number} of {path} is not a whole summary") from None
-                offset += len(line)
+    def _chunks(self, file: IO[bytes], path: str) -> Iterator[_Chunk]:
+        offset, number = 0, 1
+        while lines := file.readlines(_BYTES_AT_ONCE):
+            try:
+                columns = self._heads(lines)
+            except (KeyError, TypeError, ValueError):
+                whole = [self._whole(line, n, path) for n, line in enumerate(lines, number)]
+                columns = list(map(list, zip(*whole, strict=True)))
+            offsets = np.cumsum([offset, *map(len, lines)])
+            yield columns, offsets[:-1]
+            offset, number = offsets[-1], number + len(lines)
+
+    def _heads(self, lines: list[bytes]) -> list[Any]:
+        """Parses each line only as far as its events, and all of them in one call."""
+        # A quote in a value is escaped, so the first such text is the field's name.
+        heads = [x[: x.find(b",", x.index(_EVENTS) + 1)] for x in lines if x[-2:] == b"}\n"]
+        rows = orjson.loads(b"[%s}]" % b"},".join(heads))
+        if len(rows) != len(lines):
+            raise ValueError("a line is cut short")
+        return [list(map(itemgetter(name), rows)) for name in self._indexed]
+
+    def _whole(self, line: bytes, number: int, path: str) -> Any:
+        try:
+            return itemgetter(*self._indexed)(json.loads(line))
+        except (KeyError, TypeError, ValueError):
+            raise DataError(f"line {number} of {path} is not a whole summary") from None
 
     def rows(self, path: str, positions: Positions) -> dict[Group, Iterable[Row]]:
         lines = {}
@@ -107,17 +152,19 @@ class _JsonIndex(RowIndex):
 
 
 class _CsvIndex(RowIndex):
-    def entries(self, path: str) -> Iterator[IndexEntry]:
+    def _chunks(self, file: IO[bytes], path: str) -> Iterator[_Chunk]:
         label = cache(lambda cell: unescape_formula(cell) or None)
-        with _opened(path) as file:
-            names, records = csv_records(file)
-            start, events = names.index("window_start"), names.index("events")
-            groups = list(map(names.index, self._layout.group_fields))
-            for number, cells in enumerate(records):
+        names, records = csv_records(file)
+        places, first = list(map(names.index, self._indexed)), 0
+        while chunk := list(islice(records, _ROWS_AT_ONCE)):
+            for number, cells in enumerate(chunk, first + 1):
                 if len(cells) != len(names):
-                    raise DataError(f"row {number + 1} of {path} is not a whole summary")
-                group = tuple([label(cells[column]) for column in groups])
-                yield group, cells[start] or None, int(cells[events]), number
+                    raise DataError(f"row {number} of {path} is not a whole summary")
+            columns = [
+                list(map(int if name == "events" else label, map(itemgetter(place), chunk)))
+                for name, place in zip(self._indexed, places, strict=True)
+            ]
+            yield columns, np.arange(first, first := first + len(chunk))
 
     def rows(self, path: str, positions: Positions) -> dict[Group, Iterable[Row]]:
         chosen = {number for own in positions.values() for number in own}
@@ -141,17 +188,11 @@ class _CsvIndex(RowIndex):
 
 
 class _ParquetIndex(RowIndex):
-    def entries(self, path: str) -> Iterator[IndexEntry]:
+    def _chunks(self, file: IO[bytes], path: str) -> Iterator[_Chunk]:
         import pyarrow.parquet as pq
 
-        names = self._layout.group_fields
-        with _opened(path) as file:
-            table = pq.ParquetFile(file).read(["window_start", "events", *names])
-            starts = _time_texts(table["window_start"].combine_chunks())
-            groups = zip(*(table[name].to_pylist() for name in names), strict=True)
-            events = table["events"].to_pylist()
-            numbers = range(len(table))
-            yield from zip(groups if names else repeat(()), starts, events, numbers, strict=False)
+        table = pq.ParquetFile(file).read(self._indexed)
+        yield [table[name].combine_chunks() for name in self._indexed], np.arange(len(table))
 
     def rows(self, path: str, positions: Positions) -> dict[Group, Iterable[Row]]:
         import pyarrow.parquet as pq
@@ -175,6 +216,17 @@ class _ParquetIndex(RowIndex):
         names = table.column_names
         for values in zip(*columns, strict=True):
             yield dict(zip(names, values, strict=True))
+
+
+def _keys_of(columns: list[Any]) -> PartialAggregates:
+    """From lists or Arrow arrays of the indexed fields. A time may be text."""
+    starts, ends, events, *groups = (x if isinstance(x, pa.Array) else pa.array(x) for x in columns)
+    first, last = (
+        times.cast(TIMESTAMP).cast(pa.int64()).fill_null(default).to_numpy()
+        for times, default in zip((starts, ends), ALL_TIME, strict=True)
+    )
+    labels = tuple(column.cast(pa.string()) for column in groups)
+    return PartialAggregates(first, last, labels, events.cast(pa.int64()).to_numpy(), {})
 
 
 def _time_texts(times: pa.Array) -> list[Any]:

@@ -11,9 +11,13 @@ from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
+from itertools import count
+from operator import itemgetter
+from types import NoneType
 from typing import Any
 
 from ...core.measures import View
+from ...core.windows import Span
 from ...transforms.io.json_text import to_json, to_jsonable
 from .rows import Row
 
@@ -35,7 +39,7 @@ def view_data(view: View, rows: list[Row], table_room: int) -> Packed:
 
 
 @lru_cache(maxsize=2**14)
-def milliseconds(time: str | None) -> int | None:
+def _milliseconds(time: str | None) -> int | None:
     return round(datetime.fromisoformat(time).timestamp() * 1000) if time else None
 
 
@@ -43,24 +47,24 @@ class _Keys:
     """Numbers the keys of a view's lists, so that each stands in the page once."""
 
     def __init__(self) -> None:
-        self._numbers: defaultdict[str, int] = defaultdict(lambda: len(self._numbers))
+        self._numbers: defaultdict[Any, int] = defaultdict(count().__next__)
         self._is_cut = False
 
     def entries(self, entries: list[Row] | None) -> list[Any] | None:
         if entries is None:
             return None
-        numbers = self._numbers
-        # Most entries are exact, and a page may have a million, so those take no call.
-        return [
-            (numbers[key], x["value"])
-            if type(key := x["key"]) is str and x.get("lower", 0) == x.get("upper")
-            else (numbers[_text(key)], *(_estimate(x) if "value" in x else ()))
-            for x in self._first(entries)
-        ]
+        numbers, shown = self._numbers, self._first(entries)
+        try:  # Most lists are exact, and a page may have a million entries, so those take no call.
+            found = [(numbers[x["key"]], x["value"]) for x in shown if x["lower"] == x["upper"]]
+            if len(found) == len(shown):
+                return found
+        except KeyError:
+            pass
+        return [(numbers[x["key"]], *(_estimate(x) if "value" in x else ())) for x in shown]
 
     def items(self, items: list[Row]) -> list[list[Any]]:
         return [
-            [self._numbers[_text(x["key"])], _number(x["weight"]), _number(x["adjusted_weight"])]
+            [self._numbers[x["key"]], _number(x["weight"]), _number(x["adjusted_weight"])]
             for x in self._first(items)
         ]
 
@@ -92,16 +96,28 @@ def _stable_list(fields: dict[str, str], rows: list[Row]) -> Packed:
 
 
 def _histogram(fields: dict[str, str], rows: list[Row]) -> Packed:
+    return histogram_data(_column(rows, fields["list"]))
+
+
+def histogram_data(histograms: list[Any]) -> Packed:
     """A window has the number of its bins' edges in `edges`, and then each bin's count."""
     edges: defaultdict[tuple[Any, ...], int] = defaultdict(lambda: len(edges))
     windows: list[Any] = []
-    histograms = _column(rows, fields["list"])
     for bins in histograms:
         shown = (bins or [])[:MAX_BINS]
         spans = tuple((_edge(x["from"]), _edge(x["to"])) for x in shown)
         windows.append([edges[spans], *map(_estimate, shown)] if shown else None)
     is_cut = any(len(bins) > MAX_BINS for bins in histograms if bins)
     return {"windows": windows, "edges": list(edges), "cut": is_cut}
+
+
+def cohort_data(cohorts: dict[Span, dict[Span, Row]]) -> Packed:
+    """Each cohort has its count in its own window, and then in each later one."""
+    spans = sorted(cohorts)
+    return {
+        "starts": [start // 1000 for start, _ in spans],
+        "cohorts": [[_estimate(cohorts[x][y]) for y in spans[n:]] for n, x in enumerate(spans)],
+    }
 
 
 def _table(tables: list[Any], room: int) -> Packed:
@@ -145,19 +161,30 @@ def _changes(fields: dict[str, str], rows: list[Row]) -> Packed:
     movers = {
         part: list(map(keys.entries, _column(rows, fields[part]))) for part in ("risers", "fallers")
     }
-    since = list(map(milliseconds, _column(rows, fields["previous_start"])))
+    since = list(map(_milliseconds, _column(rows, fields["previous_start"])))
     return {"since": since, "distance": _points(rows, fields["distance"])} | movers | keys.packed()
 
 
-def _column(rows: Iterable[Row], name: str) -> list[Any]:
-    return [row.get(name) for row in rows]
+def _column(rows: list[Row], name: str) -> list[Any]:
+    try:
+        return list(map(itemgetter(name), rows))
+    except KeyError:
+        return [row.get(name) for row in rows]
 
 
 def _points(rows: list[Row], name: str) -> list[Any]:
     values, lower, upper = (_column(rows, name + side) for side in ("", "_lower", "_upper"))
-    if lower != upper:
-        triples = zip(values, lower, upper, strict=True)
-        return [_number(x[0]) if x[1] == x[2] else list(map(_number, x)) for x in triples]
+    if lower == upper:
+        return _numbers(values)
+    triples = zip(_numbers(values), _numbers(lower), _numbers(upper), strict=True)
+    return [x[0] if x[1] == x[2] else x for x in triples]
+
+
+def _numbers(values: list[Any]) -> list[Any]:
+    """Few columns have any that `_number` would change, which is quick to see."""
+    is_plain = set(map(type, values)) <= {int, float, NoneType}
+    if is_plain and max(map(abs, filter(None, values)), default=0) < _LONG_INTEGER:
+        return values
     return list(map(_number, values))
 
 

@@ -1,123 +1,126 @@
-// A card for each view. Each kind draws into a box, and returns a function that shows a window.
+// A card for each view. Each kind draws into a box, and returns what renews it: `choose` for a
+// change of groups, and `step` for that or a change of window.
 
-function drawSeries(box, caption, data, group, select) {
-  const lines = caption.labels.map((label, n) => ({
-    label: label.replace(/(\d)_(\d)/, "$1.$2"), // A field's name cannot have the point of p99.9.
-    numbers: data.lines[n],
-  }));
-  // Lines that differ only in a number, as quantiles do, go in its order.
-  const rank = ({ label }) => Number(label.match(/^\D*(\d[\d.]*)$/)?.[1]);
-  if (lines.every((line) => rank(line) >= 0)) lines.sort((one, other) => rank(one) - rank(other));
-  return drawChart(box, caption.title, lines, group, select);
-}
-
-function drawValue(box, caption, data) {
-  const text = add(box, "div", { class: "large" });
-  return (at) => fill(text, data.texts[at] ?? "none");
-}
-
-function binText([from, to]) {
-  if (from === null) return to === null ? "all" : `up to ${unrounded(to)}`;
-  return to === null ? `over ${unrounded(from)}` : `${unrounded(from)} to ${unrounded(to)}`;
-}
-
-function drawHistogram(box, caption, data) {
-  const bins = add(box);
-  if (data.cut) box.append(quiet(`Only the first ${about.bins} bins are shown.`));
-  return (at) => {
-    if (!data.windows[at]) return fill(bins, quiet(NOTHING));
-    const [edges, ...counts] = data.windows[at];
-    const rows = counts.map((estimate, n) => ({ label: binText(data.edges[edges][n]), estimate }));
-    fill(bins, barTable(["bin", "count"], rows));
+// For a view with no chart. `make` gives the content for a place in the data.
+function drawMoment(box, caption, make) {
+  const step = () => {
+    const { data, place, title } = momentFor(caption);
+    fill(box, html("h3", {}, title), place < 0 ? quiet(NOTHING) : make(data, place));
   };
+  return { step };
 }
 
-function drawTable(box, caption, data) {
-  const records = add(box);
-  if (data.cut) box.append(quiet(`Only the first ${about.listed} rows are shown.`));
-  return (at) => {
-    const items = data.windows[at];
-    if (!items) return fill(records, quiet("This window's rows are in the summaries files."));
+function plainText(caption, text) {
+  const time = caption.is_time ? Date.parse(text) : NaN;
+  return Number.isNaN(time) ? (text ?? "none") : timeText(time, grainOf([time]));
+}
+
+const drawValue = (box, caption) =>
+  drawMoment(box, caption, (data, place) =>
+    html("div", { class: "large" }, plainText(caption, data.texts[place])),
+  );
+
+function drawHistogram(box, caption) {
+  const [title, note] = [add(box, "h3"), box.appendChild(quiet(""))];
+  const chart = new Histogram(box, caption.title);
+  const step = () => {
+    const moment = momentFor(caption);
+    const own = (source) =>
+      moment.at === null
+        ? source.total(caption)
+        : source.has(caption) && { data: source.data(caption), place: source.placeOf(moment.at) };
+    const { shown, isNamed } = shownFor(own);
+    const lines = shown.flatMap((x) =>
+      histogramLine(x, isNamed, own(x.source).data, own(x.source).place),
+    );
+    title.textContent = moment.when;
+    const cut = moment.data?.cut ? `Only the first ${about.bins} bins are shown.` : "";
+    note.textContent = lines.length ? cut : NOTHING;
+    chart.set(lines);
+  };
+  return { step };
+}
+
+const drawTable = (box, caption) =>
+  drawMoment(box, caption, (data, place) => {
+    const items = data.windows[place];
+    if (!items) return quiet("This window's rows are in the summaries files.");
     const byName = ([n, ...cells]) => new Map(data.headers[n].map((x, i) => [x, cells[i]]));
     const rows = items.map(byName);
     const header = [...new Set(rows.flatMap((row) => [...row.keys()]))];
     const cells = rows.map((row) => header.map((name) => row.get(name)));
-    fill(records, rows.length ? table("rows", header, cells) : quiet(NOTHING));
-  };
-}
+    if (header.length > NARROW_TABLE) box.closest("section").classList.add("wide");
+    return [
+      rows.length ? table("rows", header, cells) : quiet(NOTHING),
+      data.cut && quiet(`Only the first ${about.listed} rows are shown.`),
+    ];
+  });
 
-function drawStableSample(box, caption, data) {
-  return (at) => {
-    if (!data.windows[at]) return fill(box, quiet(NOTHING));
-    const [items, size, entered, left] = data.windows[at];
+const drawStableSample = (box, caption) =>
+  drawMoment(box, caption, (data, place) => {
+    if (!data.windows[place]) return quiet(NOTHING);
+    const [items, size, entered, left] = data.windows[place];
     const rows = items.map(([key, own, scaled]) => [data.keys[key], number(own), number(scaled)]);
     const cut = size > items.length ? ` The first ${items.length} are shown.` : "";
-    fill(
-      box,
+    return [
       quiet(`${counted(size, "key")}: ${number(entered)} entered and ${number(left)} left.${cut}`),
       table("figures", [caption.key, "weight", "stands for"], rows),
-    );
-  };
-}
+    ];
+  });
 
-function drawChanges(box, caption, data, group, select) {
+function drawChanges(box, caption) {
   const columns = add(box, "div", { class: "columns" });
-  const [chart, risers, fallers] = [add(columns), add(columns), add(columns)];
-  const since = add(chart, "p", { class: "quiet" });
-  const move = drawChart(chart, "Weight moved", [{ numbers: data.distance }], group, select);
-  if (data.cut) box.append(quiet(`Only the first ${about.listed} keys of each list are shown.`));
-  const movers = (name, entries) => {
-    if (!entries) return null;
-    const rows = entries.map(([key, ...estimate]) => ({ label: data.keys[key], estimate }));
-    return rows.length ? barTable([name, "change"], rows) : quiet(`${name}: none stand out.`);
-  };
-  return (at) => {
-    move(at);
-    since.textContent =
-      data.since[at] === null
-        ? "There is no earlier window to compare with."
-        : `Weight moved since ${timeText(data.since[at], group.grain)}`;
-    fill(risers, movers("Risers", data.risers[at]));
-    fill(fallers, movers("Fallers", data.fallers[at]));
-  };
+  const moved = { ...caption, labels: ["weight moved"] };
+  const chart = HAS_TIME && drawLines(add(columns), moved, (data) => data.distance);
+  const { step } = drawMoment(add(columns), caption, (data, place) => {
+    if (data.since[place] === null) return quiet("There is no earlier window to compare with.");
+    const movers = (name, entries) => {
+      const rows = (entries ?? []).map(([key, ...estimate]) => ({
+        label: data.keys[key],
+        estimate,
+      }));
+      return rows.length ? barTable([name, "change"], rows) : quiet(`${name}: none stand out.`);
+    };
+    const lists = [movers("Risers", data.risers[place]), movers("Fallers", data.fallers[place])];
+    return [
+      quiet(`Against ${timeText(data.since[place])}`),
+      html("div", { class: "columns" }, lists),
+      data.cut && quiet(`Only the first ${about.listed} keys of each list are shown.`),
+    ];
+  });
+  return { choose: chart.choose, step };
 }
 
 const KINDS = {
-  series: { draw: drawSeries, size: "small" },
-  value: { draw: drawValue, size: "small" },
-  histogram: { draw: drawHistogram, size: "small" },
-  ranking: { draw: drawList, size: "list" },
-  stable_list: { draw: drawList, size: "list" },
-  stable_sample: { draw: drawStableSample, size: "list" },
-  table: { draw: drawTable, size: "list" },
-  changes: { draw: drawChanges, size: "wide" },
+  series: drawSeries,
+  value: drawValue,
+  histogram: drawHistogram,
+  ranking: drawList,
+  stable_list: drawList,
+  stable_sample: drawStableSample,
+  table: drawTable,
+  changes: drawChanges,
 };
-const NARROW_TABLE = 4; // Columns that fit half of the page.
+const NARROW_TABLE = 4; // Columns that fit a part of the page's width.
 
-function card(caption, data) {
-  const isWide = data.headers?.some((names) => names.length > NARROW_TABLE);
-  const size = isWide ? "wide" : KINDS[caption.kind].size;
-  const text = caption.text && html("code", {}, caption.text);
-  const heading = html("div", { class: "heading" }, html("h2", {}, caption.title), text);
-  const section = html("section", { class: `${caption.kind} ${size}` }, heading);
-  return { caption, data, size, section, box: add(section, "div", { class: "body" }) };
+function sizeOf(caption) {
+  if (caption.kind === "changes" || sketchDataOf(caption)?.cohorts) return "wide";
+  const hasTwoParts = ["ranking", "stable_list"].includes(caption.kind) || sketchDataOf(caption);
+  return HAS_TIME && hasTwoParts ? "double" : "";
 }
 
-// Returns a function that shows a window in every view. Neighbours of one size share a row.
-function drawViews(group, select) {
-  const cards = [
-    card({ kind: "series", title: "Events", labels: [""] }, { lines: [group.events] }),
-    ...about.captions.map((caption) => card(caption, group.views[caption.view])),
-  ];
-  const rows = [];
-  cards.forEach(({ size, section }, n) => {
-    if (size !== cards[n - 1]?.size) rows.push(html("div", { class: "cards" }));
-    rows.at(-1).append(section);
+// With one window and no groups, a number's tile says all.
+const needsCard = (caption) =>
+  HAS_TIME ||
+  about.group_by.length ||
+  sketchDataOf(caption) ||
+  !["series", "value"].includes(caption.kind);
+
+function drawViews() {
+  return [EVENTS, ...about.captions].filter(needsCard).map((caption) => {
+    const text = caption.text && html("code", {}, caption.text);
+    const section = add(byId("views"), "section", { class: `${caption.kind} ${sizeOf(caption)}` });
+    section.append(html("div", { class: "heading" }, html("h2", {}, caption.title), text));
+    return KINDS[caption.kind](add(section, "div", { class: "body" }), caption);
   });
-  show("views", rows);
-  // A chart needs its width, so all the cards are in place before any is drawn.
-  const updates = cards.map(({ box, caption, data }) =>
-    KINDS[caption.kind].draw(box, caption, data, group, select),
-  );
-  return (at) => updates.forEach((update) => update(at));
 }

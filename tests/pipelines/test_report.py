@@ -2,16 +2,27 @@
 
 import base64
 import hashlib
+import io
 import json
+import random
 import re
+import sys
 from decimal import Decimal
+from itertools import pairwise
+from math import inf
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from PIL import Image
 
-from beamsketch.pipelines.report import content
+from beamsketch.pipelines.report import content, document
+from beamsketch.pipelines.store import report_merger
+from beamsketch.pipelines.tradeoff import chart
+from beamsketch.pipelines.tradeoff.findings import Findings
+from beamsketch.pipelines.tradeoff.sweep import Point
 
 RELEASED = Path(__file__).parent / "fixtures" / "release-0.1"
 HOUR = 3_600_000
@@ -34,15 +45,34 @@ formats = pytest.mark.parametrize("format", ["jsonl", "parquet", "csv"])
 
 
 class Page:
+    """A group goes by its values. Merged groups go by pairs of a column's place and its value."""
+
     def __init__(self, path):
         self.text = path.read_text()
-        found = re.findall(r'<script type="application/json" id="(.*?)">(.*?)</script>', self.text)
-        self.about, *groups = (json.loads(text) for _, text in found)
-        self.groups = dict(zip(map(tuple, self.about["groups"]), groups, strict=True))
+        found = re.findall(r'<script type="application/jsonl" id="(.*?)">([^<]*)<', self.text)
+        data = {name: list(map(json.loads, text.split("\n"))) for name, text in found}
+        (self.about,), self.windows = (
+            data["about"],
+            list(map(list, zip(*data["windows"], strict=True))),
+        )
+        self.groups, self.merged = {}, {}
+        for number, summary in enumerate(self.about["sources"]):
+            own, *views = data[f"source-{number}"]
+            time = [self.windows[n] for n in own["windows"] or range(len(self.windows))]
+            source = summary | own | {"time": time, "views": views, "total": summary["events"]}
+            if len(summary["columns"]) == len(self.about["group_by"]):
+                self.groups[tuple(summary["values"])] = source
+            else:
+                self.merged[tuple(zip(summary["columns"], summary["values"], strict=True))] = source
 
-    def view(self, title, *group):
+    def view(self, title, *group, part="views"):
         (number,) = (x["view"] for x in self.about["captions"] if x["title"] == title)
-        return self.groups[group]["views"][number]
+        return (self.groups | self.merged)[group][part][number]
+
+    def total(self, title, *group):
+        """The figure of each line, or None if the sketches were not merged."""
+        data = self.view(title, *group, part="totals")
+        return data and [line[0] for line in data["lines"]]
 
 
 def page_of(result):
@@ -101,6 +131,7 @@ def test_a_group_is_asked_for_by_its_values_joined_by_commas(summarize, command,
     page = Page(folder / "report.html")
     assert list(page.groups) == [("north", None), ("south", "2")]
     assert (page.about["rows"], page.about["all_rows"], page.about["all_groups"]) == (2, 4, 3)
+    assert page.merged[()]["total"] == 2 and page.total("n") == [2]
     refused = command("report --input", folder, "--group north").stderr
     assert "no group 'north'; give the values of shop,till, joined by commas" in refused
 
@@ -134,6 +165,8 @@ def test_of_a_live_windows_rows_the_last_counts(summarize, command, format):
     page = Page(folder / "report.html")
     assert page.groups["north", "1"]["events"] == [1, 2]
     assert page.view("paid", "north", "1")["lines"] == [[9.5, 0.3]]
+    # The stored sketches are still those of the first rows.
+    assert page.total("paid") is None and "not those of the summaries" in page.about["merge_note"]
 
 
 def test_a_rollup_shows_its_own_groups_and_windows(summarize, command, tmp_path):
@@ -143,6 +176,9 @@ def test_a_rollup_shows_its_own_groups_and_windows(summarize, command, tmp_path)
     assert page.about["title"] == "paid by shop"
     assert page.groups["north",]["time"] == [[0, 24 * HOUR]]
     assert page.view("paid", "north")["lines"] == [[15.05]]
+    page = page_of(command("rollup --input", folder, "--window all --output", tmp_path / "all"))
+    assert page.windows == [[0, 2 * HOUR]] and page.merged[()]["events"] == [7]
+    assert page.total("paid") == [15.05]
 
 
 @pytest.mark.parametrize("name", ["weighted", "deletions", "cumulative", "sliding"])
@@ -157,6 +193,11 @@ def test_a_folder_of_the_release_shows_its_rows(command, tmp_path, name):
     assert named(data["ranking"], "lists") == top
     stable = [[key for key, *_ in entries] for entries in named(data["stable_list"], "lists")]
     assert stable == [row["stable_top"]["members"] for row in rows]
+    assert page.about["merge_note"] is None
+    if name != "deletions":
+        run = json.loads((RELEASED / name / "run.json").read_text())
+        assert page.merged[()]["total"] == run["rows_read"] - run["rejects"]
+        assert page.total("Distinct k")[0] >= max(row["distinct"]["value"] for row in rows)
 
 
 def test_the_busiest_groups_are_shown_as_far_as_they_fit(summarize, monkeypatch):
@@ -195,7 +236,148 @@ def test_labels_look_alike_only_within_one_column_or_list(summarize):
 def test_only_the_pages_own_script_can_run(summarize):
     flags = "--group_by g --where g<>'</script>' --measure x=top(g,where=\"g<>'<!--'\")"
     text = page_of(summarize("g\n</script><script>\n", flags)).text
-    (script,) = re.findall(r"<script>(.*?)</script>", text, re.DOTALL)
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    assert f"script-src 'sha256-{digest}'" in text and "default-src 'none'" in text
-    assert text.count("</script>") == 3 and "<!--" not in text
+    policy = re.search(r'content="(default-src .*?)"', text)[1]
+    scripts = re.findall(r"<script>(.*?)</script>", text, re.DOTALL)
+    digests = (base64.b64encode(hashlib.sha256(x.encode()).digest()).decode() for x in scripts)
+    assert policy.endswith("; script-src " + " ".join(f"'sha256-{x}'" for x in digests))
+    assert policy.startswith("default-src 'none';") and "<!--" not in text
+    assert len(scripts) == 3 and text.count("</script>") == text.count("<script") == 7
+
+
+def test_writing_a_page_does_not_import_bokeh(summarize, monkeypatch):
+    monkeypatch.delitem(sys.modules, "bokeh", raising=False)
+    document._bokeh.cache_clear()
+    assert "Anaconda" in page_of(summarize(EVENTS, f"{FLAT} n=count()")).text  # Its licence.
+    assert "bokeh" not in sys.modules
+
+
+def visits(count=900):
+    """Few enough keys and values that every sketch is exact, however it is merged."""
+    rng = random.Random(0)
+    columns = {
+        "t": [rng.randrange(20 * 3600) for _ in range(count)],
+        "shop": rng.choices(["north", "south", "west"], k=count),
+        "till": rng.choices("12", k=count),
+        "user": [f"u{int(rng.expovariate(1 / 60))}" for _ in range(count)],
+        "price": [rng.choice([None, None, rng.randrange(100)]) for _ in range(count)],
+    }
+    return pd.DataFrame(columns).astype({"price": "Int64"})
+
+
+VISITS = visits()
+OF_VISITS = "users=distinct(user);median=quantiles(price,[0.5]);mean=mean(price);top=top(user,1)"
+
+
+def answers_for(events):
+    prices = sorted(events["price"].dropna())
+    median = prices[(len(prices) - 1) // 2]
+    return [[events["user"].nunique()], [median], [pytest.approx(sum(prices) / len(prices))]]
+
+
+@pytest.mark.parametrize("flags", ["", "--window 4h --slide 1h", "--cumulative", "--num_shards 3"])
+def test_totals_are_those_of_the_events_themselves(summarize, flags):
+    page = page_of(summarize(VISITS.to_csv(index=False), f"{FLAT} {OF_VISITS} {flags}"))
+    west, second = VISITS["shop"] == "west", VISITS["till"] == "2"
+    selections = {
+        (): VISITS,
+        ((0, "west"),): VISITS[west],
+        ((1, "2"),): VISITS[second],
+        ("west", "2"): VISITS[west & second],
+    }
+    for key, events in selections.items():
+        assert (page.groups | page.merged)[key]["total"] == len(events)
+        assert [page.total(x, *key) for x in ("users", "median", "mean")] == answers_for(events)
+        [[(leader, weight)]] = named(page.view("top", *key, part="totals"), "lists")
+        assert weight == (events["user"] == leader).sum() == events["user"].value_counts().max()
+
+
+def test_groups_are_merged_within_each_window(summarize):
+    page = page_of(summarize(VISITS.to_csv(index=False), f"{FLAT} {OF_VISITS}"))
+    for key, events in {(): VISITS, ((1, "2"),): VISITS[VISITS["till"] == "2"]}.items():
+        hours = events.groupby(events["t"] // 3600)
+        assert page.merged[key]["events"] == hours.size().tolist()
+        assert page.view("users", *key)["lines"] == [hours["user"].nunique().tolist()]
+
+
+def test_windows_that_overlap_unevenly_have_no_totals(summarize):
+    page = page_of(
+        summarize("t\n0\n4000\n", "--time_column t --window 50m --slide 45m --measure n=count()")
+    )
+    assert page.groups[()]["total"] is None and page.total("n") is None
+
+
+def test_what_a_job_cannot_afford_to_merge_the_report_command_does(summarize, command, monkeypatch):
+    monkeypatch.setattr(report_merger, "_BUDGET", 0)
+    result = summarize(VISITS.to_csv(index=False), f"{FLAT} {OF_VISITS}")
+    page = page_of(result)
+    assert page.total("users") is None and page.view("users") is None
+    assert page.merged[()]["total"] == len(VISITS)
+    assert "beamsketch report merges more" in page.about["merge_note"]
+    assert command("report --input", result.folder).status == 0
+    page = page_of(result)
+    assert page.total("users") == [VISITS["user"].nunique()] and page.about["merge_note"] is None
+
+
+def test_totals_take_in_the_groups_that_are_not_listed(summarize, monkeypatch):
+    monkeypatch.setattr(content, "MAX_GROUPS", 1)
+    page = page_of(summarize(VISITS.to_csv(index=False), f"{FLAT} {OF_VISITS}"))
+    assert len(page.groups) == 1 and page.total("users") == [VISITS["user"].nunique()]
+
+
+def test_damaged_sketches_cost_only_the_totals(summarize, command):
+    result = summarize(EVENTS, f"{FLAT} paid=sum(price)")
+    (path,) = result.folder.glob("sketches*")
+    path.write_bytes(path.read_bytes()[:-30])
+    assert command("report --input", result.folder).status == 0
+    page = page_of(result)
+    assert page.total("paid") is None and "could not be merged" in page.about["merge_note"]
+    assert page.view("paid", "north", "1")["lines"] == [[7.75, 0.3]]
+
+
+@pytest.mark.parametrize("scale", [1, 0.001, 1e9, 0])
+def test_quantiles_have_a_histogram_of_their_values(summarize, scale):
+    events = VISITS.assign(price=VISITS["price"] * scale)
+    page = page_of(summarize(events.to_csv(index=False), f"{FLAT} q=quantiles(price)"))
+    for key, own in {(): events, ((0, "west"),): events[events["shop"] == "west"]}.items():
+        data, prices = page.view("q", *key, part="from_sketch"), own["price"].dropna()
+        bins = [(-inf if x is None else x, inf if y is None else y) for x, y in data["edges"][0]]
+        counts = [[((low < prices) & (prices <= high)).sum()] for low, high in bins]
+        assert data["windows"] == [[0, *counts]]
+        assert 12 <= len(bins) <= 34 or not scale
+
+
+def test_the_latest_cohorts_are_of_keys_that_no_earlier_window_had(summarize):
+    page = page_of(summarize(VISITS.to_csv(index=False), f"{FLAT} back=retention(user)"))
+    hours = [set(users) for _, users in VISITS.groupby(VISITS["t"] // 3600)["user"]]
+    cohorts = [users.difference(*hours[:n]) for n, users in enumerate(hours)]
+    assert page.view("back", part="from_sketch") == {
+        "starts": [n * HOUR for n in range(8, 20)],
+        "cohorts": [[[len(cohorts[n] & x)] for x in hours[n:]] for n in range(8, 20)],
+    }
+    returning = [len(one & other) for one, other in pairwise(hours)]
+    assert page.view("back")["lines"][0] == [0, *returning] and page.total("back") is None
+
+
+def test_a_groups_rows_in_several_files_come_in_time_order(summarize, command):
+    folder = summarize(VISITS.to_csv(index=False), f"{FLAT} {OF_VISITS}").folder
+    before = Page(folder / "report.html").groups["west", "2"]["views"][0]
+    (path,) = folder.glob("summaries*")
+    lines = path.read_bytes().splitlines(keepends=True)
+    random.Random(0).shuffle(lines)
+    path.write_bytes(b"".join(lines[:50]))
+    (folder / "summaries-99999.jsonl").write_bytes(b"".join(lines[50:]))
+    assert command("report --input", folder).status == 0
+    assert Page(folder / "report.html").groups["west", "2"]["views"][0] == before
+
+
+@pytest.mark.parametrize("is_sample, errors", [(False, [0, 0, 0]), (True, [0.01, 1e6, inf])])
+def test_tradeoffs_chart_takes_errors_that_are_zero_huge_or_unbounded(is_sample, errors):
+    methods = zip(["plain", "price", "price"], errors, strict=True)
+    points = [Point(method, 1.0, 0.0, error, 0.0) for method, error in methods]
+    findings = Findings(5, is_sample, 1.0, points, points[-1], {})
+    image = Image.open(io.BytesIO(chart.chart([[findings, findings]])))
+    assert image.format == "PNG" and image.size == (1210, 440)
+    assert (0, 0x72, 0xB2) in {color for _, color in image.getcolors(2**16)}
+    panel = json.loads(re.search(rb'id="panels">([^<]*)', chart.page([findings]))[1])
+    assert panel["is_log"] == is_sample
+    assert [x["error"] for x in panel["curves"][0]["points"]] == [x for x in errors if x < inf]

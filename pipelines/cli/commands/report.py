@@ -7,6 +7,7 @@ from ....transforms.io.errors import DataError, UsageError
 from ...folder import REPORT, OutputFolder, folder_path
 from ...report.page import page_of, rebuild
 from ...report.text import printable
+from ...store.report_merger import ReportMerger
 from ..options import ReportOptions
 
 
@@ -16,13 +17,14 @@ def run(options: ReportOptions) -> str:
     if not target.lower().endswith((".html", ".htm")):
         raise UsageError(f"--output is the page's own path, so it ends with .html, not {target!r}")
     try:
+        merger = ReportMerger(folder.published("sketches"), on_demand=True)
         if options.output:
-            content = page_of(folder, options.group)
+            content = page_of(folder, merger, options.group)
             plain = CompressionTypes.UNCOMPRESSED
             with FileSystems.create(folder_path(target), "text/html", plain) as file:
                 file.write(content)
         else:
-            rebuild(folder, options.group)
+            rebuild(folder, merger, options.group)
     except DataError as error:
         raise UsageError(str(error)) from error
     except (BeamIOError, OSError) as error:

@@ -29,7 +29,7 @@ from ...tradeoff.findings import Findings
 from ...tradeoff.sweep import History, Sweep
 from ..options import TradeoffOptions
 
-CHART, FIGURES = "tradeoff.png", "tradeoff.json"
+PAGE, IMAGE, FIGURES = "tradeoff.html", "tradeoff.png", "tradeoff.json"
 
 _Window = tuple[str, int, int, bytes]  # Its group, start, events and weights.
 
@@ -39,7 +39,7 @@ def run(options: TradeoffOptions, beam_options: PipelineOptions) -> str:
         raise UsageError("the sweep follows the job in this process, so it must wait for the job")
     inputs = Inputs.find(options.read_options(), options.split_size, local_threads(beam_options))
     with tempfile.TemporaryDirectory() as scratch:
-        path, names = options.output or scratch, r"tradeoff\.(png|json)"
+        path, names = options.output or scratch, r"tradeoff\.(html|png|json)"
         with OutputFolder(folder_path(path), names).claim(
             options.overwrite, inputs.paths
         ) as folder:
@@ -77,7 +77,7 @@ def _run(
     if options.output is None:
         return [*lines, "", "To draw the chart, add --output FOLDER"]
     _publish(folder, found, columns, {**read, "windows": windows, "windows_swept": swept})
-    return [*lines, "", f"Wrote {CHART} and {FIGURES} to {options.output}"]
+    return [*lines, "", f"Wrote {PAGE}, {IMAGE} and {FIGURES} to {options.output}"]
 
 
 def _encoded(summary: WindowSummary) -> tuple[int, _Window]:
@@ -122,7 +122,7 @@ def _publish(
     columns: tuple[str, str | None],
     figures: dict[str, Any],
 ) -> None:
-    from ...tradeoff.chart import chart  # Matplotlib is slow to import.
+    from ...tradeoff.chart import chart, page  # Pillow is slow to import.
 
     for name, findings in found.items():
         figures[name] = {
@@ -135,5 +135,6 @@ def _publish(
                 "measure": findings.measure(*columns),
             },
         }
-    folder.put(CHART, chart([list(found.values())]))
+    folder.put(PAGE, page(list(found.values())))
+    folder.put(IMAGE, chart([list(found.values())]))
     folder.put(FIGURES, json_line(figures))

@@ -15,6 +15,7 @@ from ...report.text import printable
 from ...runners.launch import run_pipeline, waits
 from ...runners.names import IN_PROCESS
 from ...spec import JobSpec
+from ...store.report_merger import ReportMerger
 from . import graph, in_process, metrics, on_runner
 from .checkpoint import Progress
 from .follower import following
@@ -49,7 +50,7 @@ def _run_on_runner(
     run_pipeline(partial(on_runner.build, job=job, claim=claim), beam_options, on_success=finish)
     if not waits(beam_options):
         return None
-    rebuild(folder)
+    rebuild(folder, ReportMerger(folder.published("sketches")))
     return folder.manifest()
 
 
@@ -82,7 +83,7 @@ def _run_in_folder(
                 run_pipeline(build, beam_options)
     if not Progress.read(folder, launch.job_id).stopped:
         raise DataError("the runner ended the job; start the same command to go on")
-    rebuild(folder)
+    rebuild(folder, ReportMerger(folder.published("sketches")))
     if has_lock:
         folder.discard_staging()
     return folder.manifest()
