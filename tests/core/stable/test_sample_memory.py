@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from beamsketch import core
+from beamsketch.core.stable.pps import forecast
 from beamsketch.core.steps.stable_sample import StableSampleStep, exact_weights
 from tests.core.stable.instances import cost, plain_pps, replaced
 from tests.support import FLIGHTS, assert_mean
@@ -57,6 +58,19 @@ def test_estimates_are_of_the_true_weights_and_unbiased(method):
     assert_mean(estimates, sum(x for key, x in windows[-1].items() if key % 2))
     chances = np.array([sample.probabilities[key] for key in windows[-1]])
     assert chosen.fit == pytest.approx(-cost(np.array([*windows[-1].values()]), chances))
+
+
+def test_a_price_that_follows_the_traffic_errs_less_than_a_level_one(monkeypatch):
+    windows = noisy(240, volumes=(0.1,) * 8 + (1,) * 16)
+    changes = totals(core.StablePPS(10), windows)[0] / 10
+
+    def error():
+        samples = [core.StablePPS(10, 4**x, memory=16) for x in range(2, 9)]
+        return error_at(changes, samples, windows)
+
+    ours = error()
+    monkeypatch.setattr(forecast, "_PRICE_POWER", 0)
+    assert ours < error()
 
 
 def test_a_memory_of_one_window_is_the_papers_method():
