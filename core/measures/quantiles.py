@@ -1,5 +1,6 @@
 """The values at some ranks."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -26,6 +27,7 @@ from .state import SketchState
 from .views import DISTRIBUTION, View
 
 MAX_RANKS = 1001
+_OUTWARDS = {"lower": -math.inf, "upper": math.inf}
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,18 @@ def has_values(sketch: Any) -> bool:
     return bool(sketch.count) and not getattr(sketch, "is_overdrawn", False)
 
 
+def _with_rounding(values: Values) -> Values:
+    """A large 64-bit integer was rounded to a float, so its bounds take in those on either side."""
+    widened = dict(values)
+    for suffix, bounds in values.items():
+        side = _OUTWARDS.get(suffix.rpartition("_")[2])
+        if side and max(map(abs, filter(None, bounds)), default=0) >= 2**53:
+            widened[suffix] = [
+                math.nextafter(x, side) if x and 2**53 <= abs(x) <= 2**64 else x for x in bounds
+            ]
+    return widened
+
+
 @cache
 def percentile_suffix(rank: float) -> str:
     """
@@ -81,7 +95,7 @@ class Quantiles(Measure):
             kernels, spread = state.kernels(), standard_errors(DEFAULT_CONFIDENCE)
             targets = map(cache(self._targets), map(Compactors.count, kernels))
             found = map(Compactors.quantiles, kernels, repeat(self.ranks), targets, repeat(spread))
-            return by_field(self._suffixes(), list(found))
+            return _with_rounding(by_field(self._suffixes(), list(found)))
         return by_field(self._suffixes(), list(map(self._quantiles, state.sketches())))
 
     def views(self, name: str, types: Types) -> list[View]:

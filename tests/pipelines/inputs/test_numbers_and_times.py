@@ -157,3 +157,11 @@ def test_a_time_with_two_readings_counts_if_they_share_a_window(run, time, zone,
     assert run(text, f"{flags} n=count() --window week").rejects == []
     for more in ("n=count() --window 1h", "first=min(t) --window week"):
         assert "clocks changed" in run(text, f"{flags} {more}").rejects[0]["reason"]
+
+
+def test_a_quantile_that_was_rounded_has_bounds_around_it(run):
+    numbers = [2**53 - 1, 2**53 + 1, -(2**62) - 1, 2**64 - 1]
+    text = "k,v\n" + "".join(f"{k},{v}\n" for k, v in enumerate(numbers))
+    rows = run(text, "--group_by k --measure 'q=quantiles(v, [0.5])'").rows
+    assert all(x["q_p50_lower"] <= numbers[int(x["k"])] <= x["q_p50_upper"] for x in rows)
+    assert [x["k"] for x in rows if x["q_p50_lower"] == x["q_p50_upper"]] == ["0"]
