@@ -52,7 +52,7 @@ class Selection:
         It is 0 where the step is proved to be the best, and None where no bound is worked out.
         """
         gap: float | None = self.__dict__.get("_gap")
-        return gap
+        return None if gap is None else float(gap)
 
     @property
     def guarantee(self) -> float | None:

@@ -19,7 +19,8 @@ def check(options: InputOptions, other_flags: list[str]) -> None:
     source = options.job().source if isinstance(options, BatchOptions) else options.read_options()
     if options.is_live or not all(map(is_local, options.input)):
         return
-    from ...transforms.io.formats.find import Input, check_columns
+    from ...transforms.io.formats.find import Input
+    from ...transforms.io.formats.input_columns import check_columns
     from ..folder import OutputFolder, folder_path
 
     try:

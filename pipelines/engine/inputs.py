@@ -13,7 +13,8 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from ...core.aggregation.aggregation import Aggregation
 from ...transforms.io.change_feeds.truncates import Truncates
 from ...transforms.io.errors import DataError, UsageError
-from ...transforms.io.formats.find import Input, check_columns, checked_sources
+from ...transforms.io.formats.find import Input
+from ...transforms.io.formats.input_columns import check_columns, checked_sources
 from ...transforms.io.formats.objects import ObjectSnapshot
 from ...transforms.io.formats.source import END, Source, fingerprint_of
 from ...transforms.io.formats.splits import Splits, chain, ranges_of

@@ -119,8 +119,9 @@ class SetQuestions:
         merged = self.load(stored, self._measure(stored.measure))
         [states], sketches = merged.states.values(), {}
         for window, group, data in zip(merged.windows(), merged.group_keys(), states, strict=True):
-            sketch = sketches[Place(window.start, window.end, group)] = core.ThetaSketch(MAX_SIZE)
-            sketch._kernel.merge(core.ThetaSketch.from_bytes(data)._kernel)
+            sketches[Place(window.start, window.end, group)] = core.ThetaSketch.from_datasketches(
+                core.ThetaSketch.from_bytes(data).to_datasketches(), MAX_SIZE
+            )
         return sketches
 
     def _measure(self, name: str) -> Measure:

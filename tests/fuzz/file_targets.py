@@ -27,7 +27,7 @@ from beamsketch.transforms.io.formats import _avro_records, _parquet_pages
 from beamsketch.transforms.io.formats.avro_container import AvroContainer, schema_nodes
 from beamsketch.transforms.io.formats.compression import zstd
 from beamsketch.transforms.io.formats.detect import sources_in
-from beamsketch.transforms.io.formats.find import check_columns
+from beamsketch.transforms.io.formats.input_columns import check_columns
 from beamsketch.transforms.io.formats.source import END
 from beamsketch.transforms.io.options import ParseOptions, ReadOptions
 from beamsketch.transforms.io.parsing.inference import InferredFormat, infer_format

@@ -14,7 +14,7 @@ from beamsketch import transforms
 from beamsketch.pipelines.engine.inputs import Inputs
 from beamsketch.transforms.io.errors import DataError
 from beamsketch.transforms.io.formats import text
-from beamsketch.transforms.io.formats.find import find_sources
+from beamsketch.transforms.io.formats.find import Input
 from beamsketch.transforms.io.formats.source import END
 from beamsketch.transforms.io.formats.splits import chain, ranges_of, scanned
 from beamsketch.transforms.io.options import ReadOptions
@@ -66,7 +66,7 @@ CHANGES = {
 
 def found(path, data):
     path.write_bytes(data)
-    (source,) = find_sources(ReadOptions(input=(str(path),)))
+    (source,) = Input.find(ReadOptions(input=(str(path),))).sources()
     return source
 
 

@@ -16,7 +16,7 @@ from google.cloud import storage
 from beamsketch import transforms
 from beamsketch.core.schema import Column
 from beamsketch.transforms.io.errors import DataError
-from beamsketch.transforms.io.formats.find import find_sources
+from beamsketch.transforms.io.formats.find import Input
 from beamsketch.transforms.io.formats.listing import matching_files
 from beamsketch.transforms.io.formats.source import END
 from beamsketch.transforms.io.options import ParseOptions, ReadOptions
@@ -118,7 +118,7 @@ def test_a_glob_finds_the_files_that_it_finds_on_a_disk(bucket, tmp_path):
 def test_an_object_that_changes_in_the_middle_of_a_read_is_named(bucket, change):
     data = b"k\n" + (b"a" * 99 + b"\n") * 250_000
     bucket.put("changing.csv", data)
-    (source,) = find_sources(ReadOptions(input=(f"{bucket.url}/changing.csv",)))
+    (source,) = Input.find(ReadOptions(input=(f"{bucket.url}/changing.csv",))).sources()
     next(batches := source.read(0, END, 0, ["k"], False))
     if change == "removed":
         bucket.delete("changing.csv")
@@ -139,7 +139,9 @@ def many(bucket, folder, odd_ones):
     for number in range(40):
         bucket.put(f"{folder}/{number:02}", odd_ones.get(number, b"k\na\n"))
     parsing = ParseOptions(columns=(Column("k"),))
-    sources = find_sources(ReadOptions(input=(f"{bucket.url}/{folder}/",), parsing=parsing))
+    sources = list(
+        Input.find(ReadOptions(input=(f"{bucket.url}/{folder}/",), parsing=parsing)).sources()
+    )
     opened = [int(x.path[-2:]) for x in sources if x.fingerprint]
     assert len(opened) == 20 and not odd_ones.keys() & opened
     return f"{bucket.url}/{folder}/"

@@ -21,7 +21,8 @@ from .connectors.choose import CANNOT_STREAM, connector_for
 from .connectors.metadata import metadata_of
 from .connectors.watch import existing_sources
 from .errors import DataError, UsageError, as_arguments
-from .formats.find import Input, check_columns
+from .formats.find import Input
+from .formats.input_columns import check_columns
 from .formats.names import folded, matching_names
 from .formats.source import Source
 from .formats.splits import Splits

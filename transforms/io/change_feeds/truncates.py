@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ....core.measures.sample import WHOLE_ROW
 from ....core.schema import IS_EVENT, SIGN, TIME
-from ..formats.find import checked_sources
+from ..formats.input_columns import checked_sources
 from ..formats.source import END, RawBatch, Source
 from ..options import ReadOptions
 from ..parsing.inference import infer_format

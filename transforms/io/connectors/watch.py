@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import DataError, UsageError
 from ..file_systems import beam_files
 from ..formats.detect import sources_in
-from ..formats.find import check_columns
+from ..formats.input_columns import check_columns
 from ..formats.listing import matching_files
 from ..formats.source import END, RawBatch, Source
 from ..options import ReadOptions

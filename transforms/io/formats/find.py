@@ -1,8 +1,7 @@
-"""Finds the input files, and checks their columns before the job starts."""
+"""Finds the input files."""
 
 import glob
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -13,11 +12,9 @@ from ..options import ReadOptions
 from ..parsing.pruning import filters_partition
 from .detect import sources_in
 from .listing import listing_of, listing_of_folders
-from .names import matching_names, require_columns
 from .objects import ObjectSnapshot
 from .partitions import Partition, partition_of
 from .source import Source
-from .strangers import refuse_strangers
 from .tables.kinds import read_table, table_around, table_kind
 from .unopened import UnopenedSource
 
@@ -111,87 +108,9 @@ class Input:
         self.files = kept
 
 
-def find_sources(options: ReadOptions) -> list[Source]:
-    return list(Input.find(options).sources())
-
-
 def _sample(paths: list[str]) -> set[str]:
     """The first few, and others from all through the list, with the last."""
     if len(paths) <= SAMPLED_OBJECTS:
         return set(paths)
     rest, count = paths[_FIRST_OBJECTS:], SAMPLED_OBJECTS - _FIRST_OBJECTS
     return {*paths[:_FIRST_OBJECTS], *(rest[~(n * len(rest) // count)] for n in range(count))}
-
-
-def check_columns(sources: list[Source], options: ReadOptions) -> list[str]:
-    """Raises UsageError for a column that is not there, and returns notes on those that some lack.
-
-    A file with a header or a schema needs every column, unless it is one of a folder's. Other
-    columns need be in just some files. An unopened object is left to its worker, unless it may
-    have a column that no other file has.
-    """
-    check = _ColumnCheck(options)
-    for source in sources:
-        if not isinstance(source, UnopenedSource):
-            check.add(source)
-    for source in sources:
-        if isinstance(source, UnopenedSource):
-            if not (check.seen and check.unseen()):
-                break
-            for member in source.opened():
-                check.add(member)
-    notes = check.finish()
-    refuse_strangers([x for x in sources if not isinstance(x, UnopenedSource)], options.parsing)
-    return notes
-
-
-class _ColumnCheck:
-    def __init__(self, options: ReadOptions) -> None:
-        self.seen: dict[str, None] = {}
-        self._options, self._place = options, "the JSON input"
-        self._wanted = options.parsing.named_columns  # A JSON feed need not have had a deletion.
-        self._in_folders: defaultdict[tuple[str, ...], list[Source]] = defaultdict(list)
-
-    def unseen(self) -> list[str]:
-        return [name for name in self._wanted if not matching_names(name, list(self.seen))]
-
-    def add(self, source: Source) -> None:
-        required = self._options.required_columns
-        if not source.has_schema:
-            if missing := self.unseen():
-                self.seen.update(dict.fromkeys(source.columns(missing) or []))
-        elif (names := source.columns(required)) is None:
-            return
-        elif source.folder is None:
-            require_columns(required, names, source.name)
-        else:
-            require_columns([x for x in required if matching_names(x, names)], names, source.name)
-            self.seen.update(dict.fromkeys(names))
-            self._in_folders[tuple(names)].append(source)
-            self._place = source.folder
-
-    def finish(self) -> list[str]:
-        if self.seen:
-            require_columns(list(filter(self._is_due, self._wanted)), list(self.seen), self._place)
-        notes = []
-        for name in self._wanted:
-            groups = (own for x, own in self._in_folders.items() if not matching_names(name, x))
-            if lacking := [source.name.rpartition("/")[2] for own in groups for source in own]:
-                more = f" and {len(lacking) - 1:,} more" if lacking[1:] else ""
-                notes.append(f"In {lacking[0]}{more}, there is no column {name}, so it is missing")
-        return notes
-
-    def _is_due(self, name: str) -> bool:
-        """A part of a change feed may have only deletions, whose `after` is null."""
-        image = "".join(name.partition("after")[:2])
-        if not (self._options.parsing.operation_column and name.startswith(f"{image}.")):
-            return True
-        return image not in self.seen or any(x.startswith(f"{image}.") for x in self.seen)
-
-
-def checked_sources(source: Source, options: ReadOptions) -> Iterator[Source]:
-    """What a worker reads for a source. It makes the checks that the launcher left to it."""
-    for member in source.opened():
-        if member is not source and member.has_schema:
-            _ColumnCheck(options).add(member)
-        yield member

@@ -12,7 +12,7 @@ from typing import Any
 import apache_beam as beam
 
 from ..options import ReadOptions
-from .find import checked_sources
+from .input_columns import checked_sources
 from .source import END, RangeScan, Source
 
 
