@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator
 from datetime import UTC
-from decimal import Decimal
 from typing import Any
 
 from ..distinct.hyperloglog import HyperLogLog
 from ..frequency.frequent_items import FrequentItems
 from ..measures.fields import BOUNDS
 from ..measures.quantiles import percentile_suffix
-from .measures import DECIMALS
+from .measures import DECIMALS, EXACT_INTEGERS
 from .readings import (
     Preferences,
     Reading,
@@ -31,7 +30,6 @@ BOOLEAN_WORDS = dict.fromkeys(["true", "t", "yes", "y"], True) | dict.fromkeys(
 
 _PERCENT_FITTING = 99  # Of its values, for a column to have a type other than text.
 _PERCENT_NOTED = 25  # A column of text gets a note if so many of its values have another type.
-_EXACT_INTEGERS = 2**53  # A float holds every integer below it.
 _PLURALS = {TIME: "times", NUMBER: "finite numbers", BOOLEAN: "booleans"}
 
 
@@ -102,7 +100,7 @@ class ColumnProfile:
             return (self._shown(reading.most if rank else reading.least),) * 3
         found = reading.values.quantile(rank)
         lower, upper = found.lower, found.upper
-        if self.is_whole and max(-lower, upper) >= _EXACT_INTEGERS:  # The sketch has rounded them.
+        if self.is_whole and max(-lower, upper) >= EXACT_INTEGERS:  # The sketch has rounded them.
             lower, upper = math.nextafter(lower, -math.inf), math.nextafter(upper, math.inf)
         value, lower, upper = (
             self._shown(min(max(x, reading.least), reading.most))
@@ -148,8 +146,7 @@ class ColumnProfile:
         assert self.reading
         if self.reading.as_time:
             return self.reading.as_time(number).astimezone(UTC).isoformat().replace("+00:00", "Z")
-        is_whole = self.is_whole and abs(number) < 10**38
-        return int(number) if is_whole or isinstance(number, Decimal) else number
+        return int(number) if self.is_whole and abs(number) < 10**38 else float(number)
 
     def _notes(self) -> Iterator[str]:
         if self.reading and self.reading.note:

@@ -20,6 +20,7 @@ from ..windows import ALL_TIME
 
 MAX_COLUMNS = 2000
 LONGEST_LISTED = 1000  # Characters. The list of frequent values has no more of a longer one.
+EXACT_INTEGERS = 2**53  # A float holds every integer below it.
 
 INTEGERS = ("whole", "huge_whole")
 DECIMALS = ("point", "comma")  # By the decimal separator.
@@ -72,7 +73,8 @@ AGGREGATION = Aggregation(
         "null_words": m.top("null_word", capacity=_TOP_CAPACITY),
         **{name: m.count(name) for name in ("padded", "nested", "infinite", "compact_date")},
         **{name: m.quantiles(name, k=_KLL_SIZE) for name in READINGS},
-        **{f"{name}_range": m.min(name) for name in READINGS},
+        # A sketch of quantiles has the range too, unless it has rounded an integer.
+        **{f"{name}_range": m.min(name) for name in READINGS if name not in DECIMALS},
         **{
             f"{kind}_examples": StoredOnly(m.Aggregator(Examples, (m.Column(f"{kind}_text"),)))
             for kind in ("number", "time", "other")

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..quantiles.kll import KLL
 from ..windows import as_datetime, find_zone
-from .measures import DATE_ORDERS, DECIMALS, INTEGERS, TIME
+from .measures import DATE_ORDERS, DECIMALS, EXACT_INTEGERS, INTEGERS, TIME
 
 Sketches = dict[str, Any]
 """One column's sketches, by the names of their measures."""
@@ -143,7 +143,9 @@ def _from_microseconds(number: Any) -> datetime:
 def _joined(sketches: Sketches, names: list[str]) -> Reading:
     values, ends = sketches[names[0]].empty(), []
     for name in names:
-        if sketches[name].count:
-            values.merge(sketches[name])
-            ends += sketches[f"{name}_range"]
+        if (own := sketches[name]).count:
+            values.merge(own)
+            exact = sketches.get(f"{name}_range", [None, None])
+            for end, integer in zip((own.min, own.max), exact, strict=True):
+                ends.append(end if integer is None or abs(end) < EXACT_INTEGERS else integer)
     return Reading(values, min(ends, default=None), max(ends, default=None))

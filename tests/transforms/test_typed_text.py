@@ -1,4 +1,4 @@
-"""The kernels that write floats and times as text agree with Python."""
+"""The kernels that write numbers and times as text agree with Python."""
 
 from datetime import UTC, date, datetime, timedelta
 
@@ -9,6 +9,13 @@ import pytest
 from beamsketch.transforms.io.parsing.text import as_text
 
 EPOCH = datetime(1970, 1, 1)
+
+
+def test_an_integer_is_its_digits():
+    values = [sign * (10**n + step) for n in range(19) for step in (-1, 0) for sign in (1, -1)]
+    values += [-(2**63), 2**63 - 1]
+    assert as_text(pa.array([0, *values, None])[1:]).to_pylist() == [*map(str, values), ""]
+    assert as_text(pa.array([-128, None], pa.int8())).to_pylist() == ["-128", ""]
 
 
 def test_a_float_is_its_shortest_digits_in_the_notation_of_arrows_cast():

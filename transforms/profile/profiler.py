@@ -36,7 +36,9 @@ class ColumnBatch:
 
     @cached_property
     def nbytes(self) -> int:
-        return sum(map(column_size, self.columns.values()))
+        """Once any dictionary that is not taken alone is decoded."""
+        columns = self.columns.values()
+        return sum(column_size(x) if len(x) < _ENCODED_ROWS else x.nbytes for x in columns)
 
 
 beam.coders.registry.register_coder(ColumnBatch, BatchCoder)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...core.profile.measures import LONGEST_LISTED, TIME, Selection
+from ...core.profile.measures import DECIMALS, EXACT_INTEGERS, LONGEST_LISTED, TIME, Selection
 from ...core.schema import Column, Kind
 from ...core.windows import FIRST_TIME, LAST_TIME
 from ..io.options import ParseOptions
@@ -18,7 +18,7 @@ from ..io.parsing.columns import ColumnParser, without_words
 from ..io.parsing.inferred import InferredFormat
 from ..io.parsing.keys import normalize_keys
 from ..io.parsing.numbers import as_decimals
-from ..io.parsing.text import as_text, is_binary, plain_column, string_buffers
+from ..io.parsing.text import as_text, is_binary, is_blank, plain_column, string_buffers
 from ..io.parsing.times import ORDERS, Times, as_times, from_dates
 from ..io.parsing.zones import in_zone
 from ._shapes import Shape, shapes_of
@@ -69,30 +69,30 @@ def _of_typed_times(column: pa.Array, text: pa.Array, zone: str) -> Iterator[Sel
     times = times._replace(microseconds=times.microseconds.copy())  # Arrow's are read-only.
     yield from _keys(text, rows := np.flatnonzero(~times.missing))
     is_time = _are_times(times, zone)
-    yield _reading(TIME, times.microseconds, np.flatnonzero(is_time))
+    yield from _reading(TIME, times.microseconds, np.flatnonzero(is_time))
     yield Selection(("other_examples",), text, rows[~is_time[rows]])
 
 
 def _of_typed_numbers(column: pa.Array, text: pa.Array) -> Iterator[Selection]:
-    rows = np.flatnonzero(np.diff(string_buffers(text)[0]))
+    rows = np.flatnonzero(~is_blank(text))
     yield from _keys(text, rows)
     yield Selection(("number_examples",), text, rows)
     if column.type != pa.float64():
         yield from _integers(column.cast(pa.int64()).fill_null(0).to_numpy(), rows)
         return
     values = column.to_numpy(zero_copy_only=False)
-    yield _reading("point", values, np.flatnonzero(np.isfinite(values)))
+    yield from _reading("point", values, np.flatnonzero(np.isfinite(values)))
     for name in ("infinite", "other_examples"):
         yield Selection((name,), text, np.flatnonzero(np.isinf(values)))
 
 
 def _of_formatted_times(text: pa.Array, options: ParseOptions) -> Iterator[Selection]:
     is_absent = parse_numbers(*string_buffers(text), ord("."))[0] == Status.MISSING.value
-    is_empty = np.diff(string_buffers(text)[0]) == 0
+    is_empty = is_blank(text)
     times, is_time = _parsed_times(text, options, options.time_format)
     yield from _keys(text, np.flatnonzero(~is_absent))
     yield Selection(("null_words",), text, np.flatnonzero(is_absent & ~is_empty))
-    yield _reading(TIME, times, np.flatnonzero(is_time))
+    yield from _reading(TIME, times, np.flatnonzero(is_time))
     yield Selection(("other_examples",), text, np.flatnonzero(~is_absent & ~is_time))
 
 
@@ -102,15 +102,15 @@ def _of_text(text: pa.Array, options: ParseOptions) -> Iterator[Selection]:
     if (is_long := statuses == Status.LONG.value).any():
         points[is_long] = pc.ascii_trim(text.filter(is_long), " \t").cast(pa.float64()).to_numpy()
     shapes, commas, is_padded = shapes_of(*buffers, statuses, points)
-    first, last = shapes.min(), shapes.max()
+    first, last, every = shapes.min(), shapes.max(), np.arange(len(shapes))
 
     def rows(least: Shape, most: Shape | None = None) -> Rows:
         """Those whose shape is the one, or from the one to the other."""
         low, high = least.value, (least if most is None else most).value
         if high < first or last < low:
-            return np.zeros(0, np.int64)
+            return every[:0]
         if low <= first and last <= high:
-            return np.arange(len(shapes))
+            return every
         return np.flatnonzero((low <= shapes) & (shapes <= high))
 
     yield from _keys(text, rows(Shape.WHOLE, Shape.TEXT))
@@ -121,8 +121,8 @@ def _of_text(text: pa.Array, options: ParseOptions) -> Iterator[Selection]:
     yield Selection(("number_examples",), text, rows(Shape.WHOLE, Shape.COMMA))
     yield from _integers(wholes, rows(Shape.WHOLE))
     yield from _huge_integers(text, points, rows(Shape.HUGE_WHOLE))
-    yield _reading("point", points, rows(Shape.POINT, Shape.EITHER))
-    yield _reading("comma", commas, rows(Shape.EITHER, Shape.COMMA))
+    yield from _reading("point", points, rows(Shape.POINT, Shape.EITHER))
+    yield from _reading("comma", commas, rows(Shape.EITHER, Shape.COMMA))
     if len(dates := rows(Shape.DATE, Shape.CLOCK)):
         yield from _dates(text, dates, shapes, options)
         first = shapes.min()
@@ -131,7 +131,8 @@ def _of_text(text: pa.Array, options: ParseOptions) -> Iterator[Selection]:
 
 def _keys(text: pa.Array, rows: Rows) -> Iterator[Selection]:
     """Both measures take one selection, and so one hash of each value, unless some are long."""
-    if np.diff(string_buffers(text)[0]).max(initial=0) <= LONGEST_LISTED:
+    ends = string_buffers(text)[0]
+    if (ends[1:] - ends[:-1]).max(initial=0) <= LONGEST_LISTED:
         yield Selection(("distinct", "top"), text, rows)
         return
     cut = pc.binary_join_element_wise(pc.utf8_slice_codeunits(text, 0, LONGEST_LISTED), "...", "")
@@ -140,12 +141,16 @@ def _keys(text: pa.Array, rows: Rows) -> Iterator[Selection]:
     yield Selection(("top",), pc.if_else(is_long, cut, text), rows)
 
 
-def _reading(name: str, values: NDArray[Any], rows: Rows) -> Selection:
-    return Selection((name, f"{name}_range"), pa.array(values), rows)
+def _reading(name: str, values: NDArray[Any], rows: Rows) -> Iterator[Selection]:
+    if not len(rows):
+        return
+    yield Selection((name,), array := pa.array(values), rows)
+    if name not in DECIMALS and not -EXACT_INTEGERS < values.min() <= values.max() < EXACT_INTEGERS:
+        yield Selection((f"{name}_range",), array, rows)
 
 
 def _integers(values: Rows, rows: Rows) -> Iterator[Selection]:
-    yield _reading("whole", values, rows)
+    yield from _reading("whole", values, rows)
     if len(rows):
         rows = np.flatnonzero((_COMPACT_DATES[0] <= values) & (values <= _COMPACT_DATES[1]))
     if len(rows):
@@ -180,9 +185,11 @@ def _dates(
         ordered = from_dates(likely, order)
         found[name] = ordered.microseconds, _are_times(ordered, options.timezone) & plain.unordered
     for name, (times, is_time) in found.items():
-        values = np.zeros(len(text), np.int64)
-        values[rows] = times
-        yield _reading(name, values, rows[is_time])
+        values = times
+        if len(rows) < len(text):
+            values = np.zeros(len(text), np.int64)
+            values[rows] = times
+        yield from _reading(name, values, rows[is_time])
     rows = rows[np.logical_or.reduce([is_time for _, is_time in found.values()])]
     yield Selection(("time_examples",), text, rows)
     shapes[rows] = Shape.EMPTY

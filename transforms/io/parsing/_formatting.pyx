@@ -1,4 +1,4 @@
-"""Writes the usual floats and times as text, several times as fast as Arrow's casts.
+"""Writes the usual numbers and times as text, several times as fast as Arrow's casts.
 
 Each function gives the buffers of a column, with no text for the values that it leaves to those.
 """
@@ -86,6 +86,24 @@ cdef inline uint8_t* write_clock(uint8_t* out, uint64_t microseconds) noexcept n
     if microseconds % 1000000 == 0:
         return out + 9
     return write_digits(out + 10, microseconds % 1000000, 6)
+
+
+def format_integers(const int64_t[::1] values, const uint8_t[::1] is_wanted):
+    """Those of the wanted ones that have at most 15 digits."""
+    cdef Py_ssize_t row, rows = values.shape[0]
+    result = np.zeros(rows + 1, np.int32), np.empty(WIDEST * rows + 1, np.uint8)
+    cdef int32_t[::1] ends = result[0]
+    cdef uint8_t[::1] text = result[1]
+    cdef uint8_t* out = &text[0]
+    cdef uint64_t size
+    with nogil:
+        for row in range(rows):
+            size = -<uint64_t>values[row] if values[row] < 0 else <uint64_t>values[row]
+            if is_wanted[row] and size < 1000000000000000ULL:
+                out[0] = b"-"
+                out = write_digits(out + (values[row] < 0), size, digits_before_point(size))
+            ends[row + 1] = out - &text[0]
+    return result
 
 
 def format_floats(const double[::1] values):

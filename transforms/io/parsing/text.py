@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from ....core.windows import epoch_microseconds
 from ..json_text import to_json
-from ._formatting import format_floats, format_times
+from ._formatting import format_floats, format_integers, format_times
+
+_Buffers = tuple[NDArray[np.int32], NDArray[np.uint8]]
 
 _BINARY = (pa.binary(), pa.large_binary(), pa.binary_view())
 _HEX = "\\x"
@@ -65,6 +67,8 @@ def _converted(column: pa.Array) -> pa.Array:
     kind = column.type
     if is_binary(kind):
         return _binary_as_text(column)
+    if pa.types.is_signed_integer(kind):
+        return _with_others(_usual_integers(column), column, lambda x: x.cast(pa.string()))
     if pa.types.is_floating(kind):
         return _with_others(_usual_floats(column), column, _floats_as_text)
     if pa.types.is_decimal(kind):
@@ -94,7 +98,7 @@ def _binary_as_text(column: pa.Array) -> pa.Array:
 
 
 def _with_others(
-    usual: tuple[NDArray[np.int32], NDArray[np.uint8]] | None,
+    usual: _Buffers | None,
     column: pa.Array,
     convert: Callable[[pa.Array], pa.Array],
 ) -> pa.Array:
@@ -108,13 +112,20 @@ def _with_others(
     return pc.replace_with_mask(text, pa.array(is_left), convert(column.filter(is_left)))
 
 
-def _usual_floats(column: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]] | None:
+def _usual_integers(column: pa.Array) -> _Buffers | None:
+    if len(column) > _MOST_FORMATTED:
+        return None
+    values = column.cast(pa.int64()).fill_null(0).to_numpy()
+    return format_integers(values, np.asarray(column.is_valid()).view(np.uint8))
+
+
+def _usual_floats(column: pa.Array) -> _Buffers | None:
     if column.type != pa.float64() or len(column) > _MOST_FORMATTED:
         return None
     return format_floats(column.to_numpy(zero_copy_only=False))
 
 
-def _usual_times(column: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]] | None:
+def _usual_times(column: pa.Array) -> _Buffers | None:
     kind, is_timestamp = column.type, pa.types.is_timestamp(column.type)
     if pa.types.is_time(kind) or len(column) > _MOST_FORMATTED:
         return None
