@@ -135,6 +135,11 @@ function drawKeys(box, caption, onFollow) {
   return { choose, toggle, isFollowed: (key) => key === followed };
 }
 
+// A plain list goes beside a stable one that follows it, so that their changes can be compared.
+const isBeforeStable = (caption) =>
+  caption.kind === "ranking" &&
+  about.captions[about.captions.indexOf(caption) + 1]?.kind === "stable_list";
+
 function drawList(box, caption) {
   const columns = add(box, "div", { class: "columns" });
   const mark = () => {
@@ -144,8 +149,8 @@ function drawList(box, caption) {
   };
   const chart = HAS_TIME && drawKeys(add(columns), caption, mark);
   const list = add(columns, "div", { class: "list" });
-  const places =
-    HAS_TIME && disclosure(box, "Which keys hold the places", caption.kind === "stable_list");
+  const isOpen = caption.kind === "stable_list" || isBeforeStable(caption);
+  const places = HAS_TIME && disclosure(box, "Which keys hold the places", isOpen);
   const step = () => {
     const { source, data, place, at, title } = momentFor(caption);
     const before = at !== null && data?.lists[place - 1];

@@ -118,6 +118,7 @@ const needsCard = (caption) =>
 
 function drawViews() {
   return [EVENTS, ...about.captions].filter(needsCard).map((caption) => {
+    if (isBeforeStable(caption)) add(byId("views"), "div", { class: "row-break" });
     const text = caption.text && html("code", {}, caption.text);
     const section = add(byId("views"), "section", { class: `${caption.kind} ${sizeOf(caption)}` });
     section.append(html("div", { class: "heading" }, html("h2", {}, caption.title), text));
