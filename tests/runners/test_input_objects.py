@@ -165,7 +165,23 @@ def test_a_worker_gives_the_error_that_the_launcher_would(bucket):
     with pytest.raises(ValueError, match="has no column 'k'") as at_launch:
         beam.Pipeline(RUNNER, bucket.options) | transforms.ReadEvents(f"{folder}03", ["k"])
     pipeline = beam.Pipeline(RUNNER, bucket.options)
-    _ = pipeline | transforms.ReadEvents(folder, ["k"])
+    _ = pipeline | transforms.ReadEvents(f"{folder}*", ["k"])
     with pytest.raises(Exception, match="has no column 'k'") as in_worker:
         pipeline.run()
     assert str(at_launch.value) in str(in_worker.value)
+
+
+@on_cloud_storage
+@pytest.mark.parametrize("name, stray", [("text", b"key\na\n"), ("json", b'{"entries": 1}')])
+def test_a_worker_refuses_a_stray_object_of_a_folder(bucket, name, stray):
+    pipeline = beam.Pipeline(RUNNER, bucket.options)
+    _ = pipeline | transforms.ReadEvents(many(bucket, name, {3: stray}), ["k"])
+    with pytest.raises(Exception, match="03 has none of the columns of"):
+        pipeline.run()
+
+
+def test_a_glob_may_match_folders(bucket):
+    for name in ("day=1/a.csv", "day=1/_SUCCESS", "day=2/b/a.csv", "other/a.csv"):
+        bucket.put(f"days/{name}", b"k\na\n")
+    found = Input.find(ReadOptions(input=(f"{bucket.url}/days/day=*",)))
+    assert [file.partition for file in found.files.values()] == [{"day": "1"}, {"day": "2"}]

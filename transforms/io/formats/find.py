@@ -55,16 +55,21 @@ class Input:
         """Every local file is opened. Of many objects only a sample is; workers open the rest."""
         objects = [x for x, file in self.files.items() if isinstance(file.found, ObjectSnapshot)]
         sample, options = _sample(objects), self.options
+        peers: dict[str | None, tuple[Source, list[str]]] = {}
         for path, (found, folder, _) in self.files.items():
             if isinstance(found, Source):
                 yield found
             elif isinstance(found, int):
                 yield from sources_in(path, found, options, folder=folder)
             elif path in sample:
-                yield from sources_in(path, found.size, options, found, folder)
+                yield from (opened := sources_in(path, found.size, options, found, folder))
+                needs_peer = folder and folder not in peers and len(sample) < len(objects)
+                if needs_peer and (names := opened[0].columns([])):
+                    peers[folder] = opened[0], names
             else:
+                peer = peers.get(folder)
                 yield UnopenedSource(
-                    path, found.size, snapshot=found, folder=folder, options=options
+                    path, found.size, snapshot=found, folder=folder, options=options, peer=peer
                 )
 
     def _add(self, pattern: str) -> None:

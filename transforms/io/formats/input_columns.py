@@ -46,9 +46,7 @@ class _ColumnCheck:
         if not source.has_schema:
             if missing := self.unseen():
                 self.seen.update(dict.fromkeys(source.columns(missing) or []))
-            # Where a row must have a named column, a stray record is a reject, and does no harm.
-            if source.folder and not self._options.parsing.required:
-                self._first_names.append((source, source.columns([]) or []))
+            self._add_first_record(source)
         elif (names := source.columns(required)) is None:
             return
         elif source.folder is None:
@@ -59,6 +57,15 @@ class _ColumnCheck:
             self._in_folders[tuple(names)].append(source)
             self._first_names.append((source, names))
             self._place = source.folder
+
+    def check_alone(self, source: Source, peer: tuple[Source, list[str]] | None) -> None:
+        """What can be told of one file, beside another of its folder."""
+        if source.has_schema:
+            self.add(source)
+        elif peer:
+            self._add_first_record(source)
+        if peer:
+            refuse_strangers([peer, *self._first_names], self._wanted)
 
     def finish(self) -> list[str]:
         if self.seen:
@@ -72,6 +79,11 @@ class _ColumnCheck:
                 notes.append(f"In {lacking[0]}{more}, there is no column {name}, so it is missing")
         return notes
 
+    def _add_first_record(self, source: Source) -> None:
+        """Where a row must have a named column, a stray record is a reject, and does no harm."""
+        if source.folder and not self._options.parsing.required:
+            self._first_names.append((source, source.columns([]) or []))
+
     def _is_due(self, name: str) -> bool:
         """A part of a change feed may have only deletions, whose `after` is null."""
         image = "".join(name.partition("after")[:2])
@@ -83,6 +95,6 @@ class _ColumnCheck:
 def checked_sources(source: Source, options: ReadOptions) -> Iterator[Source]:
     """What a worker reads for a source. It makes the checks that the launcher left to it."""
     for member in source.opened():
-        if member is not source and member.has_schema:
-            _ColumnCheck(options).add(member)
+        if isinstance(source, UnopenedSource):
+            _ColumnCheck(options).check_alone(member, source.peer)
         yield member

@@ -10,9 +10,13 @@ from .source import END, RangeScan, RawBatch, Source
 
 @dataclass(frozen=True)
 class UnopenedSource(Source):
-    """It is cut into ranges by its size. If it cannot be split, the first stands for them all."""
+    """It is cut into ranges by its size. If it cannot be split, the first stands for them all.
+
+    `peer` is an opened file of its folder, with its columns, by which to tell a stray one.
+    """
 
     options: ReadOptions = field(kw_only=True)
+    peer: tuple[Source, list[str]] | None = field(default=None, kw_only=True, compare=False)
 
     def opened(self) -> list[Source]:
         return sources_in(self.path, self.size, self.options, self.snapshot, self.folder)
