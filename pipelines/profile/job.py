@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,19 +10,19 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from ...core.aggregation.partials import PartialAggregates
-from ...core.profile.measures import row_count
 from ...core.profile.table import TableProfile
 from ...transforms.io.errors import DataError, UsageError
 from ...transforms.io.formats.all_columns import AllColumns
 from ...transforms.io.formats.compression import open_bytes
 from ...transforms.io.formats.names import folded, require_columns
-from ...transforms.io.formats.splits import Splits
+from ...transforms.io.formats.source import END
+from ...transforms.io.formats.splits import Splits, chain, ranges_of
 from ...transforms.io.formats.unopened import UnopenedSource
 from ...transforms.io.options import ParseOptions
 from ...transforms.profile.profile import SketchColumns, preferences_of
-from ...transforms.profile.profiler import ColumnBatch
+from ...transforms.profile.profiler import ColumnBatch, Profiler
 from ..engine.inputs import Inputs
-from ..engine.progress import is_shown
+from ..engine.progress import is_shown, progress_bar
 from ..engine.rejects_check import check_rejects
 from ..engine.tally import account
 from ..folder import MANIFEST, OutputFolder, folder_path
@@ -72,29 +72,50 @@ def run_profile(
         parsing = replace(parsing, time_column=spellings.get(folded(name), name))
     reader = ColumnReader(options, choose, spellings, folder, is_shown(folder), inputs.threads)
 
-    def build(pipeline: beam.Pipeline) -> None:
-        _ = (
-            pipeline
-            | "Split" >> Splits(inputs.files, inputs.split_size, spreads=not inputs.local_threads)
-            | "Read" >> beam.FlatMap(reader.read).with_output_types(ColumnBatch)
-            | "Sketch" >> SketchColumns(parsing, inputs.threads)
-            | "Stage" >> beam.Map(_stage, folder)
-        )
-
-    inputs.run(build, beam_options, folder)
-    partials = row_count(0)
-    for path in folder.staged("states"):
-        with open_bytes(path) as file:
-            partials = PartialAggregates.from_bytes(file.read())
-    read = account(folder, int(partials.events.sum()))
-    read["notes"] = [*inputs.notes, *read["notes"]]
-    check_rejects(read, folder, None, bool(folder.results()), can_allow=False)
     try:
+        if inputs.local_threads:
+            partials = _in_process(inputs, reader, parsing)
+        else:
+            partials = _on_runner(inputs, reader, parsing, beam_options)
         profile = TableProfile.of(partials, preferences_of(parsing))
     except OverflowError as error:
         raise DataError(str(error)) from error
+    read = account(folder, int(partials.events.sum()))
+    read["notes"] = [*inputs.notes, *read["notes"]]
+    check_rejects(read, folder, None, bool(folder.results()), can_allow=False)
     _require([*choose.selected, parsing.time_column], list(profile.columns))
     return Outcome(profile, partials, parsing, read)
+
+
+def _in_process(inputs: Inputs, reader: ColumnReader, parsing: ParseOptions) -> PartialAggregates:
+    """One worker has nothing to shuffle, and a pipeline would only add to its time."""
+    profiler = Profiler(parsing, inputs.threads)
+    with progress_bar(reader.folder, inputs.size):
+        for number, file in enumerate(inputs.files):
+            for split in chain(number, ranges_of(file, END)):
+                with closing(reader.read(split)) as batches:
+                    for batch in batches:
+                        profiler.add(batch)
+    return PartialAggregates.concat(list(profiler.partials()))
+
+
+def _on_runner(
+    inputs: Inputs, reader: ColumnReader, parsing: ParseOptions, options: PipelineOptions
+) -> PartialAggregates:
+    def build(pipeline: beam.Pipeline) -> None:
+        _ = (
+            pipeline
+            | "Split" >> Splits(inputs.files, inputs.split_size)
+            | "Read" >> beam.FlatMap(reader.read).with_output_types(ColumnBatch)
+            | "Sketch" >> SketchColumns(parsing)
+            | "Stage" >> beam.Map(_stage, reader.folder)
+        )
+
+    inputs.run(build, options, reader.folder)
+    for path in reader.folder.staged("states"):
+        with open_bytes(path) as file:
+            return PartialAggregates.from_bytes(file.read())
+    raise DataError("the job left no profile here; give an --output that all the workers see")
 
 
 def publish(outcome: Outcome, folder: OutputFolder, files: dict[str, bytes]) -> None:
@@ -133,5 +154,5 @@ def _require(wanted: list[str | None], names: list[str]) -> None:
 
 
 def _stage(merged: bytes, folder: OutputFolder) -> None:
-    with folder.stage("states", "0", durable=False) as file:  # `account` finds it if it is lost.
+    with folder.stage("states", "0", durable=False) as file:
         file.write(merged)

@@ -1,7 +1,7 @@
 """Reads every column of one split. Rejects and a tally go to the staging folder."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -59,7 +59,7 @@ class ColumnReader:
     is_metered: bool
     threads: int
 
-    def read(self, split: Split) -> Iterator[ColumnBatch]:
+    def read(self, split: Split) -> Generator[ColumnBatch, None, None]:
         for part in split.opened(self.options):
             yield from self._read(part)
 

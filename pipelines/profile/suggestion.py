@@ -228,7 +228,7 @@ def _window(time: ColumnProfile, zone: str) -> str:
     are_dates = first.time() == last.time() and first != last
     # A time that a change of clocks repeats is rejected unless both readings are in one window.
     least = _DAY if are_dates or zone != "UTC" else 0
-    most = min(_MOST_WINDOWS, max(time.values // 5, 5))
+    most = min(_MOST_WINDOWS, max(time.values // 3, 10))
     span = (last - first).total_seconds()
     return next(
         (x for x, size in _WINDOWS.items() if size >= least and span <= most * size), "year"

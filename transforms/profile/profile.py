@@ -93,15 +93,14 @@ class SketchColumns(beam.PTransform[beam.PCollection[Any], beam.PCollection[byte
 
     Args:
         options: How values are read.
-        threads: How many threads a task may use.
     """
 
-    def __init__(self, options: ParseOptions, threads: int = 1) -> None:
+    def __init__(self, options: ParseOptions) -> None:
         super().__init__()
-        self._options, self._threads = options, threads
+        self._options = options
 
     def expand(self, elements: beam.PCollection[Any]) -> beam.PCollection[bytes]:
-        fn = beam.ParDo(_SketchFn(self._options, self._threads))
+        fn = beam.ParDo(_SketchFn(self._options))
         merged: beam.PCollection[bytes] = (
             elements
             | "Aggregate" >> fn.with_output_types(tuple[int, bytes])
@@ -116,11 +115,11 @@ def preferences_of(options: ParseOptions) -> Preferences:
 
 
 class _SketchFn(beam.DoFn):
-    def __init__(self, options: ParseOptions, threads: int) -> None:
-        self._options, self._threads = options, threads
+    def __init__(self, options: ParseOptions) -> None:
+        self._options = options
 
     def start_bundle(self) -> None:
-        self._profilers = defaultdict[Any, Profiler](lambda: Profiler(self._options, self._threads))
+        self._profilers = defaultdict[Any, Profiler](lambda: Profiler(self._options))
         self._records = defaultdict[Any, list[Any]](list)
 
     def process(self, element: Any, window: Any = beam.DoFn.WindowParam) -> None:

@@ -5,7 +5,7 @@ empty name is numbered. So a row is rejected only if it cannot be taken apart.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
@@ -67,7 +67,9 @@ class AllColumns:
         names = self.source.columns([]) if self.source.has_schema else None
         return self.choose([name for name in dict.fromkeys(names or ()) if name])
 
-    def tasks(self, start: int, stop: int, skipped: int) -> Iterator[Callable[[], RawBatch]]:
+    def tasks(
+        self, start: int, stop: int, skipped: int
+    ) -> Generator[Callable[[], RawBatch], None, None]:
         """As `Source.read_in_tasks`."""
         source, partition = self.source, {}
         if type(source) is PartitionedSource:  # It would keep only the columns that are named.
