@@ -42,7 +42,7 @@ def read(data: bytes) -> tuple[int, _Hashes]:
     source.require(not source.left, "it goes on past its hashes")
     source.require(0 < theta <= NO_THRESHOLD, "its threshold is out of range")
     source.require(_rise(hashes, theta), "its hashes are out of order")
-    return theta, np.require(hashes, np.uint64, "CA")
+    return theta, np.require(hashes, np.uint64, ["C", "A"])
 
 
 def _rise(hashes: _Hashes, theta: int) -> bool:
