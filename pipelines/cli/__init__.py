@@ -77,6 +77,7 @@ def _run(command: Command, options: Any, beam_flags: list[str], strict: bool) ->
         if beam_flags:
             ours = [f"--{field.name}" for field in flags_of(command.options)]
             raise UsageError(f"there is no flag {beam_flags[0]}{did_you_mean(beam_flags[0], ours)}")
+        keep_freed_memory()
         return str(importlib.import_module(command.module, __package__).run(options))
     try:
         return _run_pipeline(command, options, beam_flags, strict)

@@ -19,6 +19,7 @@ from ...transforms.io.connectors.choose import CANNOT_STREAM
 from ...transforms.io.errors import UsageError
 from ..runners import prism
 from ..runners.names import DASK, IN_PROCESS
+from ..runners.options import CachedOptions
 from .first_checks import unknown_flag
 
 _HAVE_OWN_FLAGS = ("FlinkRunner", "PortableRunner", "SparkRunner")
@@ -41,7 +42,7 @@ def beam_options(
     unknown = _unknown(flags, our_flags, kind)
     if unknown and strict:
         raise UsageError(unknown)
-    options = PipelineOptions(flags)
+    options = CachedOptions(flags)
     standard = options.view_as(StandardOptions)
     standard.runner = name
     if name == IN_PROCESS and not any(x.startswith("--direct_num_workers") for x in flags):

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...core.aggregation.aggregation import Aggregation
 from ...core.aggregation.partials import PartialAggregates, merge_all
 from ...core.conditions import Condition
 from ...core.errors import ParseError
+from ...core.garbage_collection import gc_paused
 from ...core.windows import Times
 from ...transforms.io.errors import DataError
 from ...transforms.io.formats.source import RawBatch
@@ -70,7 +72,8 @@ class Regrouping:
         """One row for each new window and group, in order. None if no record is taken."""
         parts = [self._parts(run) for run in self.store.runs]  # This checks every run first.
         try:
-            merged = merge_all((x for own in parts for x in own), self.aggregation.aggregators)
+            with gc_paused():
+                merged = merge_all(chain.from_iterable(parts), self.aggregation.aggregators)
         except (OverflowError, TypeError, ValueError) as error:
             raise DataError(f"cannot merge the stored sketches: {error}") from error
         self.store.check_reruns()

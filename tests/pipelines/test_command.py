@@ -1,5 +1,6 @@
 """Usage errors, and the safety of the output folder."""
 
+import copy
 import functools
 import gzip
 import os
@@ -9,6 +10,7 @@ import sys
 import time
 
 import pytest
+from apache_beam.options.pipeline_options import GoogleCloudOptions
 
 from beamsketch.core.measures import SketchState
 from beamsketch.pipelines.cli.options import Options
@@ -17,6 +19,7 @@ from beamsketch.pipelines.engine import progress
 from beamsketch.pipelines.engine.batch_writer import BatchWriter, Written
 from beamsketch.pipelines.engine.commit.claim import claimed
 from beamsketch.pipelines.engine.tally import Tally, stage_tally
+from beamsketch.pipelines.runners.options import CachedOptions
 from beamsketch.pipelines.store.sketch_file import Origin
 from beamsketch.transforms.io.errors import DataError
 
@@ -175,6 +178,7 @@ def test_help_and_the_usual_mistakes_need_neither_beam_nor_scipy(tmp_path, flags
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert said in done.stdout + done.stderr and "beamsketch.pipelines.cli.flags" in done.stderr
     assert "apache_beam" not in done.stderr and "scipy" not in done.stderr
+    assert "pandas" not in done.stderr or "--help" not in flags  # pyarrow's first array imports it.
 
 
 def test_the_first_checks_know_every_flag_of_beams():
@@ -200,3 +204,12 @@ def test_the_flags_for_worker_processes_read_every_row_and_start_no_process(tmp_
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, timeout=200)
     assert re.search(rb"events +5,000\ndistinct k +50\n", done.stdout)
     assert len(re.findall(rb"\| +apache_beam\n", done.stderr)) == 1
+
+
+def test_cached_views_share_their_values_and_a_copy_has_its_own_with_no_impersonation():
+    options = CachedOptions(["--impersonate_service_account=launcher"])
+    options.view_as(GoogleCloudOptions).job_name = "first"
+    copied = copy.deepcopy(options)
+    copied.view_as(GoogleCloudOptions).job_name = "second"
+    assert [x.get_all_options()["job_name"] for x in (options, copied)] == ["first", "second"]
+    assert copied.view_as(GoogleCloudOptions).impersonate_service_account is None

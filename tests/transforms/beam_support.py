@@ -10,11 +10,11 @@ from unittest.mock import Mock
 
 import apache_beam as beam
 from apache_beam.metrics import MetricsFilter
-from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.testing.test_pipeline import TestPipeline
 from apache_beam.transforms.window import GlobalWindow, TimestampedValue
 from apache_beam.utils.windowed_value import PaneInfoTiming
 
+from beamsketch.pipelines.runners.options import CachedOptions
 from beamsketch.transforms import counters
 
 IN_PROCESS = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
@@ -41,11 +41,11 @@ class Run(NamedTuple):
 
 
 def batch_pipeline(*flags):
-    return TestPipeline(IN_PROCESS, PipelineOptions(list(flags)))
+    return TestPipeline(IN_PROCESS, CachedOptions(list(flags)))
 
 
 def stream_pipeline():
-    return TestPipeline("BundleBasedDirectRunner", PipelineOptions(["--streaming"]))
+    return TestPipeline("BundleBasedDirectRunner", CachedOptions(["--streaming"]))
 
 
 def watch(monkeypatch, name):

@@ -13,7 +13,7 @@ from ..parsing.text import plain_column
 
 _TEXT = b"__debezium_unavailable_value"
 _HSTORE = b'{"%b":"%b"}' % (_TEXT, _TEXT)
-_SPELLINGS = pa.array([_TEXT, base64.b64encode(_TEXT), _TEXT.hex().encode(), _HSTORE])
+_SPELLINGS = [_TEXT, base64.b64encode(_TEXT), _TEXT.hex().encode(), _HSTORE]
 
 
 def unavailable(column: pa.Array) -> NDArray[np.bool_]:
@@ -21,7 +21,7 @@ def unavailable(column: pa.Array) -> NDArray[np.bool_]:
         column = plain_column(column)
     if column.type not in (pa.string(), pa.binary()):
         return np.zeros(len(column), bool)
-    return np.asarray(pc.is_in(column.view(pa.binary()), _SPELLINGS))
+    return np.asarray(pc.is_in(column.view(pa.binary()), pa.array(_SPELLINGS)))
 
 
 def refuse_unavailable(raw: RawBatch, names: list[str], rows: NDArray[np.bool_]) -> None:

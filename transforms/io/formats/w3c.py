@@ -22,7 +22,7 @@ from .text import Block, TextSource, text_column
 FIELDS = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?#(?:Fields:|fields\t)(.*)")
 TIMESTAMP = "timestamp"  # A line's `date` and `time` together, which are in UTC.
 
-_MISSING = pa.array(["-", "(empty)"])
+_MISSING = ["-", "(empty)"]
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,8 @@ class W3cSource(TextSource):
         numbers = list(map(fields.index, read))
         buffers, counts = split_csv(block.data, block.starts, ord(delimiter), numbers, b"", quoting)
         found = dict(zip(read, map(text_column, buffers), strict=True))
-        found = {x: pc.if_else(pc.is_in(own, _MISSING), "", own) for x, own in found.items()}
+        missing = pa.array(_MISSING)
+        found = {x: pc.if_else(pc.is_in(own, missing), "", own) for x, own in found.items()}
         if all_names != fields:
             found[TIMESTAMP] = pc.binary_join_element_wise(
                 found["date"], "T", found["time"], "Z", ""
