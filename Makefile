@@ -5,13 +5,15 @@ LAYERS := core transforms pipelines
 KERNELS := $(shell find $(LAYERS) -name '*.pyx' -o -name '*.pxd')
 
 SERVICES := $(abspath build/services)
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal --ignore tests/runners --ignore tests/install
 WHEEL := $(abspath build/wheel)
 ISOLATED := tests/runners/isolated
 
 # Without cached bytecode, every process that a test starts would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup services wheel demo demo-stream test test-runners fuzz lint bench bench-runners clean
+.PHONY: setup services wheel docs demo demo-stream lint fuzz bench bench-runners clean
+.PHONY: test test-slow test-install test-runners
 
 setup: $(VENV)/.installed
 
@@ -26,6 +28,10 @@ $(VENV)/.services: tests/runners/requirements.txt | setup
 	touch $@
 
 $(VENV)/.peers: benchmarks/requirements.txt | setup
+	$(BIN)/pip install --quiet --requirement $<
+	touch $@
+
+$(VENV)/.docs: docs/requirements.txt | setup
 	$(BIN)/pip install --quiet --requirement $<
 	touch $@
 
@@ -66,7 +72,16 @@ demo-stream: setup
 	$(BIN)/python examples/stream.py
 
 test: setup
-	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/runners
+	$(PYTEST) -m 'not slow'
+
+test-slow: setup
+	$(PYTEST) -m slow
+
+test-install: setup
+	$(BIN)/pytest -n 2 tests/install
+
+docs: $(VENV)/.docs
+	$(BIN)/python docs/build_site.py
 
 fuzz: setup
 	$(BIN)/python -m tests.fuzz

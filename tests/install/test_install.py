@@ -1,16 +1,16 @@
 """Each way of installing gives a package that works away from the checkout."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
 import sys
 import sysconfig
-import venv
-
-import pytest
 
 from tests.support import FLIGHTS, ROOT
+
+PYTHON = os.environ.get("WHEEL_PYTHON", sys.executable)
 
 TRANSFORMS = """
 import apache_beam as beam
@@ -43,8 +43,11 @@ with beam.Pipeline(runner, PipelineOptions(["--direct_running_mode=multi_process
 """
 
 
-def call(*command, cwd):
-    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+def call(*command, cwd, **variables):
+    environment = os.environ | variables
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -55,52 +58,58 @@ def copy_of_sources(folder):
     return shutil.copytree(ROOT, folder / "sources", ignore=shutil.ignore_patterns(*built))
 
 
-def built(form, folder):
-    call(
-        sys.executable,
-        "-m",
-        "build",
-        f"--{form}",
-        "-o",
-        "dist",
-        copy_of_sources(folder),
-        cwd=folder,
-    )
-    return next((folder / "dist").iterdir())
+def new_environment(folder, python):
+    """Its folder of programs."""
+    call(python, "-m", "venv", "environment", cwd=folder)
+    return folder / "environment" / "bin"
 
 
-def git_url(folder):
-    sources = copy_of_sources(folder)
+def test_the_wheel_installs_with_no_compiler_and_only_its_declared_dependencies(tmp_path):
+    sources = copy_of_sources(tmp_path)
+    call("make", "wheel", f"PYTHON={PYTHON}", cwd=sources)
+    (wheel,), (sdist,) = sources.glob("dist/*.whl"), sources.glob("dist/*.tar.gz")
+    assert "manylinux" in wheel.name and wheel.name.startswith(sdist.name.removesuffix(".tar.gz"))
+    programs = new_environment(tmp_path, PYTHON)
+    install = programs / "pip", "install", "--no-compile", wheel
+    call(*install, cwd=tmp_path, PATH=str(programs), CC="false", CXX="false")
+    shutil.rmtree(sources)
+    check_installed(programs, tmp_path)
+
+
+def test_a_git_url_installs(tmp_path):
+    sources = copy_of_sources(tmp_path)
     identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
     for command in (["init"], ["add", "."], [*identity, "commit", "--no-gpg-sign", "-m", "Test"]):
         call("git", *command, cwd=sources)
-    return f"git+{sources.as_uri()}"
+    programs = new_environment(tmp_path, sys.executable)
+    call(programs / "pip", "install", "--no-deps", f"git+{sources.as_uri()}", cwd=tmp_path)
+    (site_of(programs) / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    shutil.rmtree(sources)
+    check_installed(programs, tmp_path)
 
 
-@pytest.mark.parametrize("form", ["wheel", "sdist", "git"])
-def test_an_installed_package_runs_the_main_job_and_every_transform(form, tmp_path):
-    package = git_url(tmp_path) if form == "git" else built(form, tmp_path)
-    environment = tmp_path / "environment"
-    venv.create(environment, with_pip=True)
-    python = environment / "bin" / "python"
-    (site,) = environment.glob("lib/*/site-packages")
-    if form == "sdist":  # Only what the package asks for, so that a missing dependency shows.
-        call(python, "-m", "pip", "install", "--no-compile", package, cwd=tmp_path)
-    else:
-        call(python, "-m", "pip", "install", "--no-deps", package, cwd=tmp_path)
-        (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    shutil.rmtree(tmp_path / "sources")
-    assert not {"core", "transforms", "pipelines", "tests"} & {path.name for path in site.iterdir()}
+def site_of(programs):
+    (site,) = programs.parent.glob("lib/*/site-packages")
+    return site
+
+
+def check_installed(programs, folder):
+    installed = {path.name for path in site_of(programs).iterdir()}
+    assert not {"core", "transforms", "pipelines", "tests"} & installed
+    command, python = programs / "beamsketch", programs / "python"
+
+    profile = call(command, "profile", "--input", FLIGHTS, "--format", "json", cwd=folder)
+    columns = {line["column"]: line for line in map(json.loads, profile.splitlines())}
+    assert (columns["origin"]["type"], columns["origin"]["distinct"]) == ("text", 3)
 
     flags = (
         "--output out --time_column time_hour --window 1d --key_column dest --timezone Asia/Tokyo"
     )
-    command = environment / "bin" / "beamsketch"
-    call(command, "summarize", "--input", FLIGHTS, *flags.split(), cwd=tmp_path)
-    (summaries,) = tmp_path.glob("out/summaries*")
+    call(command, "summarize", "--input", FLIGHTS, *flags.split(), cwd=folder)
+    (summaries,) = folder.glob("out/summaries*")
     assert sum(json.loads(line)["events"] for line in summaries.read_text().splitlines()) == 51_801
     dashboard = "--config", ROOT / "examples" / "dashboard.yaml", "--input", FLIGHTS
-    shown = call(python, "-m", "beamsketch", "summarize", *dashboard, "--output", "d", cwd=tmp_path)
+    shown = call(python, "-m", "beamsketch", "summarize", *dashboard, "--output", "d", cwd=folder)
     assert re.search(r"EWR +UA +115 +101 ", shown)
-    assert "finished" in call(command, "status", "d", cwd=tmp_path)
-    call(python, "-c", TRANSFORMS, cwd=tmp_path)
+    assert "finished" in call(command, "status", "d", cwd=folder)
+    call(python, "-c", TRANSFORMS, cwd=folder)
