@@ -10,6 +10,9 @@ from ._scanning cimport SCANNED, find, find_all, find_unescaped_quote, is_escape
 
 import numpy as np
 
+cdef enum:
+    MOST_RESERVED = 1 << 27  # Bytes, for columns that each have room for a whole block.
+
 cpdef enum RowStatus:
     EMPTY = 0  # Nothing but delimiters and spaces.
     HEADER = -1
@@ -193,11 +196,10 @@ cdef class Splitter:
         return field
 
 
-def split_csv(
-    bytes block not None, const int32_t[::1] starts, char delimiter, list wanted,
-    bytes header not None, Quoting quoting=DOUBLE,
+cdef object split_all(
+    vector[Column]& columns, bytes block, const int32_t[::1] starts, char delimiter, list wanted,
+    bytes header, Quoting quoting,
 ):
-    """The buffers of the columns numbered in `wanted`, and each record's field count or RowStatus."""
     cdef const char* data = block
     cdef const char* names = header
     cdef const char* at
@@ -211,7 +213,7 @@ def split_csv(
     splitter.targets.assign(max(wanted, default=0) + 1, -1)
     for target, field in enumerate(wanted):
         splitter.targets[field] = target
-    buffers = allocate(splitter.columns, len(wanted), rows, len(block))
+    splitter.columns = columns
     counts_array = np.empty(rows, np.int32)
     cdef int32_t[::1] counts = counts_array
     with nogil:
@@ -225,4 +227,31 @@ def split_csv(
                 counts[row] = HEADER
             else:
                 counts[row] = splitter.split(at, end, row)
-    return buffers, counts_array
+    return counts_array
+
+
+def split_csv(
+    bytes block not None, const int32_t[::1] starts, char delimiter, list wanted,
+    bytes header not None, Quoting quoting=DOUBLE,
+):
+    """The buffers of the columns numbered in `wanted`, and each record's field count or RowStatus."""
+    cdef vector[Column] columns
+    cdef Py_ssize_t rows = starts.shape[0] - 1
+    cdef int32_t[:, ::1] offsets
+    cdef uint8_t[::1] text
+    cdef size_t i, count = len(wanted)
+    if count * len(block) <= MOST_RESERVED:
+        buffers = allocate(columns, count, rows, len(block))
+    else:
+        # A first pass writes all the columns over one another, just to learn their sizes.
+        ends = np.zeros((count, rows + 1), np.int32)
+        offsets, text = ends, np.empty(len(block) + SHORT_FIELD, np.uint8)
+        for i in range(count):
+            columns.push_back(Column(&offsets[i, 0], <char*>&text[0]))
+        split_all(columns, block, starts, delimiter, wanted, header, quoting)
+        buffers = []
+        for i in range(count):
+            buffers.append((ends[i], np.empty(offsets[i, rows] + SHORT_FIELD, np.uint8)))
+            text = buffers[i][1]
+            columns[i].text = <char*>&text[0]
+    return buffers, split_all(columns, block, starts, delimiter, wanted, header, quoting)

@@ -86,11 +86,12 @@ def _rows_of(
     table = pa.table(batch)
     while any(map(pa.types.is_struct, table.schema.types)):
         table = table.flatten()
+    places = {name: place for place, name in reversed(list(enumerate(table.schema.names)))}
     for name in wanted:
-        if (owner := owner_of(name, table.schema)) is None:
+        if (owner := name if name in places else owner_of(name, table.schema)) is None:
             raw.columns[name] = pa.nulls(len(batch))
             continue
-        chunked = table.column(table.schema.names.index(owner))
+        chunked = table.column(places[owner])
         column = chunked.chunk(0) if chunked.num_chunks else chunked.combine_chunks()  # No copy.
         if pa.types.is_map(column.type):
             column = _entry(column, name[len(owner) + 1 :])
