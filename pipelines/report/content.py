@@ -15,6 +15,7 @@ from ...core.measures import View
 from ...core.windows import Span, Times
 from ...transforms.io.formats.names import folded
 from ..settings import ALL_WINDOWS
+from .document import json_text
 from .layout import Layout
 from .row_index import Entries, RowIndex
 from .rows import Row
@@ -50,7 +51,8 @@ class Source:
         events: Those of each of these windows.
         rows: For a group, the place in the index of each of these windows' rows.
         open: The numbers of the windows that were still open.
-        views: Each view's figures for these windows.
+        views: Each view's figures for these windows, as JSON, which takes far less memory.
+        keys: For a group, the keys that each view lists.
         totals: Each view's figures for the whole run, as if that were one window.
         from_sketch: Each view's histogram or cohorts.
     """
@@ -61,7 +63,8 @@ class Source:
     events: Numbers
     rows: Numbers
     open: list[int] = field(default_factory=list)
-    views: list[Packed | None] = field(default_factory=list)
+    views: list[bytes | None] = field(default_factory=list)
+    keys: list[list[str]] = field(default_factory=list)
     totals: list[Packed | None] = field(default_factory=list)
     from_sketch: list[Packed | None] = field(default_factory=list)
 
@@ -150,8 +153,8 @@ class Content:
         Labels are compared only within one group column, or one view.
         """
         columns = (filter(None, labels.to_pylist()) for labels in self.labels)
-        views = zip(*(group.views for group in self.groups), strict=True)
-        keys = ((key for data in view if data for key in data.get("keys", ())) for view in views)
+        views = zip(*(group.keys for group in self.groups), strict=True)
+        keys = map(chain.from_iterable, views)
         return [
             f"The {kind} {pair[0]!r:.60} and {pair[1]!r:.60} look alike, and were counted apart"
             for kind, sets in [("groups", columns), ("keys", keys)]
@@ -182,7 +185,10 @@ class Content:
         views, sources = layout.views, [*self.groups, *self.merged]
         room = _TABLES_SIZE // max(len(sources) * sum(x.kind == "table" for x in views), 1)
         for group, rows in zip(self.groups, group_rows, strict=True):
-            group.views = [view_data(view, rows, room) for view in views]
+            for view in views:
+                data = view_data(view, rows, room)
+                group.views.append(json_text(data))
+                group.keys.append(data.get("keys", []))
             group.open = group.windows[[row.get("pane") == "early" for row in rows]].tolist()
         still_open = sorted({window for group in self.groups for window in group.open})
         for source in self.merged:
@@ -190,7 +196,8 @@ class Content:
             rows = [merged.total]
             if len(self.windows) > 1:
                 rows = [merged.windows.get(self.windows[x], {}) for x in source.windows.tolist()]
-            source.views = [_if_merged(view, rows, room) for view in views]
+            known = (_if_merged(view, rows, room) for view in views)
+            source.views = [None if data is None else json_text(data) for data in known]
         for source in sources:
             merged = answers.get(source.selection, Merged())
             source.totals = [_if_merged(view, [merged.total], room) for view in views]

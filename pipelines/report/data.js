@@ -118,7 +118,8 @@ function shownFor(isKnown) {
 }
 
 // What a list or table shows: one source, in the chosen window, the whole run or its last window.
-function momentFor(caption, chosen = state.at) {
+function momentFor(caption) {
+  const chosen = state.at;
   const own = state.compared.find(Boolean) ?? filtered();
   const known = chosen === null && own?.total(caption);
   const total = !known?.isLastWindow && known;

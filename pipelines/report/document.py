@@ -25,7 +25,7 @@ def document(body: str, data: Mapping[str, Iterable[Any]], scripts: Iterable[str
     Args:
         body: The markup.
         data: The values of each element of data, by its id. Each is a line of JSON there, so that
-            the page can parse only what it shows.
+            the page can parse only what it shows. Bytes are from `json_text`.
         scripts: They run after Bokeh, parts.js and figures.js.
     """
     own = "\n".join(['"use strict";', asset("parts.js"), asset("figures.js"), *scripts]).encode()
@@ -35,7 +35,7 @@ def document(body: str, data: Mapping[str, Iterable[Any]], scripts: Iterable[str
     )
     parts = [head.encode(), body.encode()]
     for name, values in data.items():
-        lines = b"\n".join(map(_json, values))
+        lines = b"\n".join(x if isinstance(x, bytes) else json_text(x) for x in values)
         parts += [
             b'<script type="application/jsonl" id="%s">' % name.encode(),
             lines,
@@ -66,7 +66,7 @@ def _digest(script: bytes) -> str:
     return base64.b64encode(hashlib.sha256(script).digest()).decode()
 
 
-def _json(value: Any) -> bytes:
+def json_text(value: Any) -> bytes:
     """With no "<" in it, no text of the user's can end the element."""
     try:
         text = orjson.dumps(value, to_jsonable)

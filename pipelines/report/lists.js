@@ -81,6 +81,12 @@ function weightsOf(data, text) {
   });
 }
 
+function mostListed({ keys, lists }) {
+  const counts = keys.map(() => 0);
+  for (const list of lists) for (const [key] of list ?? []) counts[key]++;
+  return [...counts.keys()].sort((one, other) => counts[other] - counts[one]);
+}
+
 // The chart of a list. It has the leading keys until one is followed.
 function drawKeys(box, caption, onFollow) {
   const chart = new TimeChart(box, `Keys of ${caption.title}`);
@@ -91,8 +97,12 @@ function drawKeys(box, caption, onFollow) {
   let [followed, shown] = [null, []];
   const keysShown = () => new Set(shown.flatMap(({ source }) => source.data(caption).keys));
   const leaders = () => {
-    const { data, place } = momentFor(caption, null);
-    return (data?.lists[place] ?? []).slice(0, FIRST_FOLLOWED).map(([key]) => data.keys[key]);
+    const { source } = shown[0] ?? {};
+    if (!source) return [];
+    const total = source.total(caption);
+    const data = total?.data ?? source.data(caption);
+    const keys = total ? (data.lists[total.place] ?? []).map(([key]) => key) : mostListed(data);
+    return keys.slice(0, FIRST_FOLLOWED).map((key) => data.keys[key]);
   };
   const choose = () => {
     const found = shownFor((source) => source.has(caption));

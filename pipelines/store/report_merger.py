@@ -110,6 +110,11 @@ class _State:
                     yield name, measure, next(iter(view.fields.values()))
 
     @cached_property
+    def cost(self) -> float:
+        """Of merging all its rows once."""
+        return _merge_cost(self.rows)
+
+    @cached_property
     def plain(self) -> dict[str, Measure]:
         """Those that have fields, and need no earlier window for them."""
         return {
@@ -145,11 +150,14 @@ class _Merge:
         self._request, self._budget = request, budget
 
     def run(self, paths: list[str]) -> None:
-        states = sorted(self._read(paths), key=lambda state: _merge_cost(state.rows))
+        states = sorted(self._read(paths), key=lambda state: state.cost)
         for columns, groups in self._request.selections.items():
+            # Totals come before answers by window, for which single groups can stand in.
+            reserve = sum(state.cost for state in states)
             for state in states:
+                reserve -= state.cost
                 try:
-                    self._answer(state, columns, groups)
+                    self._answer(state, columns, groups, reserve)
                 except _FAILURES as error:
                     self.problem = f"{state.name}: {error}"
 
@@ -201,13 +209,13 @@ class _Merge:
         cost += _READ_BYTE * size if size <= _MAX_BYTES else math.inf
         return self._affords(cost, reserve=_MERGE_ROW * rows)
 
-    def _answer(self, state: _State, columns: Columns, groups: list[Group]) -> None:
+    def _answer(self, state: _State, columns: Columns, groups: list[Group], reserve: float) -> None:
         request = self._request
         if not self._affords(_MERGE_CALL + _MERGE_ROW * len(state.rows) / 8):
             return
         rows = of_groups(by_columns(state.rows, columns), groups)
         if request.by_window and len(columns) < len(state.rows.groups):
-            rows = self._answer_windows(state, columns, rows)
+            rows = self._answer_windows(state, columns, rows, reserve)
         if request.disjoint is None:
             return
         rows = rows.filter(np.isin(rows.starts, request.disjoint))
@@ -221,7 +229,7 @@ class _Merge:
                         self.answers[Selection(columns, group)].cohorts[field] = cohorts
 
     def _answer_windows(
-        self, state: _State, columns: Columns, rows: PartialAggregates
+        self, state: _State, columns: Columns, rows: PartialAggregates, reserve: float
     ) -> PartialAggregates:
         """Gives back the rows, merged within each window if that could be afforded."""
         # Retention is of the keys alone. Other steps would make choices that are in no output.
@@ -229,7 +237,8 @@ class _Merge:
         if self._request.manifest["settings"]["slide"]:
             stepped = {}
         each = _ANSWER * len(state.plain) + _STEP * len(stepped)
-        if not each or not self._affords(_merge_cost(rows) + each * len(numbered(rows)[1])):
+        cost = _merge_cost(rows)
+        if not each or not self._affords(cost + each * len(numbered(rows)[1]), reserve + cost):
             return rows
         rows = state.merged(rows).sorted()
         found = list(state.answers(state.plain | stepped, rows))
