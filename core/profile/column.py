@@ -184,7 +184,7 @@ def _entries(sketch: FrequentItems) -> list[tuple[str, float]]:
 
 def _booleans(top: FrequentItems) -> int:
     """One letter alone, such as F, says too little."""
-    words = {value: n for value, n in top.top(64) if value.lower() in BOOLEAN_WORDS}
+    words = {value: n for value, n in top.top(24) if value.lower() in BOOLEAN_WORDS}
     if len({word.lower() for word in words}) == 1 and len(next(iter(words))) == 1:
         return 0
     return int(sum(count.value for count in words.values()))

@@ -90,12 +90,13 @@ def _changes(old: ColumnProfile, new: ColumnProfile, risk: float) -> Iterator[Dr
         return
     misfits = [_Share(x.mismatched, x.mismatched, x.values) for x in both]
     yield from _share_drift("mismatched", misfits[0], misfits[1], risk)
+    if new.type == TIME:  # Later data has other times, and may span more of them.
+        return
     if _distinct_differs(old, new, risk):
         yield Drift("distinct", *(min(int(x.distinct.estimate()), x.values) for x in both))
     if new.type == NUMBER:
         yield from _distribution_drift(old, new, risk)
-    if new.type != TIME:  # Later data has later times.
-        yield from _top_drift(old, new, risk)
+    yield from _top_drift(old, new, risk)
 
 
 def _share_drift(

@@ -5,6 +5,7 @@ has, and the reading that fits is chosen afterwards: 01/02/2024 is both a `dmy` 
 """
 
 import json
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ _PRECISION = 16
 _TOP_CAPACITY = 1024
 _KLL_SIZE = 1000
 _EXAMPLES, _EXAMPLE_LENGTH = 3, 60
+_REPEATS = m.Column("repeats", m.Kind.WEIGHT)
 
 
 class Examples(m.State):
@@ -90,6 +92,7 @@ class Selection(NamedTuple):
     measures: tuple[str, ...]
     values: pa.Array
     rows: NDArray[np.int64]  # In rising order.
+    repeats: NDArray[np.int64] | None = None  # For keys: how many rows each value stands for.
 
 
 class ColumnStates:
@@ -113,13 +116,17 @@ class ColumnStates:
         self, selections: list[Selection], columns: NDArray[np.int64], starts: NDArray[np.int64]
     ) -> None:
         """The values from `starts[i]` up to `starts[i + 1]` are of the column `columns[i]`."""
-        for names, values, rows in selections:
-            if len(rows):
-                read = AGGREGATION.aggregators[names[0]].columns
-                batch = pa.record_batch([values], [read[0].label])
-                grouped = m.GroupedRows(batch, rows, columns, rows.searchsorted(starts), read)
-                for name in names:
-                    self._states[name].update(grouped)
+        for names, values, rows, repeats in selections:
+            if not len(rows):
+                continue
+            read = AGGREGATION.aggregators[names[0]].columns
+            batch = pa.record_batch([values], [read[0].label])
+            grouped = m.GroupedRows(batch, rows, columns, rows.searchsorted(starts), read)
+            for name in names:
+                if repeats is not None and name == "top":
+                    batch = batch.append_column(_REPEATS.label, pa.array(repeats))
+                    grouped = replace(grouped, batch=batch, weight=_REPEATS)
+                self._states[name].update(grouped)
 
     def partials(self) -> PartialAggregates:
         return _partials(list(self.names), 0, self._states)

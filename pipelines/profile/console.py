@@ -8,7 +8,7 @@ from ..report.text import clipped, printable
 from .findings import Findings
 from .wording import missing_text, read_lines, share_text, standing_out, value_text
 
-_TOP_SHOWN, _TOP_WIDTH, _VALUE_WIDTH = 3, 48, 20
+_TOP_SHOWN, _TOP_WIDTH, _VALUE_WIDTH = 3, 48, 25
 _CHANGES_SHOWN = 5
 _RANKS = {"min": 0, "p25": 0.25, "median": 0.5, "p75": 0.75, "p99": 0.99, "max": 1}
 _TIME_RANKS = {"first": 0, "median": 0.5, "last": 1}

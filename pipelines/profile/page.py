@@ -86,7 +86,7 @@ def _card(column: ColumnProfile, has_drifted: bool) -> Iterator[str]:
 
 
 def _bounded(value: str, lower: str, upper: str) -> str:
-    return value if lower == upper else f"{value} <small>{lower} to {upper}</small>"
+    return value if lower == upper else f"{value} <small>({lower} to {upper})</small>"
 
 
 def _top_table(column: ColumnProfile) -> str:

@@ -6,6 +6,8 @@ from ...core.profile.column import ColumnProfile
 from ...core.profile.drift import Drift
 from ..report.text import clipped, counted, number_text
 
+_LONGEST_NUMBER = 13  # Characters. A longer float is rounded.
+
 
 def read_lines(read: dict[str, Any], columns: int) -> list[str]:
     """How many rows there were, why any were rejected, and the notes on how they were read."""
@@ -26,7 +28,7 @@ def share_text(share: float) -> str:
     """
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:.0%}" if share == 0 or 0.1 <= share <= 0.99 or share == 1 else f"{share:.1%}"
+    return f"{share:.0%}" if share == 0 or 0.0995 <= share <= 0.99 or share == 1 else f"{share:.1%}"
 
 
 def missing_text(column: ColumnProfile) -> str:
@@ -46,6 +48,8 @@ def value_text(value: Any, column: ColumnProfile) -> str:
         return value[:19].replace("T", " ")
     if isinstance(value, int) and 1000 <= column.quantile(0)[0] <= column.quantile(1)[0] < 2200:
         return str(value)  # It is most likely a year.
+    if isinstance(value, float) and len(repr(value)) > _LONGEST_NUMBER:
+        value = float(round(value)) if 1e6 < abs(value) < 1e15 else float(f"{value:.6g}")
     return number_text(value)
 
 

@@ -110,4 +110,5 @@ class Profiler:
             arrays = [array for number in numbers for array in columns[number]]
             starts = np.cumsum([0, *(sum(map(len, columns[number])) for number in numbers)])
             joined = arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)
-            shard.update(selections(joined, self._options, has_format), np.array(numbers), starts)
+            found = selections(joined, self._options, has_format, len(numbers) == 1)
+            shard.update(found, np.array(numbers), starts)

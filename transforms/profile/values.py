@@ -17,7 +17,7 @@ from ..io.parsing._times import Order
 from ..io.parsing.columns import ColumnParser, without_words
 from ..io.parsing.inferred import InferredFormat
 from ..io.parsing.keys import normalize_keys
-from ..io.parsing.numbers import as_decimals
+from ..io.parsing.numbers import as_decimals, as_numbers
 from ..io.parsing.text import as_text, is_binary, is_blank, plain_column, string_buffers
 from ..io.parsing.times import ORDERS, Times, as_times, from_dates
 from ..io.parsing.zones import in_zone
@@ -25,65 +25,90 @@ from ._shapes import Shape, shapes_of
 
 Rows = NDArray[np.int64]
 
+_KEYS = ("distinct", "top")
 _BOOLEANS = pa.array(["false", "true"])
 _COMPACT_DATES = (1900_01_01, 2100_12_31)
 _DAY = 86_400 * 10**6
 
 
-def selections(column: pa.Array, options: ParseOptions, has_format: bool) -> list[Selection]:
-    """`has_format` says that the values are times in `options.time_format`."""
+def selections(
+    column: pa.Array, options: ParseOptions, has_format: bool = False, is_one_column: bool = True
+) -> list[Selection]:
+    """
+    Args:
+        column: The values of one column, or of several of one type.
+        options: How they are read.
+        has_format: Whether they are times in `options.time_format`.
+        is_one_column: If so, equal values may be counted first, and then hashed once.
+    """
     if column.type == pa.bool_():
         column = pa.DictionaryArray.from_arrays(column.cast(pa.int8()), _BOOLEANS)
-    is_encoded = pa.types.is_dictionary(column.type) and not has_format
+    is_encoded = pa.types.is_dictionary(column.type) and is_one_column and not has_format
     if is_encoded and (found := _of_encoded_text(column, options)):
         return found
     column = plain_column(column)
     if options.missing:
         column = without_words(column, options.missing)
-    text, kind = as_text(column), column.type
+    kind = column.type
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-        return list(_of_typed_times(column, text, options.timezone))
+        return [_typed_keys(column, is_one_column), *_of_typed_times(column, options.timezone)]
     if not has_format and (pa.types.is_signed_integer(kind) or kind == pa.float64()):
-        return list(_of_typed_numbers(column, text))
-    text = normalize_keys(text, options.exact_keys or is_binary(kind))[0]
+        keys = _typed_keys(column, is_one_column)
+        examples = Selection(("number_examples",), keys.values, keys.rows)
+        return [keys, examples, *_of_typed_numbers(column)]
+    text = normalize_keys(as_text(column), options.exact_keys or is_binary(kind))[0]
     return list(_of_formatted_times(text, options) if has_format else _of_text(text, options))
 
 
 def _of_encoded_text(column: pa.Array, options: ParseOptions) -> list[Selection] | None:
-    """If its dictionary has only plain words, each of those is looked at and hashed once."""
+    """Only if its dictionary has nothing but plain words."""
     words = column.dictionary
     if words.type != pa.string() or words.null_count or not 0 < len(words) <= len(column):
         return None
     words = without_words(words, options.missing) if options.missing else words
     words = normalize_keys(words, options.exact_keys)[0]
-    taken = {names: len(rows) for names, _, rows in _of_text(words, options) if len(rows)}
-    if taken != dict.fromkeys([("distinct", "top"), ("other_examples",)], len(words)):
+    taken = {x.measures: len(x.rows) for x in _of_text(words, options) if len(x.rows)}
+    if taken != dict.fromkeys([_KEYS, ("other_examples",)], len(words)):
         return None
-    text = pa.DictionaryArray.from_arrays(column.indices, words, safe=False)
-    rows = np.flatnonzero(column.is_valid()) if column.null_count else np.arange(len(column))
-    return [Selection(names, text, rows) for names in taken]
+    repeats = np.bincount(
+        column.indices.drop_null().to_numpy().astype(np.intp), minlength=len(words)
+    )
+    return [Selection(names, words, np.flatnonzero(repeats), repeats) for names in taken]
 
 
-def _of_typed_times(column: pa.Array, text: pa.Array, zone: str) -> Iterator[Selection]:
+def _typed_keys(column: pa.Array, is_one_column: bool) -> Selection:
+    """A key is its text, so that it is the same in every format."""
+    kind = column.type
+    if is_one_column and (pa.types.is_integer(kind) or kind == pa.date32()):
+        storage = pa.int32() if kind == pa.date32() else kind
+        numbers = column.view(storage).drop_null().to_numpy().astype(np.int64, copy=False)
+        if len(numbers) and int(numbers.max()) - int(least := numbers.min()) < len(numbers) // 4:
+            repeats = np.bincount(numbers - least)
+            text = as_text(pa.array(least + np.arange(len(repeats)), storage).view(kind))
+            return Selection(_KEYS, text, np.flatnonzero(repeats), repeats)
+    text = as_text(column)
+    return Selection(_KEYS, text, np.flatnonzero(~is_blank(text)))
+
+
+def _of_typed_times(column: pa.Array, zone: str) -> Iterator[Selection]:
     times = as_times(column)
     times = times._replace(microseconds=times.microseconds.copy())  # Arrow's are read-only.
-    yield from _keys(text, rows := np.flatnonzero(~times.missing))
     is_time = _are_times(times, zone)
     yield from _reading(TIME, times.microseconds, np.flatnonzero(is_time))
-    yield Selection(("other_examples",), text, rows[~is_time[rows]])
+    if (is_far := ~(is_time | times.missing)).any():
+        yield Selection(("other_examples",), as_text(column), np.flatnonzero(is_far))
 
 
-def _of_typed_numbers(column: pa.Array, text: pa.Array) -> Iterator[Selection]:
-    rows = np.flatnonzero(~is_blank(text))
-    yield from _keys(text, rows)
-    yield Selection(("number_examples",), text, rows)
+def _of_typed_numbers(column: pa.Array) -> Iterator[Selection]:
     if column.type != pa.float64():
-        yield from _integers(column.cast(pa.int64()).fill_null(0).to_numpy(), rows)
+        rows = np.flatnonzero(column.is_valid()) if column.null_count else np.arange(len(column))
+        yield from _integers(as_numbers(column).values, rows)
         return
     values = column.to_numpy(zero_copy_only=False)
     yield from _reading("point", values, np.flatnonzero(np.isfinite(values)))
-    for name in ("infinite", "other_examples"):
-        yield Selection((name,), text, np.flatnonzero(np.isinf(values)))
+    if len(rows := np.flatnonzero(np.isinf(values))):
+        text = as_text(column)
+        yield from (Selection((name,), text, rows) for name in ("infinite", "other_examples"))
 
 
 def _of_formatted_times(text: pa.Array, options: ParseOptions) -> Iterator[Selection]:
@@ -133,7 +158,7 @@ def _keys(text: pa.Array, rows: Rows) -> Iterator[Selection]:
     """Both measures take one selection, and so one hash of each value, unless some are long."""
     ends = string_buffers(text)[0]
     if (ends[1:] - ends[:-1]).max(initial=0) <= LONGEST_LISTED:
-        yield Selection(("distinct", "top"), text, rows)
+        yield Selection(_KEYS, text, rows)
         return
     cut = pc.binary_join_element_wise(pc.utf8_slice_codeunits(text, 0, LONGEST_LISTED), "...", "")
     is_long = pc.greater(pc.utf8_length(text), LONGEST_LISTED)

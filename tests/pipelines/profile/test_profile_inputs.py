@@ -218,3 +218,12 @@ def test_the_terminal_shows_control_characters_as_escapes(shell):
         result = shell(f"profile --input t.csv {flags}")
         assert (result.stdout + result.stderr).replace("\n", "").isprintable()
         assert ("\\u001b[2J" if flags else "\\x1b[2J") in result.stdout
+
+
+def test_a_block_of_many_columns_is_split_as_one_of_few_is(profile):
+    """Past some size, the parser measures the columns before it fills them."""
+    columns = {f"c{n}": [f'"{n}"' * 40, "", f"{n},\n"] * 20 for n in range(220)}
+    rows = profile(text := csv_text(columns | {"full": [1]}))
+    assert len(text) * len(columns) > 2**27
+    for n, row in enumerate(map(rows.get, columns)):
+        assert top(row) == {f'"{n}"' * 40: 20, f"{n},": 20} and row["missing"] == 20

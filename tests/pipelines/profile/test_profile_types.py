@@ -113,7 +113,7 @@ def test_an_infinity_is_counted_apart_and_leaves_a_column_of_numbers(values):
 def test_a_number_with_separators_is_read_as_summarize_reads_it():
     pieces = ["", "0", "1", "12", "234", "1234", ",", ".", " ", "-"]
     texts = sorted({"".join(parts).strip() for parts in product(pieces, repeat=4)})
-    found = {x.measures[0]: x for x in selections(pa.array(texts), ParseOptions(), False)}
+    found = {x.measures[0]: x for x in selections(pa.array(texts), ParseOptions())}
     for separator in ("point", "comma"):
         values = found[separator].values.to_pylist()
         read = {texts[row]: values[row] for row in found[separator].rows}
@@ -146,6 +146,15 @@ def test_odd_values_at_the_end_of_a_file_are_counted_and_cost_no_row(profile):
 def test_one_column_shows_the_decimal_comma_of_the_others(profile):
     rows = profile("price;count\n1,5;1.200\n2,25;15\n")
     assert [rows["price"]["max"], rows["count"]["max"]] == [2.25, 1200]
+
+
+@pytest.mark.parametrize("kind", [pa.int8(), pa.int64(), pa.date32()], ids=str)
+def test_typed_values_that_repeat_are_counted_exactly(kind):
+    storage = pa.int32() if kind == pa.date32() else kind
+    column = pa.array([-128] * 900 + [127, None, 0, 0] * 300, storage).view(kind)
+    row, texts = row_of(column), [str(column[n].as_py()) for n in (0, 900, 902)]
+    assert top(row) == dict(zip(texts, [900, 300, 600], strict=True))
+    assert fields(row, "missing distinct") == [300, 3]
 
 
 def test_an_encoded_column_is_read_as_a_plain_one(profile):
