@@ -90,7 +90,7 @@ class ColumnProfile:
 
     def frequent(self, count: int = LISTED) -> list[tuple[str, int, int]]:
         """The most frequent values, each with the least and the most rows that have it."""
-        return [(value, int(n.lower), int(n.upper)) for value, n in self.top.top(count)]
+        return [(x, int(lower), int(upper)) for x, lower, upper in self.top._top_bounds(count)]
 
     def quantile(self, rank: float) -> tuple[Any, Any, Any]:
         """The value at a rank and its bounds, as numbers or as ISO 8601 text."""

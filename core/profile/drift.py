@@ -93,7 +93,8 @@ def _changes(old: ColumnProfile, new: ColumnProfile, risk: float) -> Iterator[Dr
     if new.type == TIME:  # Later data has other times, and may span more of them.
         return
     if _distinct_differs(old, new, risk):
-        yield Drift("distinct", *(min(int(x.distinct.estimate()), x.values) for x in both))
+        before, after = (min(int(x.distinct.estimate()), x.values) for x in both)
+        yield Drift("distinct", before, after)
     if new.type == NUMBER:
         yield from _distribution_drift(old, new, risk)
     yield from _top_drift(old, new, risk)

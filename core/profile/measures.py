@@ -70,6 +70,7 @@ class Examples(m.State):
 AGGREGATION = Aggregation(
     {
         "position": m.min("position"),
+        "declared": m.count("declared"),  # By a header or a schema.
         "distinct": m.distinct("value", precision=_PRECISION),
         "top": m.top("value", capacity=_TOP_CAPACITY),
         "null_words": m.top("null_word", capacity=_TOP_CAPACITY),
@@ -102,14 +103,15 @@ class ColumnStates:
         self.names: list[str] = []
         self._states = {name: x.new_state() for name, x in AGGREGATION.aggregators.items()}
 
-    def add_column(self, name: str, position: int) -> int:
+    def add_column(self, name: str, position: int, is_declared: bool) -> int:
         """Returns its number."""
         number = len(self.names)
         self.names.append(name)
         for state in self._states.values():
             state.resize(number + 1)
-        first = Selection(("position",), pa.array([position]), np.arange(1))
-        self.update([first], np.array([number]), np.arange(2))
+        measures = ["position", "declared"] if is_declared else ["position"]
+        first = [Selection((x,), pa.array([position]), np.arange(1)) for x in measures]
+        self.update(first, np.array([number]), np.arange(2))
         return number
 
     def update(

@@ -38,6 +38,7 @@ class TableProfile:
         preferences = replace(preferences, decimal=usual)
         # A field that is null in one record may be a record of its own in another.
         records = {name[: x.start()] for name in sketches for x in re.finditer(r"\.\D", name)}
+        records -= {name for name, own in sketches.items() if own["declared"]}
         columns = (
             ColumnProfile(name, rows, sketches[name], preferences)
             for name in sorted(sketches, key=lambda name: (sketches[name]["position"][0], name))

@@ -68,7 +68,7 @@ class ColumnReader:
         file = AllColumns.of(split.source, self.options, self.choose)
         known, name = file.known_names(), file.source.name
         renamed = self._renamed(known)
-        yield ColumnBatch(0, {renamed.get(x, x): pa.nulls(0) for x in known})
+        yield ColumnBatch(0, {renamed.get(x, x): pa.nulls(0) for x in known}, has_schema=True)
         file = replace(file, source=replace(file.source, on_read=meter))
         tally, notes = Tally(), set(file.source.notes)
         with ExitStack() as stack:

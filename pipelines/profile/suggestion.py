@@ -98,7 +98,7 @@ def _starts(choice: _Choice, options: ReadOptions) -> bool:
     parsing = replace(
         options.parsing,
         columns=tuple(columns),
-        time_column=choice.time and choice.time.name,
+        time_column=choice.time.name if choice.time else None,
         time_format=_time_format(choice.time, options),
         decimal=_decimal(choice.value, options),
     )

@@ -22,7 +22,7 @@ def of_arrow(table: pa.RecordBatch | pa.Table) -> Iterator[ColumnBatch]:
     for batch in table.to_batches(2**17) or [empty]:
         columns = flat_columns(batch.schema.names, batch.columns)
         columns.pop(WHOLE_ROW.label, None)
-        yield ColumnBatch(len(batch), columns)
+        yield ColumnBatch(len(batch), columns, has_schema=True)
 
 
 def of_records(records: list[Any]) -> ColumnBatch:

@@ -33,6 +33,7 @@ class ColumnBatch:
 
     rows: int
     columns: dict[str, pa.Array]
+    has_schema: bool = False  # Whether the names are those of a header or a schema.
 
     @cached_property
     def nbytes(self) -> int:
@@ -64,7 +65,7 @@ class Profiler:
     def add(self, batch: ColumnBatch) -> None:
         for name in batch.columns:
             if name not in self._places:
-                self._add_column(name)
+                self._add_column(name, batch.has_schema)
         self._rows += batch.rows
         self._waiting.append(batch)
         self._waiting_bytes += batch.nbytes
@@ -76,12 +77,12 @@ class Profiler:
         yield row_count(self._rows)
         yield from (shard.partials() for shard in self._shards)
 
-    def _add_column(self, name: str) -> None:
+    def _add_column(self, name: str, is_declared: bool) -> None:
         check_width((position := len(self._places)) + 1)
         if position < _SHARDS:
             self._shards.append(ColumnStates())
         shard = position % _SHARDS
-        self._places[name] = shard, self._shards[shard].add_column(name, position)
+        self._places[name] = shard, self._shards[shard].add_column(name, position, is_declared)
 
     def _update(self) -> None:
         parts = defaultdict[int, list[tuple[int, pa.Array]]](list)

@@ -227,3 +227,13 @@ def test_a_block_of_many_columns_is_split_as_one_of_few_is(profile):
     assert len(text) * len(columns) > 2**27
     for n, row in enumerate(map(rows.get, columns)):
         assert top(row) == {f'"{n}"' * 40: 20, f"{n},": 20} and row["missing"] == 20
+
+
+def test_a_list_changes_no_other_column_and_an_empty_column_of_a_header_is_kept(profile):
+    times = pa.array([1, 2], pa.timestamp("ns"))
+    pq.write_table(pa.table({" at": times, "tags": [[1], []]}), "t.parquet")
+    assert {x: row["distinct"] for x, row in profile(Path("t.parquet")).items()} == {
+        " at": 2,
+        "tags": 2,
+    }
+    assert list(profile("a,a.b\n,1\n")) == ["a", "a.b"]

@@ -5,6 +5,7 @@ empty name is numbered. So a row is rejected only if it cannot be taken apart.
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
@@ -21,7 +22,6 @@ from ..options import ReadOptions
 from ..parsing.text import joined_bytes
 from ._json import split_json
 from ._json_leaves import json_leaves
-from .avro import AvroSource
 from .compression import HEAD_SIZE, open_bytes
 from .connect import PAYLOAD, has_envelopes
 from .csv import CsvSource
@@ -31,7 +31,7 @@ from .layout import DELIMITERS, layout_of
 from .limits import MAX_COLUMNS
 from .logfmt import LogfmtSource, logfmt_batch
 from .names import matching_names
-from .partitions import PartitionedSource
+from .partitions import Partition, PartitionedSource
 from .source import RawBatch, Source
 from .text import Block, Splitter, text_column
 from .w3c import W3cSource, with_timestamp
@@ -71,19 +71,24 @@ class AllColumns:
         self, start: int, stop: int, skipped: int
     ) -> Generator[Callable[[], RawBatch], None, None]:
         """As `Source.read_in_tasks`."""
-        source, partition = self.source, {}
+        source, partition = self.source, Partition()
         if type(source) is PartitionedSource:  # It would keep only the columns that are named.
-            source, partition = replace(source.file, on_read=source.on_read), source.partition
+            partition = source.partition
+            source = replace(source.file, on_read=source.on_read)
         names = (source.columns([]) or []) if source.has_schema else []
         scalars = source.scalar_columns() if source.has_schema else []
         others = set(names) - set(scalars)
         lists = self.choose([name for name in names if name in others])
-        is_plain = not lists and all(names) and len(set(names)) == len(names)
-        wanted = self.choose(scalars) if is_plain or isinstance(source, AvroSource) else []
+        counts = Counter(names)
+        wanted = self.choose([name for name in scalars if name and counts[name] == 1])
+        # Whole rows have the columns that cannot be asked for by name.
+        is_plain = not lists and all(names) and len(counts) == len(names)
 
         def completed(read: Callable[[], RawBatch]) -> RawBatch:
             raw = read()
-            columns, count = raw.columns | _of_whole_rows(raw, lists), len(raw.positions)
+            named = {name.strip(): name for name in raw.columns}
+            columns = {named.get(x, x): own for x, own in _of_whole_rows(raw, lists).items()}
+            columns, count = columns | raw.columns, len(raw.positions)
             for name, value in partition.items():
                 for own in matching_names(name, list(columns)):
                     del columns[own]
