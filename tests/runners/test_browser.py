@@ -144,7 +144,8 @@ def test_groups_are_compared_within_a_filter_on_either_axis(browser, report, fli
     # The least delay is negative, so that chart has no log axis.
     assert charts(browser, "x.figure.y_scale instanceof Bokeh.LogScale") == [True, False]
     drawn(browser)
-    assert browser.execute_script("return Bokeh.index.roots.length") == 2
+    script = "return Bokeh.index.roots.filter((x) => x.model instanceof Bokeh.Plot).length"
+    assert browser.execute_script(script) == 2  # The linear one has been removed.
 
 
 def test_a_drag_zooms_every_chart_and_a_click_chooses_a_window(browser, report):
