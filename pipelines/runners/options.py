@@ -21,4 +21,5 @@ class CachedOptions(PipelineOptions):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has its own values, from which Beam removes those that workers must not get."""
-        return {name: x for name, x in super().__getstate__().items() if name != "_views"}
+        state = super().__getstate__()  # type: ignore[no-untyped-call]
+        return {name: value for name, value in state.items() if name != "_views"}
