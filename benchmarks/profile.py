@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -129,6 +130,7 @@ def summarize(path: Path) -> Run:
         return timed(work)
 
 
+@cache  # It takes a minute, so it runs once.
 def whylogs(path: Path) -> Run:
     python = WHYLOGS / "bin" / "python"
     if not (WHYLOGS / ".installed").exists():
@@ -183,9 +185,8 @@ def main() -> None:
                 times = f"{walls[name]:.2f}", f"{walls[name] / walls['beamsketch']:.1f}"
                 checked = errors(own[-1].answers, table)
                 lines.append([path.suffix[1:], name, *times, f"{processor:.2f}", *checked])
-    print(
-        f"{arguments.rows:,} rows of {table.num_columns} columns; medians of {arguments.rounds}\n"
-    )
+    print(f"{arguments.rows:,} rows of {table.num_columns} columns.")
+    print(f"Times are medians of {arguments.rounds} runs, and whylogs' are of one.\n")
     header = ["File", "Tool", "Wall, s", "Against ours", "Processor, s"]
     print_table([*header, "Distinct, worst error", "Median, worst rank error"], lines)
 

@@ -153,5 +153,5 @@ def check_width(columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise OverflowError(
             f"the input has over {MAX_COLUMNS:,} columns, which is the most that a profile takes; "
-            "name those that matter with --select"
+            "choose some with --select, or in a pipeline, before Profile"
         )

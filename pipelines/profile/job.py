@@ -16,7 +16,7 @@ from ...transforms.io.formats.all_columns import AllColumns
 from ...transforms.io.formats.compression import open_bytes
 from ...transforms.io.formats.names import folded, require_columns
 from ...transforms.io.formats.source import END
-from ...transforms.io.formats.splits import Splits, chain, ranges_of
+from ...transforms.io.formats.splits import Split, Splits, chain, ranges_of
 from ...transforms.io.formats.unopened import UnopenedSource
 from ...transforms.io.options import ParseOptions
 from ...transforms.profile.profile import SketchColumns, preferences_of
@@ -106,7 +106,7 @@ def _on_runner(
         _ = (
             pipeline
             | "Split" >> Splits(inputs.files, inputs.split_size)
-            | "Read" >> beam.FlatMap(reader.read).with_output_types(ColumnBatch)
+            | "Read" >> beam.FlatMap(_read, reader).with_output_types(ColumnBatch)
             | "Sketch" >> SketchColumns(parsing)
             | "Stage" >> beam.Map(_stage, reader.folder)
         )
@@ -151,6 +151,11 @@ def _require(wanted: list[str | None], names: list[str]) -> None:
     for name in filter(None, wanted):
         if not any(ColumnChoice.covers(name, own) for own in names):
             require_columns([name], names, "the input")
+
+
+def _read(split: Split, reader: ColumnReader) -> Iterator[ColumnBatch]:
+    """Beam would warn of the type of `reader.read`."""
+    return reader.read(split)
 
 
 def _stage(merged: bytes, folder: OutputFolder) -> None:

@@ -69,13 +69,14 @@ def test_every_format_of_a_generated_table_gives_one_answer(profile):
             assert row["distinct"] == pytest.approx(expected["distinct"], rel=0.02)
 
 
-def test_threads_change_nothing_and_splits_no_exact_answer(profile):
+def test_threads_change_nothing_and_splits_no_exact_answer(profile, caplog):
     text = csv_text({"n": range(9000), "word": ["a", "b", "", "a"], "x": ["1.5", "NA"]})
     whole = profile(text, "--direct_num_workers 1")
     assert profile(text, "--direct_num_workers 3") == whole
     for name, row in profile(text, "--runner FnApiRunner --split_size 10KB").items():
         same = "type rows missing distinct min max"
         assert fields(row, same) == fields(whole[name], same)
+    assert "hint" not in caplog.text
 
 
 def test_a_value_is_one_key_in_files_of_two_formats_and_letter_cases(profile):
