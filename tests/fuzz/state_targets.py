@@ -19,6 +19,7 @@ from beamsketch.core.errors import ParseError
 from beamsketch.core.measures.text import parse_named
 from beamsketch.core.serializable import Serializable
 from beamsketch.core.stable.records import Record
+from beamsketch.pipelines.profile.stored import load_profile
 from beamsketch.pipelines.settings import aggregation_of
 from beamsketch.pipelines.store.regroup import Regrouping
 from beamsketch.pipelines.store.sketch_file import Origin, SketchFile, open_stored
@@ -38,6 +39,7 @@ from .sketch_targets import sealed
 from .target import Target, as_file
 
 _RELEASED = ROOT / "tests/pipelines/fixtures"
+_PROFILE = ROOT / "tests/pipelines/profile/fixtures/v1/profile.avro"
 _CHECKPOINTS = ROOT / "tests/pipelines/live/fixtures"
 
 
@@ -137,6 +139,11 @@ def state_file(data: bytes) -> None:
         ResumeState.from_bytes(state)
 
 
+def profile_file(data: bytes) -> None:
+    for column in load_profile(_stored_file(data, "profile.avro")).columns.values():
+        column.row()
+
+
 @cache
 def _released_origin() -> Origin:
     with open_stored(str(_RELEASED / "v1/stable_state-00000-of-00001.avro")) as (_, origin, _):
@@ -173,4 +180,5 @@ TARGETS = {
     "state_records": Target(state_record, _state_records, (FormatError,)),
     "sketch_files": Target(sketch_file, _sketch_files, (DataError, ParseError, UsageError)),
     "state_files": Target(state_file, _state_files, (DataError, FormatError)),
+    "profile_files": Target(profile_file, lambda: [_PROFILE.read_bytes()], (UsageError,)),
 }

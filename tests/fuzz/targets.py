@@ -5,7 +5,7 @@ from importlib import import_module
 from .target import Target
 
 FAMILIES = {
-    "text": "records csv json access_log logfmt transcoding numbers times keys",
+    "text": "records csv json access_log logfmt transcoding numbers times keys profiles",
     "language": "measures conditions durations",
     "file": (
         "text_files compressed_files avro_files avro_blocks arrow_files parquet_files parquet_pages"
@@ -14,7 +14,9 @@ FAMILIES = {
         "hyperloglog frequencies quantiles exact samples deletions selection stable "
         "sets datasketches_hll datasketches_theta datasketches_kll"
     ),
-    "state": "measure_states partial_aggregates state_records sketch_files state_files",
+    "state": (
+        "measure_states partial_aggregates state_records sketch_files state_files profile_files"
+    ),
 }
 
 

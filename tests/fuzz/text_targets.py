@@ -5,14 +5,17 @@ import json
 import numpy as np
 import pyarrow as pa
 
-from beamsketch.transforms.io.formats import _csv, _json, _logfmt, _records
+from beamsketch.transforms.io.formats import _csv, _json, _json_leaves, _logfmt, _records
+from beamsketch.transforms.io.formats.escaped_text import Requoter
 from beamsketch.transforms.io.formats.json_columns import as_record, json_columns
 from beamsketch.transforms.io.formats.log_formats import log_format
 from beamsketch.transforms.io.formats.transcoding import Transcoder, Transcoding
+from beamsketch.transforms.io.options import ParseOptions
 from beamsketch.transforms.io.parsing import _keys, _numbers, _times
 from beamsketch.transforms.io.parsing.keys import normalize_keys
 from beamsketch.transforms.io.parsing.numbers import as_formatted_numbers
 from beamsketch.transforms.io.parsing.times import as_times
+from beamsketch.transforms.profile.values import selections
 
 from .target import Target, exact
 
@@ -103,6 +106,8 @@ def json_lines(data: bytes) -> None:
         json.loads(data[starts[0] : starts[1]])  # A sampled row is read so.
     json_columns(block, starts, ["k", "v", "t", "after.k"])
     as_record(data)
+    is_object = (statuses >= 0).view(np.uint8)
+    _check_columns(list(_json_leaves.json_leaves(block, starts, is_object, 8).values()))
 
 
 def access_log(data: bytes) -> None:
@@ -125,6 +130,8 @@ def transcoding(data: bytes) -> None:
     transcoder = Transcoder(Transcoding.of(data, "input", given).for_json(data))
     for part in (data[:7], data[7:], b""):
         transcoder.feed(part)
+    requoter = Requoter(",")
+    requoter.feed(data[:7], False), requoter.feed(data[7:], True)
 
 
 def _array(data: bytes) -> np.ndarray:
@@ -157,6 +164,10 @@ def keys(data: bytes) -> None:
     normalize_keys(_column(data), exact=False)
 
 
+def profiles(data: bytes) -> None:
+    selections(_column(data), ParseOptions())
+
+
 def _encoded() -> list[bytes]:
     texts = [x.decode() for x in (*JSON, CSV[0].replace(b"\n", b"\r"))]
     return [x.encode(name) for x in texts for name in ("utf-8", "utf-16", "utf-16-be", "utf-32")]
@@ -171,5 +182,6 @@ TARGETS = {
     "transcoding": Target(transcoding, _encoded, words=WORDS),
     "numbers": Target(numbers, lambda: NUMBERS.split(b"|"), words=WORDS),
     "times": Target(times, lambda: TIMES.split(b"|"), words=WORDS),
+    "profiles": Target(profiles, lambda: (NUMBERS + b"|" + TIMES).split(b"|"), words=WORDS),
     "keys": Target(keys, lambda: [b" a ", b"e\xcc\x81\nN/A", b"\xc2\xa0null"], words=WORDS),
 }
