@@ -31,10 +31,6 @@ $(VENV)/.peers: benchmarks/requirements.txt | setup
 	$(BIN)/pip install --quiet --requirement $<
 	touch $@
 
-$(VENV)/.docs: docs/requirements.txt | setup
-	$(BIN)/pip install --quiet --requirement $<
-	touch $@
-
 $(SERVICES)/prism:
 	@echo "Building Prism with Go, which takes a few minutes the first time."
 	GOBIN=$(SERVICES) go install github.com/apache/beam/sdks/v2/go/cmd/prism@v2.78.0
@@ -80,7 +76,7 @@ test-slow: setup
 test-install: setup
 	$(BIN)/pytest -n 2 tests/install
 
-docs: $(VENV)/.docs
+docs: setup
 	$(BIN)/python docs/build_site.py
 
 fuzz: setup
@@ -106,6 +102,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.elements
 	$(BIN)/python -m benchmarks.engines
 	$(BIN)/python -m benchmarks.rollup
+	$(BIN)/python -m benchmarks.profile
 	$(BIN)/python -m benchmarks.built_ins
 	$(BIN)/python -m benchmarks.measures
 	$(BIN)/python -m benchmarks.in_pipelines
@@ -127,6 +124,7 @@ bench-runners: services
 	$(ISOLATED) $(BIN)/python -m benchmarks.kafka
 	$(ISOLATED) $(BIN)/python -m benchmarks.in_pipelines --kafka
 	$(ISOLATED) $(BIN)/python -m benchmarks.dask_scaling
+	$(BIN)/python -m benchmarks.report
 	$(BIN)/python -m benchmarks.shuffle
 	$(BIN)/python -m benchmarks.micro_batches
 	$(BIN)/python -m benchmarks.commits

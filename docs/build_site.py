@@ -1,7 +1,4 @@
-"""Builds the manual and the API reference as a site in build/site. Run it with no arguments.
-
-It needs the packages in docs/requirements.txt, and no network.
-"""
+"""Builds the manual and the API reference as a site in build/site. Run it with no arguments."""
 
 import shutil
 import sys

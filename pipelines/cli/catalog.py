@@ -133,11 +133,9 @@ COMMANDS = {
         """,
         groups={
             "common flags": "input measure start end window group_by where timezone format",
+            "single questions": "distinct top key quantiles rank sum group by_group",
             "sets": "overlap cohorts",
             "config and plugins": "config plugin",
-            "for runs with the shorthand flags": (
-                "distinct top key quantiles rank sum group by_group"
-            ),
         },
     ),
     "rollup": Command(

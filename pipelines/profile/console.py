@@ -12,7 +12,6 @@ _TOP_SHOWN, _TOP_WIDTH, _VALUE_WIDTH = 3, 48, 25
 _CHANGES_SHOWN = 5
 _RANKS = {"min": 0, "p25": 0.25, "median": 0.5, "p75": 0.75, "p99": 0.99, "max": 1}
 _TIME_RANKS = {"first": 0, "median": 0.5, "last": 1}
-_WORDS = ("type", "most frequent")
 _LEGEND = "~ marks an estimate. --format json has its bounds."
 
 
@@ -29,7 +28,6 @@ def closing_lines(findings: Findings) -> Iterator[str]:
             tables.append((["numbers" if kind == "number" else "times, in UTC", *ranks], rows))
     for header, rows in tables:
         yield ""
-        header, *rows = _right_aligned([header, *rows])
         yield from table(header, rows)
     is_estimated = any(x.startswith("~") for _, rows in tables for row in rows for x in row[1:])
     notes = [f"{clipped(column.name)}: {note}." for column in columns for note in column.notes()]
@@ -39,15 +37,6 @@ def closing_lines(findings: Findings) -> Iterator[str]:
     if findings.comparison:
         yield ""
         yield from map(printable, _drift_lines(findings))
-
-
-def _right_aligned(rows: list[list[str]]) -> list[list[str]]:
-    """`table` would not know an estimate for a number."""
-    columns = [
-        cells if not place or cells[0] in _WORDS else [x.rjust(max(map(len, cells))) for x in cells]
-        for place, cells in enumerate(zip(*rows, strict=True))
-    ]
-    return list(map(list, zip(*columns, strict=True)))
 
 
 def _overview(column: ColumnProfile) -> list[str]:

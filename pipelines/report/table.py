@@ -9,7 +9,7 @@ from .text import printable
 
 _GAP = "  "
 _WIDTH_OF_A_PIPE = 120
-_NUMBER = re.compile(r"(none|-?\d[\d,]*(\.\d+)?(e[-+]\d+)?%?( \(.*\))?)?")
+_NUMBER = re.compile(r"(none|~?-?\d[\d,]*(\.\d+)?(e[-+]\d+)?%?( \(.*\))?)?")
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], keys: int = 1) -> Iterator[str]:

@@ -26,7 +26,7 @@ from ._shapes import Shape, shapes_of
 Rows = NDArray[np.int64]
 
 _KEYS = ("distinct", "top")
-_BOOLEANS = pa.array(["false", "true"])
+_BOOLEANS = ["false", "true"]
 _COMPACT_DATES = (1900_01_01, 2100_12_31)
 _DAY = 86_400 * 10**6
 
@@ -42,7 +42,7 @@ def selections(
         is_one_column: If so, equal values may be counted first, and then hashed once.
     """
     if column.type == pa.bool_():
-        column = pa.DictionaryArray.from_arrays(column.cast(pa.int8()), _BOOLEANS)
+        column = pa.DictionaryArray.from_arrays(column.cast(pa.int8()), pa.array(_BOOLEANS))
     is_encoded = pa.types.is_dictionary(column.type) and is_one_column and not has_format
     if is_encoded and (found := _of_encoded_text(column, options)):
         return found
