@@ -1,6 +1,8 @@
 """Helpers that tests of all three layers use."""
 
 import math
+import os
+import subprocess
 from fractions import Fraction
 from pathlib import Path
 
@@ -15,6 +17,15 @@ FALSE_ALARM = 1e-4  # How often a statistical check fails on correct code with a
 
 def each(name, cases):
     return pytest.mark.parametrize(name, cases, ids=lambda case: case.name)
+
+
+def call(*command, cwd, **variables):
+    environment = os.environ | variables
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 def exact_quantile(values, q):

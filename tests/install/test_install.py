@@ -4,11 +4,10 @@ import json
 import os
 import re
 import shutil
-import subprocess
 import sys
 import sysconfig
 
-from tests.support import FLIGHTS, ROOT
+from tests.support import FLIGHTS, ROOT, call
 
 PYTHON = os.environ.get("WHEEL_PYTHON", sys.executable)
 
@@ -41,15 +40,6 @@ with beam.Pipeline(runner, PipelineOptions(["--direct_running_mode=multi_process
     expected += ["WindowSample", "WindowSelection", "KLL"]
     assert_that(named | beam.Flatten(), equal_to(expected))
 """
-
-
-def call(*command, cwd, **variables):
-    environment = os.environ | variables
-    done = subprocess.run(
-        list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 def copy_of_sources(folder):

@@ -366,6 +366,18 @@ def test_summarize_with_windows_from_a_column(options):
         assert_that(found | beam.Map(lambda x: (x.group, x.events, x.total)), equal_to(expected))
 
 
+def test_profile_in_beams_windows(options):
+    rows = [(at, {"weight": x}) for at, (group, (_, x)) in EVENTS if group == "a"]
+    expected = []
+    for start, elements in windows_of("sliding")["a"]:
+        weights = [weight for _, weight in elements]
+        expected.append(("weight", start, ("number", len(set(weights)), max(weights))))
+    with beam.Pipeline(options=PipelineOptions(options)) as pipeline:
+        windowed = pipeline | create_timed(shuffled(rows)) | beam.WindowInto(WINDOWS["sliding"])
+        found = windowed | transforms.Profile() | beam.Map(lambda x: (x.column, x))
+        check("columns", found, lambda x: (x.type, x.distinct, x.max), expected)
+
+
 def test_read_events_in_several_splits(options, tmp_path):
     lines = [f"{group},{key},{weight}\n" for _, (group, (key, weight)) in EVENTS]
     (tmp_path / "a.csv").write_text("".join(["group,key,weight\n", *lines, "a\n"]))

@@ -97,7 +97,7 @@ def test_windows_close_live_past_bad_messages_and_idle_or_new_partitions(broker,
     assert job.rows[0]["stable_top"] == job.rows[1]["stable_top"]
     assert [(x["partition"], x["position"], x["reason"]) for x in job.lines("rejects")] == [
         (0, 1, "the text is not UTF-8"),
-        (0, 2, "the message is not valid JSON"),
+        (0, 2, "the record is empty or null, as a change feed's tombstone is"),
         (0, 3, "t is over a day ahead of the clock"),
         (2, 1, "the row came too late: its window had closed"),
     ]

@@ -7,8 +7,7 @@ from google.cloud import dataflow_v1beta3, storage
 from beamsketch.pipelines import cli
 from tests.runners import servers
 from tests.runners.jobs import FLAGS, answers, encoded, on_time, random_events
-from tests.support import ROOT
-from tests.test_install import call
+from tests.support import ROOT, call
 
 IMAGE = "registry.invalid/beamsketch:1"
 EVENTS = random_events(2000, 10)

@@ -57,4 +57,5 @@ def _latest_window(folder: OutputFolder, run: dict[str, Any], count: int) -> lis
         return []
     rows = last_rows(folder.path_of(name), layout, min(count, _ROWS_LOOKED_AT))
     newest = {(row["window_start"], layout.group_of(row)): row for row in rows}
-    return last_window(list(newest.values()), layout, is_live=True)
+    title, *table = last_window(list(newest.values()), layout, is_live=True)
+    return [title, *(f"  {line}" for line in table)]
