@@ -64,6 +64,7 @@ def run_command(line):
         assert names and all(f'"name": "{name}"' in metadata for name in names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 @mock.patch.dict(FACTORIES)
 def test_a_pages_examples_run_in_order_and_print_what_it_shows(page, tmp_path, monkeypatch, capsys):
@@ -92,6 +93,7 @@ def test_each_yaml_block_is_a_tested_example_or_alerts_on_real_metrics():
             assert names and all(f'"{name}"' in metrics for name in names), code
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer, least", [("core", 20), ("transforms", 1), ("pipelines", 1)])
 def test_the_examples_in_docstrings_run(layer, least):
     package = importlib.import_module(f"beamsketch.{layer}")

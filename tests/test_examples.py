@@ -24,6 +24,7 @@ def miles(where="true"):
     ).fetchall()[0][0]
 
 
+@pytest.mark.slow
 def test_files_to_parquet(tmp_path):
     flags = ["--input", FLIGHTS, "--output", tmp_path / "daily", "--runner", IN_PROCESS]
     run("examples/files_to_parquet.py", *flags)
@@ -31,6 +32,7 @@ def test_files_to_parquet(tmp_path):
     assert found == miles("dep_delay IS NOT NULL")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["Beam YAML", "config"])
 def test_the_yaml_files(tmp_path, engine):
     if engine == "config":

@@ -31,6 +31,7 @@ def sealed(body):
     return bytes(body) + zlib.crc32(body).to_bytes(4, "little")
 
 
+@pytest.mark.slow
 @every_example
 def test_any_cut_flipped_bit_or_extra_byte_is_refused(name):
     data = EXAMPLES[name].to_bytes()
@@ -43,6 +44,7 @@ def test_any_cut_flipped_bit_or_extra_byte_is_refused(name):
             core.from_bytes(bad)
 
 
+@pytest.mark.slow
 @every_example
 def test_damage_under_a_good_checksum_is_refused_or_leaves_a_working_summary(name):
     rng = np.random.default_rng(0)

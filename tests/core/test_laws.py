@@ -40,6 +40,7 @@ def test_the_laws_cover_every_summary():
     assert summaries - {"Summary"} == {type(case.make()).__name__ for case in CASES}
 
 
+@pytest.mark.slow
 @every_summary
 @pytest.mark.parametrize("parts", [1, 30])
 def test_bounds_hold_after_any_split_and_merge_and_are_not_needlessly_wide(case, parts):
@@ -101,6 +102,7 @@ FULL_CONTAINERS = {
 
 
 # A Morris counter draws once for each step that it takes, and a batch takes its steps at once.
+@pytest.mark.slow
 @every(lambda case: case.name != "MorrisCounter")
 @pytest.mark.parametrize("container", [*CONTAINERS, *FULL_CONTAINERS])
 @pytest.mark.parametrize("kind", [int, float, str])
@@ -273,6 +275,7 @@ def test_a_summary_of_three_events_is_tiny_whatever_its_full_size(case):
     assert len(large.to_bytes()) < 160
 
 
+@pytest.mark.slow
 @every(lambda case: not case.random and case.name != "ReproducibleSample")
 def test_threads_that_share_a_summary_lose_nothing(case):
     parts = np.arange(400_000).reshape(4, 20, -1)

@@ -59,6 +59,7 @@ def test_count_min_is_never_too_low_and_beats_its_worst_case_bound():
     assert max(e.upper - e.lower for e in estimates) < np.e / 256 * weights.sum() / 3
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize("depth", [1, 4, 5])

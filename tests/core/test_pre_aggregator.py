@@ -88,6 +88,7 @@ def test_a_late_event_of_an_evicted_window_is_counted():
     assert early + last > HOURS * GROUPS and last <= 3 * GROUPS
 
 
+@pytest.mark.slow
 def test_unsorted_windows_stay_until_they_fill_the_memory(monkeypatch):
     hours = np.random.default_rng(1).integers(HOURS, size=ROWS)
     assert aggregated(hours, MEASURES) == (0, HOURS * GROUPS)

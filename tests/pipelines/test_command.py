@@ -122,6 +122,7 @@ def test_keys_cannot_drive_the_terminal(summarize):
     assert result.rows[0]["top"][0]["key"] == "\x1b[2J"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["in_memory", "multi_processing"])
 def test_a_failed_job_prints_its_cause(tmp_path, mode):
     (tmp_path / "a.gz").write_bytes(gzip.compress(b"k\n" * 10**5)[:-9])
@@ -159,6 +160,7 @@ def test_a_terminal_shows_progress_and_a_pipe_does_not(summarize, monkeypatch):
     assert "Reading:   0%" in result.stderr and result.rows[0]["events"] == 10**5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags, said",
     [
@@ -181,6 +183,7 @@ def test_help_and_the_usual_mistakes_need_neither_beam_nor_scipy(tmp_path, flags
     assert "pandas" not in done.stderr or "--help" not in flags  # pyarrow's first array imports it.
 
 
+@pytest.mark.slow
 def test_the_first_checks_know_every_flag_of_beams():
     program = """if True:
         from apache_beam.options.pipeline_options import PipelineOptions
@@ -194,6 +197,7 @@ def test_the_first_checks_know_every_flag_of_beams():
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
+@pytest.mark.slow
 def test_the_flags_for_worker_processes_read_every_row_and_start_no_process(tmp_path):
     (tmp_path / "a.csv").write_text("k\n" + "".join(f"{n % 50}\n" for n in range(5000)))
     flags = "summarize --input a.csv --output out --key_column k --split_size 1KB"

@@ -87,6 +87,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", WRITERS)
 @pytest.mark.parametrize("way", ["plain", "split", *PACKERS])
 def test_every_format_gives_the_same_answer(summarize, form, way):
@@ -211,6 +212,7 @@ def test_a_line_past_the_limit_is_refused(summarize):
     assert result.status == 1 and "a line of over 16 MiB at byte 4" in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("codec", ["null", "bzip2", "xz", "snappy", "zstandard", "lz4"])
 def test_every_avro_codec(summarize, codec):
     result = summarize(as_avro(RECORDS, codec=codec), f"{FLAGS} --split_size 2000", "a.avro")

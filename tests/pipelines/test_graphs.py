@@ -1,6 +1,7 @@
 import json
 
 import pandas as pd
+import pytest
 
 from beamsketch.core import graphs
 from tests.support import FLIGHTS
@@ -19,6 +20,7 @@ def windows():
     return [rows for _, rows in flights.groupby(days // 28)]
 
 
+@pytest.mark.slow
 def test_surprise_tests_each_window_as_the_core_does(command):
     flags = f"{WEEKLY} --from_column carrier --to_column dest --draws 150 --format json"
     rows = printed(command("surprise --input", FLIGHTS, flags))

@@ -80,6 +80,7 @@ def test_statistics_are_not_used_where_flags_change_the_values(days):
     assert not pruned(days, "local < '2024-01-02'", timezone="Asia/Tokyo")[0].pruned_groups
 
 
+@pytest.mark.slow
 def test_no_row_that_is_left_out_matches_or_is_a_reject(tmp_path):
     rng, values = random.Random(0), VALUES | {"x": [*VALUES["x"], float("nan"), float("inf")]}
     columns = {

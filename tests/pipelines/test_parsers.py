@@ -67,6 +67,7 @@ def test_csv_is_read_as_it_was_written_wherever_it_is_split(tmp_path, seed):
         assert [list(whole.values()) for _, _, whole in records] == rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_garbage_csv_gives_the_same_records_whatever_the_splits_and_blocks(
     tmp_path, seed, monkeypatch
@@ -322,6 +323,7 @@ SEEDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SEEDS)
 @pytest.mark.parametrize(
     "pack", [bytes, gzip.compress, lambda x: x.decode("latin-1").encode("utf-16")]

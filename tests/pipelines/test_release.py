@@ -18,6 +18,7 @@ def without_samples(rows):
     return list(map(json.dumps, json.loads(text, parse_float=lambda x: float(f"{float(x):.13g}"))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["command"][:44])
 def test_a_released_command_gives_the_released_rows(command, tmp_path, monkeypatch, case):
     monkeypatch.chdir(RELEASE)

@@ -83,6 +83,7 @@ SAME = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAME)
 def test_it_gives_the_same_answer(summarize, name):
     assert found(summarize(SAME[name], f"{FLAGS} --split_size 40", "events.txt")) == EXPECTED

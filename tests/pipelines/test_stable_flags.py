@@ -46,7 +46,7 @@ def test_the_stable_sample_is_the_core_run_on_exact_weights(summarize, days, fla
             assert [tuple(item.values()) for item in row.pop("items")] == chosen.items()
             assert not row.pop("approximate")
             assert row == {name: getattr(chosen, name) for name in row}
-    assert "stable sample  " in result.stdout
+    assert "stable sample" in result.stdout
 
 
 def test_a_sample_that_may_not_change_reports_what_it_cannot_see(summarize):
@@ -55,6 +55,7 @@ def test_a_sample_that_may_not_change_reports_what_it_cannot_see(summarize):
     assert (second["members"], second["uncovered_weight"], second["fit"]) == (["b", "a"], 1, None)
 
 
+@pytest.mark.slow
 def test_the_sweep_agrees_with_pandas_and_its_advice_holds_in_summarize(tradeoff, summarize, days):
     result = tradeoff(FLIGHTS, f"{BY_ORIGIN} --top 20 --stable_sample 20 --target_changes 0.3")
     figures = json.loads((result.folder / "tradeoff.json").read_text())
@@ -132,6 +133,7 @@ def test_what_cannot_work_is_explained(summarize, verb, flags, status, message):
     assert (result.status, message in result.stderr) == (status, True), result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "text", "stepper"),
     [

@@ -138,6 +138,7 @@ def test_sliding_windows_answer_one_at_a_time(summarize, command):
     assert json.loads(one.stdout)["events"] == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("windows", ["--window 1d", "--window 3d --slide 1d"])
 def test_resumed_runs_give_what_one_long_run_gives(summarize, flights, windows):
     """The cuts fall inside windows, twice in one, and a group is absent from one run."""

@@ -37,6 +37,7 @@ def exact(value):
     return {"value": value, "lower": value, "upper": value}
 
 
+@pytest.mark.slow
 def test_every_answer_on_the_flights_is_exact(summarize, flights):
     result = summarize(FLIGHTS, f"{FLIGHT_FLAGS} --window 1d --top 4 --quantiles 0,0.25 0.9")
     assert sum(row["events"] for row in result.rows) == len(flights) and not result.rejects
@@ -181,6 +182,7 @@ def test_the_sample_is_uniform_across_uneven_splits(summarize, monkeypatch):
     assert_uniform(np.bincount(picks, minlength=30))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["in_memory", "multi_processing"])
 def test_two_workers_give_the_answers_of_one(summarize, flights, tmp_path, mode):
     path = tmp_path / "flights.csv"

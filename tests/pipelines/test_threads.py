@@ -45,6 +45,7 @@ def events(request, tmp_path, monkeypatch):
     return path
 
 
+@pytest.mark.slow
 def test_the_number_of_threads_changes_no_answer_and_no_reject(summarize, events):
     one, five = (summarize(events, f"{FLAGS} --direct_num_workers {n}") for n in (1, 5))
     assert (one.rows, one.rejects) == (five.rows, five.rejects)
@@ -53,6 +54,7 @@ def test_the_number_of_threads_changes_no_answer_and_no_reject(summarize, events
     assert all(str(1000 * n + 1) in x["raw"] for n, x in enumerate(five.rejects))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags, is_threaded", [("", True), ("--direct_num_workers 1", False)])
 def test_every_core_is_used_unless_a_flag_says_otherwise(
     summarize, events, monkeypatch, flags, is_threaded
@@ -66,6 +68,7 @@ def test_every_core_is_used_unless_a_flag_says_otherwise(
     assert (parsers != {threading.get_ident()}) == is_threaded
 
 
+@pytest.mark.slow
 def test_states_that_are_spilled_give_the_same_rows(summarize, events, monkeypatch):
     expected = summarize(events, FLAGS).rows
     monkeypatch.setattr(spill, "_IN_MEMORY", 100)

@@ -63,6 +63,7 @@ def is_reading(folder):
     return any(folder.glob("out/.staging-*/tally*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "limit, status",
     [("4", 0), ("3", 1), ("0", 1), ("4%", 0), ("3.9%", 1), ("0.039", 1), ("1.0", 0)],
@@ -109,6 +110,7 @@ def test_a_run_that_fails_while_it_publishes_is_finished_by_the_next(summarize, 
     assert len(contents(folder)) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("workers", ["", TWO_WORKERS])
 def test_a_signal_in_mid_read_gives_one_line_and_its_status(tmp_path, long_input, number, workers):
@@ -121,12 +123,14 @@ def test_a_signal_in_mid_read_gives_one_line_and_its_status(tmp_path, long_input
     assert not addresses
 
 
+@pytest.mark.slow
 def test_the_servers_of_beams_own_workers_listen_only_on_loopback(tmp_path, long_input):
     with started(tmp_path, f"{long_input} {BEAMS_WORKERS}") as process:
         wait_for(lambda: is_reading(tmp_path))
         assert {x.ip.removeprefix("::ffff:") for x in listening(process)} == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_the_next_run_clears_what_a_killed_one_staged(tmp_path, long_input, summarize):
     with started(tmp_path, long_input):
         wait_for(lambda: is_reading(tmp_path))
@@ -135,6 +139,7 @@ def test_the_next_run_clears_what_a_killed_one_staged(tmp_path, long_input, summ
     assert not list(tmp_path.glob("out/.*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", ["", TWO_WORKERS, "--watch --stop_when_idle 1s"])
 def test_a_write_that_finds_no_room_gives_one_line(tmp_path, more):
     (tmp_path / "a.csv").write_text(GOOD + "soon,a\n" * 5000)
@@ -145,6 +150,7 @@ def test_a_write_that_finds_no_room_gives_one_line(tmp_path, more):
     assert process.returncode == 1 and re.search(r"File too large.*/out/", line)
 
 
+@pytest.mark.slow
 def test_jobs_run_where_there_is_no_fcntl(tmp_path):
     (tmp_path / "a.csv").write_text(GOOD)
     before = "import subprocess, apache_beam; sys.modules['fcntl'] = None"
@@ -153,6 +159,7 @@ def test_jobs_run_where_there_is_no_fcntl(tmp_path):
             assert "96 events" in process.communicate(timeout=100)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("serves_metrics", [False, True])
 def test_a_live_job_listens_only_for_the_metrics_that_were_asked_for(
     tmp_path, command, serves_metrics

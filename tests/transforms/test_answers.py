@@ -44,6 +44,7 @@ def test_deletions_cancel():
     check([("a", 5), ("a", -5)], transform, [core.CountSketch(8, 3)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "transform, expected",
     [
@@ -94,6 +95,7 @@ def test_merging_different_sizes_names_the_parameter():
         check([core.HyperLogLog(10), core.HyperLogLog(11)], transforms.MergeSketches(), [])
 
 
+@pytest.mark.slow
 def test_a_wanted_error_sets_the_size_and_the_bounds():
     transform = transforms.DistinctCount.Globally(error=0.05, confidence=0.9999)
     (estimate,) = run(lambda p: p | beam.Create(range(20_000)) | transform).values
@@ -101,6 +103,7 @@ def test_a_wanted_error_sets_the_size_and_the_bounds():
     assert 0.03 < estimate.upper / estimate.value - 1 < 0.052
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_exact_answer():
     found = run(
         lambda p: (

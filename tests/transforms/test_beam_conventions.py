@@ -50,6 +50,7 @@ ANSWERS = {
 CHECKS = ["--runtime_type_check", "--performance_runtime_type_check"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], *([flag] for flag in CHECKS)], ids=str)
 @pytest.mark.parametrize("name", ANSWERS)
 def test_an_answer_is_the_same_from_the_transform_and_from_its_combine_fn(name, flags):
@@ -121,6 +122,7 @@ VARIANTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", CHECKS)
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_transform_gives_each_window_under_runtime_type_checks(variant, flag):

@@ -51,6 +51,7 @@ def test_an_accumulator_can_be_encoded_or_read_at_any_moment(case, codec):
         assert not Counter(result.items()) - Counter(items)
 
 
+@pytest.mark.slow
 @every_summary
 def test_one_instance_serves_two_branches(case):
     fn = transforms.SketchCombineFn(case.of([7, 8, 9]))
@@ -85,6 +86,7 @@ def test_accumulators_never_share_a_random_stream():
     assert all(a != b for a, b in itertools.combinations(samples, 2))
 
 
+@pytest.mark.slow
 @every_summary
 def test_summaries_cross_the_shuffle_in_the_byte_format(case):
     def build(pipeline):

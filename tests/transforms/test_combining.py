@@ -84,6 +84,7 @@ WINDOWINGS = {
 }
 
 
+@pytest.mark.slow
 @each("case", [*CASES, STABLE_TOP])
 @pytest.mark.parametrize("windowing", WINDOWINGS)
 @pytest.mark.parametrize("per_key", [False, True], ids=["globally", "per key"])
@@ -117,6 +118,7 @@ def test_each_window_with_elements_gets_one_right_result(case, windowing, per_ke
     assert {(group, span): case.read(result) for (group, result), span in found} == expected
 
 
+@pytest.mark.slow
 @each("case", CASES)
 @pytest.mark.parametrize("accumulating", [True, False], ids=["accumulating", "discarding"])
 @fanouts
@@ -183,6 +185,7 @@ def test_windows_do_not_share_an_accumulator():
     assert ["".join(sorted(items)) for _, items in found.by_window] == ["a", "ab", "abc", "bc", "c"]
 
 
+@pytest.mark.slow
 @each("case", [*CASES, STABLE_TOP])
 @pytest.mark.parametrize("groups", [np.array([1, 2]), np.array([1, 2], "datetime64[D]")])
 def test_numpy_groups_are_never_mixed_up(case, groups):
@@ -191,6 +194,7 @@ def test_numpy_groups_are_never_mixed_up(case, groups):
         run(lambda p: p | beam.Create(elements) | case.make(per_key=True))
 
 
+@pytest.mark.slow
 @each("case", [case for case in [*CASES, STABLE_TOP] if case.name != "MergeSketches"])
 def test_elements_are_counted_and_the_summary_is_displayed(case):
     found = run(lambda p: p | beam.Create([1, None, 2, float("nan"), 2]) | case.make())
@@ -206,6 +210,7 @@ def test_per_key_refuses_elements_that_are_not_pairs_before_it_runs(case):
         _ = batch_pipeline() | beam.Create(["a"]) | case.make(per_key=True)
 
 
+@pytest.mark.slow
 @each("case", [*CASES, STABLE_TOP])
 @fanouts
 def test_results_are_what_the_type_hints_say(case, fanout):

@@ -15,6 +15,7 @@ from tests.transforms.beam_support import create_timed, run, stream_pipeline, ti
 exact = core.Estimate.exact
 
 
+@pytest.mark.slow
 def test_the_answers_follow_deletions_past_the_size_of_the_sketches():
     keys, weights, left = half_deleted(np.random.default_rng(0), 12_000)
     elements = list(zip(keys.tolist(), weights.tolist(), strict=True))

@@ -9,6 +9,7 @@ from tests.transforms.beam_support import batch_pipeline, create_timed, run
 LARGE = [(key, "large") for key in [*range(5000), None, ("a", 1)]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["--runtime_type_check", "--direct_num_workers=2"])
 @pytest.mark.parametrize("keys", [[], [None, ("a", 1), *range(0, 5000, 10)]])
 def test_every_match_is_kept_and_most_others_are_dropped(keys, flag):

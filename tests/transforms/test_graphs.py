@@ -11,6 +11,7 @@ from beamsketch.transforms import graphs
 from tests.transforms.beam_support import batch_pipeline, run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "swaps"])
 def test_draws_on_several_workers_give_the_cores_answer_for_any_statistic(method):
     pairs = [(f"u{u}", int(v)) for u, v in np.random.default_rng(0).integers(0, 9, (40, 2))]

@@ -13,6 +13,7 @@ def both(accepted):
     return {"main": accepted, "rejected": accepted.rejected}
 
 
+@pytest.mark.slow
 def test_a_stream_gets_the_cores_decisions_in_each_window():
     values = core.shuffled(range(60))
     stream = TestStream()

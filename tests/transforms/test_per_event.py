@@ -35,6 +35,7 @@ def assert_same(found, expected):
             assert getattr(plain(ours), name) == pytest.approx(value, abs=1e-9)
 
 
+@pytest.mark.slow
 @both_forms
 @pytest.mark.parametrize("every", [None, "7s"])
 def test_shuffled_groups_each_get_the_core_updated_in_order(transform, stepper, every):
@@ -47,6 +48,7 @@ def test_shuffled_groups_each_get_the_core_updated_in_order(transform, stepper, 
         assert_same([chosen for key, chosen in found.values if key == group], expected)
 
 
+@pytest.mark.slow
 @both_forms
 def test_a_stream_of_increments_gives_only_the_changes_in_order(transform, stepper):
     events, alone, totals, expected = random_events(2), stepper(3, 4), Counter(), []

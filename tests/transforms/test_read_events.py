@@ -98,6 +98,7 @@ def test_summarize_reads_numbers_and_dates_as_their_file_writes_them(tmp_path):
     assert (row.window_start, row.total) == ("2024-02-01T00:00:00Z", 1236.5)
 
 
+@pytest.mark.slow
 def test_the_flights_go_from_files_to_parquet(tmp_path):
     with batch_pipeline() as pipeline:
         _ = (

@@ -13,6 +13,7 @@ def totals(summary):
     return {key: weight.value for key, weight in summary.top(99)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last", [None, 1, 3, 7])
 @pytest.mark.parametrize("live", [False, True])
 def test_each_result_is_the_exact_total_of_its_windows_even_across_gaps(last, live):

@@ -42,6 +42,7 @@ def test_a_bernoulli_sample_has_each_item_at_its_rate():
     assert_included(seen, TRIALS, [1] * 12, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3])
 def test_a_sample_by_id_is_the_cores_under_any_split_and_redelivery(workers):
     rows = [{"id": n, "text": f"row {n}"} for n in range(400)]

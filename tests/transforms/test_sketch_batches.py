@@ -39,6 +39,7 @@ def summarize(batches, sketches=SKETCHES, pipeline=None, **settings):
     return run(lambda p: p | beam.Create(batches, reshuffle=bool(pipeline)) | transform, pipeline)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window, slide", [(30, 30), (30, 10), (30, 7)])
 @pytest.mark.parametrize("cramped", [False, True], ids=["one chunk", "many chunks and workers"])
 def test_every_window_and_group_matches_pandas(window, slide, cramped, monkeypatch):

@@ -24,6 +24,7 @@ def in_order(windows, *settings):
     return list(map(core.StablePPS(*settings).step, windows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["permanent", "subsample", "fixed_size"])
 @pytest.mark.parametrize("workers", [1, 2])
 def test_shuffled_groups_each_get_the_core_run_in_order(method, workers):
@@ -63,6 +64,7 @@ def test_a_stream_out_of_order_with_a_retried_bundle_gets_the_core_run(monkeypat
     assert os.listdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("live", [False, True])
 def test_each_shard_gets_the_core_run_even_through_windows_where_it_is_empty(live):
     windows = [*random_windows(1, 6), {"k1": 5}, *random_windows(2, 3)]
@@ -84,6 +86,7 @@ def test_each_shard_gets_the_core_run_even_through_windows_where_it_is_empty(liv
     assert [chosen.total_weight for chosen in found] == [sum(w.values()) for w in windows]
 
 
+@pytest.mark.slow
 def test_sharded_samples_are_unbiased_with_bounds_that_hold():
     """Each group has keys of its own, so the groups are independent trials."""
     weights = np.random.default_rng(0).lognormal(0, 1, (2, 30))
@@ -99,6 +102,7 @@ def test_sharded_samples_are_unbiased_with_bounds_that_hold():
     assert_mean([len(chosen.members) for _, chosen in found], 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shards", [1, 2])
 def test_late_elements_go_to_the_late_output(shards):
     stream = (

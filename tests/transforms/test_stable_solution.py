@@ -33,6 +33,7 @@ def solved(source, transform, pipeline=None):
     return [chosen for _, chosen in found.by_window]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: type(problem).__name__)
 def test_each_problem_gets_the_core_run_in_order_on_summed_weights(problem):
     graphs = random_graphs()
@@ -43,6 +44,7 @@ def test_each_problem_gets_the_core_run_in_order_on_summed_weights(problem):
     assert problem.members == []
 
 
+@pytest.mark.slow
 def test_groups_of_a_stream_are_solved_apart_on_mean_weights():
     graphs = {"x": random_graphs(), "y": random_graphs()[::-1]}
     events = [

@@ -20,6 +20,7 @@ def in_order(windows, *settings):
     return [((10 * n, 10 * n + 10), stepper.step(weights)) for n, weights in enumerate(windows)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("settings", [(3, 4, None), (2, 0, 1)])
 def test_shuffled_groups_each_get_the_core_run_in_order(workers, settings):
@@ -40,6 +41,7 @@ def test_shuffled_groups_each_get_the_core_run_in_order(workers, settings):
     assert found.counters["windows_applied"] == 180
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mode", [trigger.AccumulationMode.ACCUMULATING, trigger.AccumulationMode.DISCARDING]
 )
@@ -150,6 +152,7 @@ def test_a_stream_with_no_windows_is_refused():
         _ = stream_pipeline() | TestStream() | transforms.StableTop.Globally(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{"price": 2, "memory": 8}, {"target_changes": 0.5, "memory": 16}]
 )

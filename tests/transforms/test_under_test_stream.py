@@ -21,12 +21,14 @@ def pipeline(request, monkeypatch):
     return TestPipeline(options=PipelineOptions(request.param))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases())
 def test_every_window_reaches_assert_that_on_the_default_runner(pipeline, name):
     with pipeline:
         check(two_minutes(pipeline), name)
 
 
+@pytest.mark.slow
 def test_results_can_be_grouped_again_in_their_windows(pipeline):
     events = [(10 * n + 1, (group, "x")) for n in range(12) for group in "abc"]
     with pipeline:
@@ -41,6 +43,7 @@ def test_results_can_be_grouped_again_in_their_windows(pipeline):
         assert_that(totals, equal_to([3 * n for n in range(1, 13)]))
 
 
+@pytest.mark.slow
 def test_one_stateful_transform_can_follow_another(pipeline):
     with pipeline:
         leaders = (
@@ -53,6 +56,7 @@ def test_one_stateful_transform_can_follow_another(pipeline):
         assert_that(leaders, equal_to([1, 2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shards", [1, 2])
 def test_a_late_pane_passes_runtime_type_checks(shards):
     stream = (

@@ -81,6 +81,7 @@ def random_condition(rng, depth):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_conditions_are_true_and_false_in_the_rows_where_duckdb_says_so(seed):
     rng = random.Random(seed)

@@ -78,6 +78,7 @@ def test_a_misspelt_time_zone_gets_the_nearest_valid_one():
         parse_condition("a", "America/NewYork")
 
 
+@pytest.mark.slow
 def test_damaged_conditions_parse_or_raise_parse_error_and_nothing_is_logged(caplog, capfd):
     caplog.set_level("DEBUG")
     rng = random.Random(0)

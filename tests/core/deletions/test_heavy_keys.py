@@ -8,6 +8,7 @@ from tests.core.deletions.streams import fed, half_deleted
 from tests.support import assert_covers
 
 
+@pytest.mark.slow
 def test_one_pass_names_the_heaviest_survivors_and_bounds_the_rest():
     hits = []
     for seed in range(40):

@@ -11,6 +11,7 @@ from tests.support import assert_covers
 KEYS, LENGTH = 200_000, 10**6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "g, epsilon",
     [(lambda f: 1, 0.1), (lambda f: f**-0.25, 0.2), (lambda f: f * f, 0.3), (lambda f: f % 2, 0.1)],

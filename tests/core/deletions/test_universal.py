@@ -33,6 +33,7 @@ def trials():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_a_ready_made_sum_is_exact_on_few_keys_and_within_its_bounds_on_many(trials, name):
     ask, truth = QUESTIONS[name]
@@ -45,6 +46,7 @@ def test_a_ready_made_sum_is_exact_on_few_keys_and_within_its_bounds_on_many(tri
     assert 0 < np.median(widths) < (0.8 if name == "twice" else 0.25)
 
 
+@pytest.mark.slow
 def test_distances_and_products_hold_their_bounds():
     hits = []
     for seed in range(120):

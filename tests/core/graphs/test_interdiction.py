@@ -104,6 +104,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_one_of_the_two_guarantees_holds_and_the_bound_is_the_relaxations(name):
     guarantees = set()
@@ -137,6 +138,7 @@ def random_bipartite(rng):
     return edges or [(0, 3)], rng.uniform(0, 12)
 
 
+@pytest.mark.slow
 def test_stable_sets_are_interdicted_exactly():
     for seed in range(150):
         rng = np.random.default_rng(seed)
@@ -152,6 +154,7 @@ def test_stable_sets_are_interdicted_exactly():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [0.001, 0.3, 2])
 def test_b_stable_sets_are_interdicted_within_epsilon(epsilon):
     for seed in range(50):
@@ -184,6 +187,7 @@ def test_what_is_outside_a_method_is_explained():
             wrong()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [12, 300])
 @pytest.mark.parametrize("spread", [0, 0.001])
 def test_edges_that_are_alike_do_not_stall_the_b_stable_search(count, spread):

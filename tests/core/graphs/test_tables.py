@@ -72,6 +72,7 @@ def test_every_method_is_uniform_over_all_tables(method, margins):
     assert_all_as_likely((sampler.sample() for _ in range(40 * len(expected))), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top, small", [(1, 1), (2, 0), (2, 1), (3, 2), (4, 2)])
 def test_the_hybrid_is_uniform_wherever_it_splits_the_table(top, small):
     rows, columns = np.array([2, 3, 2, 1]), np.array([3, 2, 2, 1])
@@ -107,6 +108,7 @@ def test_one_heavy_row_and_column_among_singles(method):
     assert stats.binomtest(hits, 150, joined / (apart + joined)).pvalue > FALSE_ALARM
 
 
+@pytest.mark.slow
 def test_the_method_follows_the_sums():
     rng = np.random.default_rng(0)
     crowded = rng.random((40, 60)) < np.outer(rng.random(40), rng.random(60))
@@ -126,6 +128,7 @@ def test_the_method_follows_the_sums():
         assert [*table.sum(axis=1), *table.sum(axis=0)] == [*margins[0], *margins[1]]
 
 
+@pytest.mark.slow
 def test_too_large_an_instance_is_refused_with_the_limit_and_the_way_out():
     sums = list(range(10, 50))
     with pytest.raises(graphs.TooLargeError, match=r"600,000 steps; TableSampler can"):
@@ -173,6 +176,7 @@ def test_the_statistics_follow_their_definitions(shape):
     assert (tuple(STATISTICS), NAMES) == (flags.STATISTICS, flags.METHODS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "swaps"])
 @pytest.mark.parametrize("tail", ["upper", "lower"])
 def test_the_interval_holds_the_p_value_of_a_full_enumeration(method, tail):
@@ -230,6 +234,7 @@ def test_the_synapses_of_the_thesis_are_sampled_within_a_table_of_touches():
     assert ((table := on_average.sample()) <= touches).all() and (table.sum(axis=1) == rows).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top_rows", [None, 0, 1, 4])
 @pytest.mark.parametrize("tracked_sum", [0, 2, 3])
 def test_the_hybrid_is_uniform_with_any_parameters(top_rows, tracked_sum):

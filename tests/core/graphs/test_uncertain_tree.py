@@ -28,6 +28,7 @@ def fewest_look_ups(intervals, truth, closed):
                     return count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closed", [True, False])
 def test_the_tree_is_least_with_at_most_twice_the_fewest_look_ups(closed):
     ratios = set()

@@ -46,6 +46,7 @@ ORDERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("parts", [1, 100])
 def test_bounds_hold_on_orderly_input(order, parts):

@@ -35,6 +35,7 @@ def assert_exact_quantiles(sketch, weights):
         assert round(found.value) == round(found.lower) == round(found.upper) == truth, q
 
 
+@pytest.mark.slow
 def test_the_target_rank_is_the_exact_product_rounded_up():
     for count in [*range(301), 10**6, 10**9 + 7, 10**15 + 1, 2**63 - 1]:
         assert [target_rank(float(q), count) for q in RANKS] == [
@@ -55,6 +56,7 @@ def test_the_quantile_at_the_rank_of_a_value_is_that_value():
         ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", COUNTS)
 @pytest.mark.parametrize(
     "sketch",
@@ -65,6 +67,7 @@ def test_quantiles_of_unweighted_values_are_exact(sketch, count):
     assert_exact_quantiles(fed(sketch.copy(), np.arange(1, count + 1)), [1] * count)
 
 
+@pytest.mark.slow
 @SKETCHES
 @pytest.mark.parametrize("count", [3, 20, 100, 1000])
 @pytest.mark.parametrize("cycle", ["3", "1 2 7", "1e12 3", "0.1", "0.7", "0.1 0.2 0.3", "1 0.01"])

@@ -31,6 +31,7 @@ def merged(rng, weights, k, cuts):
     return whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cuts", [[], [1], [2, 3, 13], [7]], ids=str)
 def test_each_item_is_kept_in_proportion_to_its_weight_after_uneven_merges(cuts):
     rng, seen = np.random.default_rng(0), Counter()
@@ -42,6 +43,7 @@ def test_each_item_is_kept_in_proportion_to_its_weight_after_uneven_merges(cuts)
     assert_included(seen, 4000, WEIGHTS, 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("every", [2, 97])
 def test_subset_sums_are_unbiased_and_bounded_on_sorted_heavy_tails(order, every):

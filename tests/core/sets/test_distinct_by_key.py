@@ -24,6 +24,7 @@ def test_keys_of_any_type_are_counted_exactly_while_the_pairs_fit():
     assert (sketch.estimate(7).value, sketch.estimate("no").value) == (3, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("skew", [None, 1.3])
 def test_the_listed_keys_are_within_their_bounds_even_if_none_stands_out(skew):
     firsts, lasts = [], []

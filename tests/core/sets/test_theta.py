@@ -38,6 +38,7 @@ def test_any_expression_of_small_sets_is_that_of_pythons_sets():
         assert sketch.jaccard(ours(sets[0])).value == len(exact & sets[0]) / len(exact | sets[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [0, 1, 30, 300, 5000])
 def test_the_bounds_hold_for_any_overlap_of_sketches_of_two_sizes(shared):
     found, shares = [], []

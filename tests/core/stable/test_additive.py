@@ -120,6 +120,7 @@ def random_step(rng, case, kind):
     return {key: w for key, w in zip(case.keys, weights, strict=True) if rng.random() < 0.85}
 
 
+@pytest.mark.slow
 @each("case", CASES)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("priced_apart", [False, True])
@@ -155,6 +156,7 @@ def test_each_step_is_the_best_of_all_feasible_sets(case, kind, priced_apart):
             assert (ours, -changes) == max(scores)
 
 
+@pytest.mark.slow
 @each("case", [case for case in CASES if case.name not in ("tree", "own solver")])
 @pytest.mark.parametrize("kind", KINDS)
 def test_with_no_time_for_the_solver_a_step_is_within_its_gap_and_its_guarantee(case, kind):
@@ -207,6 +209,7 @@ def test_a_cover_that_the_solver_cannot_finish_is_answered_with_its_guarantee():
         assert 0.632 < chosen.guarantee < 1
 
 
+@pytest.mark.slow
 @each("case", CASES[:3])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("priced_apart", [False, True])
@@ -236,6 +239,7 @@ def test_each_update_is_the_best_of_all_feasible_sets(case, kind, priced_apart):
             assert not chosen.left
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [core.StableSpanningTree, core.StableAssignment, partial(core.StableAssignment, minimize=True)],
@@ -256,6 +260,7 @@ def test_updates_of_a_growing_graph_agree_with_whole_steps_and_seldom_take_one(m
     assert len(whole) < 20
 
 
+@pytest.mark.slow
 @each("case", CASES)
 @pytest.mark.parametrize("kind", ["plain", "ties"])
 def test_the_frontier_is_the_upper_hull_of_all_feasible_sets(case, kind):

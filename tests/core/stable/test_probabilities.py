@@ -73,6 +73,7 @@ def test_scipy_finds_nothing_better(kind):
     assert agreed > 50
 
 
+@pytest.mark.slow
 @every_kind
 def test_no_transfer_between_two_keys_would_gain(kind):
     """The problem is convex, so this proves the answer best, at any range of weights."""
@@ -126,6 +127,7 @@ def test_absent_keys_give_way_least_likely_first():
     assert found == pytest.approx([0.3, 0, 0.15, 0.55])
 
 
+@pytest.mark.slow
 @every_kind
 def test_the_frontier_is_what_each_budget_and_price_reach(kind):
     rng = np.random.default_rng(4)

@@ -38,6 +38,7 @@ def all_trees(lengths, demands, incumbents):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("exact", [True, False])
 def test_steps_are_the_best_of_all_trees_or_near_it_by_local_search(kind, exact, monkeypatch):

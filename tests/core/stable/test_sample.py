@@ -49,6 +49,7 @@ def test_steps_follow_the_array_form_as_keys_come_and_go(settings):
         before, members = after, set(chosen.members)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_keys_are_sampled_by_their_probabilities_with_the_fewest_changes(method):
     steps, hits, surplus = drifting(1, 12, 4), [], []
@@ -64,6 +65,7 @@ def test_keys_are_sampled_by_their_probabilities_with_the_fewest_changes(method)
     assert_mean(surplus, 0)
 
 
+@pytest.mark.slow
 @every_method
 def test_subset_sums_are_unbiased_and_their_bounds_hold(method):
     steps = drifting(2, 400, 3)
@@ -125,6 +127,7 @@ def test_absent_keys_do_not_pile_up(settings):
     assert max(sizes[750:]) <= 1.2 * max(sizes[:750]) <= 1.2 * 50 * 25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", METHODS)
 def test_an_update_agrees_with_a_step_every_time(kind, method):

@@ -46,6 +46,7 @@ def test_at_a_tenth_of_the_changes_memory_errs_less_than_the_paper_and_than_ewma
     assert ours < 0.95 * min(paper, error_at(changes, smoothed, days))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["permanent", "subsample", "fixed_size", "varopt"])
 def test_estimates_are_of_the_true_weights_and_unbiased(method):
     windows, estimates = noisy(8, keys=40), []
@@ -88,6 +89,7 @@ def test_state_stays_bounded_when_keys_never_return(price):
     assert max(sizes[-len(sizes) // 3 :]) <= 1.1 * max(sizes[: len(sizes) // 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volumes", [(1,), (1,) * 18 + (20,) * 6])
 @pytest.mark.parametrize("scale", [1e-6, 1e9])
 @pytest.mark.parametrize("memory", [None, 16])

@@ -133,6 +133,7 @@ def test_the_changes_land_within_a_quarter_of_the_target(memory, target, burst):
         assert changes(map(top.step, windows)) / 400 == pytest.approx(target, rel=0.25)
 
 
+@pytest.mark.slow
 def test_on_bursts_a_steered_price_loses_little_more_than_the_best_fixed_price():
     steered = fixed = 0
     for seed in range(6):

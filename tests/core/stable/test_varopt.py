@@ -35,6 +35,7 @@ def test_an_update_lets_at_most_one_key_enter_and_one_leave(kind, price):
     assert set(chosen.members) == members.union(chosen.entered).difference(chosen.left)
 
 
+@pytest.mark.slow
 def test_after_updates_each_key_counts_as_often_as_its_probability_says():
     counted, estimates, given, runs = Counter(), [], updates(25, "plain"), 500
     for seed in range(runs):

@@ -215,6 +215,7 @@ def batch_scenario(simulation, folder, patch):
     assert not list(folder.glob("checkpoint*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", range(PARTS))
 @pytest.mark.parametrize("scenario", [live_scenario, batch_scenario])
 def test_the_output_is_that_of_an_undisturbed_run(simulate, scenario, part):
@@ -253,6 +254,7 @@ def commit_without_publishing_the_last_commit(patch):
     patch.setattr(CommitLog, "__init__", loaded_as_published)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault, scenario",
     [

@@ -127,6 +127,7 @@ CODECS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CODECS)
 def test_a_codec_is_read_whole_or_its_damage_is_named(run, counts, name):
     data = CODECS[name](b"k,v\n" + b"".join(b"k%d,%d\n" % (n % 2, n) for n in range(20_000)))
@@ -154,6 +155,7 @@ def test_a_named_pipe_is_read(counts, tmp_path):
     assert counts(pipe, "k") == {"a": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delimiter", ",|\t")
 def test_a_backslash_escapes_a_delimiter_as_warehouses_write_it(run, counts, delimiter):
     rng, writer = random.Random(0), io.StringIO()

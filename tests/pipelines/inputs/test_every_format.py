@@ -152,6 +152,7 @@ def duckdb_rows(rows):
         return [dict(zip(names, row, strict=True)) for row in database.fetchall()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_every_format_gives_duckdbs_answers(run, seed):
     rows = random_rows(rng := random.Random(seed))
@@ -171,6 +172,7 @@ def test_every_format_gives_duckdbs_answers(run, seed):
             assert {name: row[name] for name in true} == true, path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNUSED | ONLY_IN_ARROW)
 def test_no_type_crashes_when_it_is_named(run, name):
     table = pa.table({"k": ["a", "b"], "x": (UNUSED | ONLY_IN_ARROW)[name]})

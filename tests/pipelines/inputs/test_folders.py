@@ -34,6 +34,7 @@ def table(request, shell):
     return Path("t")
 
 
+@pytest.mark.slow
 def test_partitions_are_columns_and_files_may_lack_some(run, counts, table):
     assert counts(table, "site") == {"a/b": 2, "c": 1, None: 1}
     flags = "--time_column dt --window 1d --measure s=sum(v) n=count(new) rows=sample(9,*)"
@@ -47,6 +48,7 @@ def test_partitions_are_columns_and_files_may_lack_some(run, counts, table):
     assert result.status == 2 and "did you mean 'new'" in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["dt >= '2024-01-02'", "dt > DATE '2024-01-01' AND k <> 'x'"])
 def test_a_partition_that_the_filter_rules_out_is_not_opened(run, table, where):
     Path("t/dt=2024-01-01/damaged.parquet").write_bytes(b"PAR1\x15")

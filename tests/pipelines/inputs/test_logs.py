@@ -53,6 +53,7 @@ def fields(run):
     return read
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text, time, expected",
     [

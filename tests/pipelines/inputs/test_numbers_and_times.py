@@ -150,6 +150,7 @@ def test_a_number_that_may_be_another_kind_of_time_raises_a_question(run, value,
         assert row["window_start"] == "2024-01-01T00:00:00Z"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time", ["2023-10-29 02:30", "2023-03-26 02:30"])
 @pytest.mark.parametrize("zone, flag", [("", "--timezone Europe/Paris"), (" Europe/Paris", "")])
 def test_a_time_with_two_readings_counts_if_they_share_a_window(run, time, zone, flag):

@@ -42,6 +42,7 @@ def redelivered(changes, seed):
     return sent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("identity", ["default", "full"])
 @pytest.mark.parametrize("seed", range(3))
 def test_every_window_is_right_however_often_changes_come(feed, monkeypatch, seed, identity):

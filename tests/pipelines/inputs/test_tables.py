@@ -38,6 +38,7 @@ def assert_same(counts, path, table):
         assert counts(path, name) == Counter(x if x is None else str(x) for x in values), name
 
 
+@pytest.mark.slow
 def test_a_delta_table_has_the_rows_that_its_library_reads(run, counts):
     rng, path = random.Random(0), Path("t")
     deltalake.write_deltalake(path, random_rows(rng), partition_by=["site", "day"])
@@ -148,6 +149,7 @@ def iceberg(tmp_path, shell):
     return table, Path(table.location().removeprefix("file://"))
 
 
+@pytest.mark.slow
 def test_an_iceberg_table_has_the_rows_that_its_library_reads(run, counts, iceberg):
     rng, (table, path) = random.Random(1), iceberg
     assert run(path, "--key_column k").rows == []

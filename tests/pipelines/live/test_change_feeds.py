@@ -33,6 +33,7 @@ def job(rig):
     return rig
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_rows_survive_crashes_and_their_old_files_are_deleted(job, monkeypatch, seed):
     monkeypatch.setattr(row_files, "_DELETED_EVERY", 3)

@@ -15,6 +15,7 @@ from tests.pipelines.measures.support import Word, by, manifest, random_events, 
 FIXTURE = Path(__file__).parent / "fixtures" / "v1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slide", [None, "4s"])
 @pytest.mark.parametrize("readers", [1, 2, 4])
 def test_parts_out_of_order_and_repeated_give_the_bounded_answers(rig, bounded, slide, readers):
@@ -230,6 +231,7 @@ MEASURES = (
 BY_DAY = {"window": "day", "timezone": "America/New_York"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form, settings, more",
     [

@@ -101,6 +101,7 @@ def test_a_commit_lists_no_files(rig, monkeypatch):
     assert len(rig.lines("rejects")) == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [os.remove, lambda path: path.write_bytes(b"\0" * 99)])
 @pytest.mark.parametrize("roll_every", ["0s", "1h"])
 def test_a_job_goes_on_from_the_checkpoint_before_a_lost_one(rig, bounded, damage, roll_every):

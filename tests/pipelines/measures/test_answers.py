@@ -113,6 +113,7 @@ def test_a_dashboard_of_the_flights_agrees_with_duckdb(shell):
     assert run["events"] + run["filtered"] == run["rows_read"] == 51_801
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags, size, slide",
     [
@@ -235,6 +236,7 @@ def random_condition(rng, depth):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_random_conditions_keep_the_rows_that_duckdb_keeps(shell, tmp_path, seed):
     rng, name = random.Random(seed), f"events.{['csv', 'jsonl', 'parquet'][seed % 3]}"
@@ -248,6 +250,7 @@ def test_random_conditions_keep_the_rows_that_duckdb_keeps(shell, tmp_path, seed
     assert {field: row[field] for field in true} == true
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["day", "week", "month"])
 @pytest.mark.parametrize(
     "zone, year",

@@ -240,5 +240,5 @@ def test_rank_0_55_of_1_to_100_is_55(shell, query, tmp_path):
 def test_the_terminal_shows_the_busiest_groups(shell, tmp_path, flags):
     sizes = dict.fromkeys(range(2000), 1) | {5: 7, 1000: 9, 1999: 8}
     write_csv(tmp_path / "events.csv", [{"g": f"g{g}"} for g in sizes for _ in range(sizes[g])])
-    shown = re.findall(r"^  (g\d+): ", shell(f"{JOB} {flags}").stdout, re.MULTILINE)
-    assert shown == ["g1000", "g1999", "g5"]
+    shown = re.findall(r"^(g\d+)  ", shell(f"{JOB} {flags}").stdout, re.MULTILINE)
+    assert shown[:3] == ["g1000", "g1999", "g5"] and len(shown) == 10

@@ -52,6 +52,7 @@ def test_the_row_is_the_same_in_every_output_format(shell, tmp_path):
     assert len(shown) == 1
 
 
+@pytest.mark.slow
 def test_the_row_is_the_same_from_every_input_format(shell, tmp_path):
     write_csv(tmp_path / "events.csv", EVENTS)
     write_jsonl(tmp_path / "events.jsonl", EVENTS)

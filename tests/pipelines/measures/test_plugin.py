@@ -51,6 +51,7 @@ def test_it_accumulates_and_resumes(shell, tmp_path):
     assert_true([row | {"window_start": iso(EVENTS[0]["t"])} for row in rows[-3:]], 86400)
 
 
+@pytest.mark.slow
 def test_worker_processes_get_it_from_the_launcher(tmp_path):
     flags = "--output out --runner FnApiRunner --direct_running_mode multi_processing"
     command = [sys.executable, "-m", "beamsketch.pipelines", *f"{JOB} {flags}".split()]

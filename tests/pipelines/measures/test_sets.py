@@ -133,6 +133,7 @@ def test_the_cohort_table_is_that_of_the_sets(shell, stored, planes):
     assert shell(asked).stdout.splitlines()[1].split()[2] == f"{share:.1%}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("question", "message"),
     [
@@ -156,6 +157,7 @@ def test_a_question_that_has_no_answer_is_explained(shell, tmp_path, question, m
     assert result.status == 2 and message in result.stderr, result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["parquet", "jsonl", "csv"])
 def test_exported_sketches_are_read_by_datasketches_and_by_the_measures(shell, planes, form):
     measures = (

@@ -33,6 +33,7 @@ def stored(shell, tmp_path):
     assert shell(f"{line} --output hours").status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "regrouping",
     [
@@ -135,6 +136,7 @@ def test_a_rollup_can_be_cumulative_and_a_cumulative_run_is_not_counted_twice(sh
     assert row["bytes"] == sum(x["size"] or 0 for x in EVENTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [

@@ -76,6 +76,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_it_runs_and_counts_every_row(pasted, case):
     columns, expected = CASES[case]

@@ -121,6 +121,7 @@ print(json.dumps([found, peak]))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads its peak memory from /proc")
 def test_messages_that_expand_are_read_a_few_at_a_time_or_rejected(tmp_path):
     command = [sys.executable, "-c", EXPANDING, tmp_path / "e.avsc"]

@@ -87,6 +87,7 @@ def test_an_outlier_moves_no_watermark_across_a_pause_and_a_restart(batch, count
     assert (stream.late, stream.watermark) == ([], LAST_YEAR + before + 299 - 10)
 
 
+@pytest.mark.slow
 @batches
 @partitions
 @pytest.mark.parametrize("skew", [1800, 2 * HOUR])

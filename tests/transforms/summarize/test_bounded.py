@@ -97,6 +97,7 @@ def summarized(elements, *arguments, hidden=False, pipeline=None, **settings):
     return run(build, pipeline)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hidden", [False, True], ids=["known", "unknown"])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_kind_of_element_gives_duckdbs_answers(shape, hidden):
@@ -214,6 +215,7 @@ def test_it_runs_under_beams_type_checks(flag):
     assert sum(row.events for row in run(every_measure, batch_pipeline(flag)).values) == len(HITS)
 
 
+@pytest.mark.slow
 def test_rows_that_carry_sketches_merge_into_the_answer_of_one_pass(tmp_path):
     def hourly(pipeline):
         rows = pipeline | beam.Create(HITS)

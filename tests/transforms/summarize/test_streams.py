@@ -19,6 +19,7 @@ from tests.transforms.summarize.streams import (
 STABLE = "best=stable_top(user, 1, weight=value, price=200); total=sum(value)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("triggers", TRIGGERS)
 @pytest.mark.parametrize("windows", WINDOWS)
 def test_it_fires_as_beams_own_grouping_does(windows, triggers):
@@ -69,6 +70,7 @@ def test_running_totals_on_a_stream():
     assert sorted(row.total for row in rows) == [63, 447, 959]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"time_column": "t"}, {}], ids=["column", "timestamps"])
 @pytest.mark.parametrize(
     "windows, expected",
@@ -86,6 +88,7 @@ def test_its_own_windows_on_a_stream(settings, windows, expected):
         assert row.window_start == beam.utils.timestamp.Timestamp(start).to_rfc3339()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("windows", WINDOWS)
 def test_bounded_input_in_beams_windows(windows):
     events = [(t, {"group": g, "user": u, "value": v}) for step, _ in STEPS for t, g, u, v in step]
