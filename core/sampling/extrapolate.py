@@ -36,6 +36,8 @@ def _one_sign(
     shares = values / most
     seen, squares, odds = math.fsum(shares), math.fsum(shares * shares), (1 - rate) / rate
     lower = gamma_quantile(odds * seen, odds * squares / rate, -spread)
+    if rate ** len(values) > math.erfc(spread / math.sqrt(2)) / 2:
+        lower = 0  # So few may well be all that there are.
     upper = gamma_quantile(odds * (seen + 1), odds * (squares + 1) / rate, spread)
     under, over = float(most * (odds * seen - lower)), float(most * (upper - odds * seen))
     return math.fsum(values) / rate, max(under, 0), max(over, 0)

@@ -17,9 +17,10 @@ from beamsketch.core.aggregation.aggregation import Aggregation
 from beamsketch.core.aggregation.partials import PartialAggregates
 from beamsketch.core.errors import ParseError
 from beamsketch.core.measures.text import parse_named
+from beamsketch.core.profile.readings import Preferences
 from beamsketch.core.serializable import Serializable
 from beamsketch.core.stable.records import Record
-from beamsketch.pipelines.profile.stored import load_profile
+from beamsketch.pipelines.profile.stored import load_profile, stored_bytes
 from beamsketch.pipelines.settings import aggregation_of
 from beamsketch.pipelines.store.regroup import Regrouping
 from beamsketch.pipelines.store.sketch_file import Origin, SketchFile, open_stored
@@ -31,6 +32,7 @@ from beamsketch.transforms.io.formats.source import END, RawBatch
 from beamsketch.transforms.io.options import ParseOptions
 from beamsketch.transforms.io.parsing.inference import InferredFormat
 from beamsketch.transforms.io.parsing.parser import parse_batch
+from beamsketch.transforms.profile.profiler import ColumnBatch, Profiler
 
 from .build import ROOT
 from .file_targets import MARKER
@@ -39,7 +41,6 @@ from .sketch_targets import sealed
 from .target import Target, as_file
 
 _RELEASED = ROOT / "tests/pipelines/fixtures"
-_PROFILE = ROOT / "tests/pipelines/profile/fixtures/v1/profile.avro"
 _CHECKPOINTS = ROOT / "tests/pipelines/live/fixtures"
 
 
@@ -117,7 +118,7 @@ def _resealed(data: bytes) -> bytes:
         for record in (x for batch, _ in container.batches(END) for x in batch):
             values = [*record.values(), *record.get("sketches", {}).values()]
             for value in values:
-                if isinstance(value, bytes) and len(value) > 8:
+                if isinstance(value, bytes) and len(value) > 8 and value.startswith(b"BSKT"):
                     data = data.replace(value, sealed(value[:-4]))
     return data
 
@@ -174,11 +175,19 @@ def _state_files() -> list[bytes]:
     return [_with_fixed_marker(out), old.read_bytes()]
 
 
+def _profile_files() -> list[bytes]:
+    columns = {"k": ["a", "NA"], "v": ["1.5", "7"], "t": ["2024-01-31", "01/02/2024"]}
+    profiler = Profiler(ParseOptions(), 1)
+    profiler.add(ColumnBatch(2, {name: pa.array(values) for name, values in columns.items()}))
+    partials = PartialAggregates.concat(list(profiler.partials()))
+    return [_with_fixed_marker(io.BytesIO(stored_bytes(partials, Preferences(), "run")))]
+
+
 TARGETS = {
     "measure_states": Target(measure_state, _measure_states, (FormatError,)),
     "partial_aggregates": Target(partial_aggregates, _tables, (FormatError,)),
     "state_records": Target(state_record, _state_records, (FormatError,)),
     "sketch_files": Target(sketch_file, _sketch_files, (DataError, ParseError, UsageError)),
     "state_files": Target(state_file, _state_files, (DataError, FormatError)),
-    "profile_files": Target(profile_file, lambda: [_PROFILE.read_bytes()], (UsageError,)),
+    "profile_files": Target(profile_file, _profile_files, (UsageError,)),
 }

@@ -39,7 +39,7 @@ LOG = [
     b'host:80 10.0.0.1 - - [01/Jul/1995:00:00:01 +0000] "-" 408 -\r\n',
     b'2024-01-01T10:00:00Z a [::1]:28 - 0.1, 2 : 3 -1 -1 503 0 0 29 "GET / HTTP/1.1" "a b" - -\n',
 ]
-LOGFMT = [b'k=a v="1 \\"\\u00e9\\x" t=2024-01-31 bare\n=\tk=\r\n']
+LOGFMT = [b'k=b v=2 t=2024-01-31\nk=a v="1 \\"\\u00e9\\x" t=2024-01-31 bare\n=\tk=\r\n']
 W3C = b"#Fields: date time k v t\n2024-01-31 09:30:00 - 1 1700000000\n#fields\tk\tv\na\t2\n"
 RULED = b" k | v | t \n---+---+---\n a | $1,200.50 | 2024-01-31 09:30 Europe/Paris\n(1 row)\n"
 _LAYOUTS = ["combined", "elb", '$a - $remote_user [$time_local] "$request" $status $time_local $b']

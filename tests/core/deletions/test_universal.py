@@ -121,6 +121,14 @@ def test_the_bounds_hold_for_a_g_with_narrow_peaks(heavy, g):
     assert_covers(hits)
 
 
+def test_the_bounds_hold_for_a_sum_of_one_light_key_that_is_often_sampled():
+    frequencies, hits = np.r_[10, 1 + np.arange(2500) % 9], []
+    for seed in range(60):
+        sketch = fed(core.UniversalSketch(512, seed), np.arange(len(frequencies)), frequencies)
+        hits.append(10 in sketch.sum(lambda f: f * (f == 10)))
+    assert_covers(hits)
+
+
 def test_a_g_that_cannot_be_tried_wherever_a_key_may_be_is_refused_unless_it_is_bounded():
     frequencies = np.r_[10**12, np.random.default_rng(0).integers(1, 10**7, 6000)]
     sketch = fed(core.UniversalSketch(512), np.arange(len(frequencies)), frequencies)
