@@ -265,7 +265,7 @@ def trial(names: list[str], kind: str, seed: int) -> list[tuple[tuple[Any, ...],
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=1000)
-    parser.add_argument("--only", nargs="+", default=[""], help="the starts of summaries' names")
+    parser.add_argument("--only", nargs="+", default=[""], help="the starts of sketches' names")
     given = parser.parse_args()
     names = [name for name in SUBJECTS if name.startswith(tuple(given.only))]
     hits, claims = defaultdict(list), defaultdict(lambda: 1.0)
@@ -287,7 +287,7 @@ def main() -> None:
         + [" / ".join(cell(*bound, kind, merges) for merges in MERGES) for kind in KINDS]
         for bound, claim in sorted(claims.items(), key=lambda item: names.index(item[0][0]))
     ]
-    print_table(["Summary", "Bound", "Claims", *KINDS], rows)
+    print_table(["Sketch", "Bound", "Claims", *KINDS], rows)
 
 
 if __name__ == "__main__":
