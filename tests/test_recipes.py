@@ -61,6 +61,7 @@ def in_order(rows, columns):
     return sorted(picked, key=lambda row: identity({name: row[name] for name in keys}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", RECIPES)
 def test_a_recipe_gives_the_rows_of_its_sql(title, query, summarize):
     sql, command = RECIPES[title]

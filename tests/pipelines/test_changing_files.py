@@ -99,6 +99,7 @@ def test_a_change_before_the_last_split_names_the_file(tmp_path, form, change):
         read(splits[-1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("form", FORMATS)
 def test_a_change_in_the_middle_of_a_read_names_the_file(tmp_path, monkeypatch, form, change):

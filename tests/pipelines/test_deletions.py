@@ -207,6 +207,7 @@ def test_a_sum_needs_the_sketch_of_frequencies(summarize, command):
     assert command("query --sum moment:x --input", stored).status == 2
 
 
+@pytest.mark.slow
 def test_plan_prints_sizes_and_reasons(command):
     lines = command("plan --keys 1e7 --sum distinct singletons --period 2 --format json").stdout
     distinct, singletons, parity = map(json.loads, lines.splitlines())

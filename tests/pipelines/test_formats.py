@@ -123,6 +123,7 @@ def test_a_glob_takes_files_of_any_format_and_column_order(summarize, tmp_path):
     assert all(str(item["t"]).startswith("2024") for row in result.rows for item in row["sample"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "column, keys",
     [
@@ -178,6 +179,7 @@ def test_avro_unions_may_mix_types(summarize):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["gz", "bz2", "zst", "xz", "avro", "parquet"])
 def test_a_file_that_is_cut_short_fails_and_leaves_no_output(summarize, form):
     data = PACKERS[form](as_csv(RECORDS * 50)) if form in PACKERS else WRITERS[form](RECORDS)

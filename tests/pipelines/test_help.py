@@ -32,6 +32,7 @@ def test_summarize_lists_every_measure_and_then_its_common_flags(shell):
     assert "other flags" not in after
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_help_run(shell, tmp_path):
     (tmp_path / "events.csv").write_text(EVENTS)
     (tmp_path / "last_week.csv").write_text(EVENTS)

@@ -113,6 +113,7 @@ def test_rows_that_are_left_out_count_as_filtered_and_keep_their_places(days, co
     assert "days.parquet is damaged" in command(flags, Word("n >= 40")).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", [[], [None], ["", " a", "e\u0301"]])
 def test_keys_that_stay_encoded_are_those_of_plain_text(command, tmp_path, odd):
     rng = random.Random(0)

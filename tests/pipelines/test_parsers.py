@@ -51,6 +51,7 @@ def random_text(rng, pieces, most=6):
     return "".join(rng.choices(pieces, k=rng.randrange(most)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_csv_is_read_as_it_was_written_wherever_it_is_split(tmp_path, seed):
     rng = random.Random(seed)
@@ -118,6 +119,7 @@ def test_json_lines_that_almost_repeat_the_last_ones_names_are_read_for_themselv
                 assert fields == [str(values.get(name, "")) for name in wanted], line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mark", ".,")
 def test_every_short_run_of_digits_and_signs_is_the_number_that_float_reads(mark):
     rng = random.Random(0)

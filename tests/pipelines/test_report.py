@@ -85,6 +85,7 @@ def named(data, part):
     return [x and [[data["keys"][key], *rest] for key, *rest in x] for x in data[part]]
 
 
+@pytest.mark.slow
 @formats
 def test_every_kind_of_view_has_the_figures_of_each_window(summarize, format):
     page = page_of(summarize(EVENTS, f"{FLAT} {MEASURES} --output_format {format}"))

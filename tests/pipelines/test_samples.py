@@ -21,6 +21,7 @@ def total(command, folder, *conditions):
     return json.loads(result.stdout)["where"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--weight_column distance", ""])
 def test_a_stored_sample_estimates_the_total_of_a_filter(summarize, command, flags):
     windows = "--time_column time_hour --window 7d --group_column origin"

@@ -64,6 +64,7 @@ def test_runs_on_different_files_merge_over_the_same_time(summarize, command, tm
     assert [(row["events"], row["distinct"]["value"]) for row in rows] == [(4, 3), (2, 1)]
 
 
+@pytest.mark.slow
 def test_what_would_count_twice_or_mix_settings_is_refused(summarize, command, tmp_path):
     def refusal(*inputs, flags="--window 7d"):
         result = command("rollup --input", *inputs, flags, "--output", tmp_path / "rolled")

@@ -63,6 +63,7 @@ def test_every_answer_on_the_flights_is_exact(summarize, flights):
     assert "51,801 events, 0 rejects" in result.stdout and "LAX 76,725" in result.stdout
 
 
+@pytest.mark.slow
 def test_bounds_hold_when_the_sketches_are_too_small_to_be_exact(summarize, flights):
     sizes = "--distinct_precision 6 --top_capacity 12 --quantile_size 16"
     hits = []

@@ -228,6 +228,7 @@ def test_a_tuple_whose_second_member_is_no_number_is_refused_with_the_way_out():
         transforms.HeavyHitters(1).combine_fn().apply([("/a", date(2024, 3, 1))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fields", [{"day": date(2024, 3, 1)}, {"status": 200, "size": 5}])
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_a_row_that_cannot_be_a_pair_is_an_item_before_and_after_a_shuffle(fields, shuffled):

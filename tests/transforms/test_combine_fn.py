@@ -64,6 +64,7 @@ def test_one_instance_serves_two_branches(case):
     assert [case.size(outputs[name][0].value) for name in ("first", "second")] == [2, 1]
 
 
+@pytest.mark.slow
 @every_summary
 def test_threads_share_one_instance(case):
     fn = transforms.SketchCombineFn(case.make())

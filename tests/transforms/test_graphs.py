@@ -43,6 +43,7 @@ def test_links_either_way_are_one_link_and_any_oracle_serves():
     assert (found["forest"].full_value, found["forest"].removed) == (3, [("a", "s")])
 
 
+@pytest.mark.slow
 def test_the_main_path_imports_neither_graphs_nor_scipy():
     program = "import sys, beamsketch.pipelines.cli.commands.summarize; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
@@ -50,6 +51,7 @@ def test_the_main_path_imports_neither_graphs_nor_scipy():
     assert not {"scipy.optimize", "beamsketch.core.graphs", graphs.__name__} & set(modules)
 
 
+@pytest.mark.slow
 def test_each_question_of_a_groups_edges_gets_its_known_answer():
     star = [("hub", "a"), ("hub", "b"), ("hub", "c"), ("hub", "c")]
     pairs = [(row, column) for row, own in enumerate(["xy", "xy", "x", "z"]) for column in own]

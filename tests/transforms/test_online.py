@@ -53,6 +53,7 @@ def test_no_group_passes_its_quota_in_a_window_that_is_longer_than_announced(shu
     assert found.counters["accepted"] == taken.total() == 300 - found.counters["rejected"]
 
 
+@pytest.mark.slow
 def test_a_shuffle_restores_the_guarantee_and_does_not_depend_on_the_order():
     def admitted(values, shuffle):
         def build(pipeline):

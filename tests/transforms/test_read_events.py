@@ -43,6 +43,7 @@ def save(folder, kind):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "jsonl", "parquet", "avro"])
 def test_every_format_gives_its_columns_or_just_those_asked_for(tmp_path, kind):
     path = save(tmp_path, kind)
@@ -143,6 +144,7 @@ def test_mistakes_are_refused_when_the_pipeline_is_built(tmp_path, arguments, th
         _ = events | transforms.Summarize(then)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text_file, kind", [("0.csv", str), ("9.csv", int)])
 def test_a_key_is_the_same_whether_a_file_has_it_typed_or_as_text(tmp_path, text_file, kind):
     for number in (1, 2, 3):
@@ -152,6 +154,7 @@ def test_a_key_is_the_same_whether_a_file_has_it_typed_or_as_text(tmp_path, text
     assert (row.d, row.t[0]["key"], row.t[0]["value"]) == (4, kind(7), 4)
 
 
+@pytest.mark.slow
 def test_a_unit_is_logged_and_two_are_not_added_up(tmp_path, caplog):
     (tmp_path / "a.csv").write_text("v\n5ms\n")
     assert read(tmp_path, then=transforms.Summarize("s=sum(v)"))[0][0].s == 5

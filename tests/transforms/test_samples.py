@@ -29,6 +29,7 @@ def after_uneven_merges(elements, transform):
     return results
 
 
+@pytest.mark.slow
 def test_a_weighted_sample_has_each_item_in_proportion_to_its_weight():
     samples = after_uneven_merges(list(enumerate(WEIGHTS)), transforms.WeightedSample.PerKey(4))
     assert all(sum(x[2] for x in sample) == pytest.approx(sum(WEIGHTS)) for sample in samples)

@@ -107,6 +107,7 @@ def test_dates_and_zoned_times_far_apart(times):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change, message",
     [

@@ -54,6 +54,7 @@ def test_text_past_a_limit_is_refused_with_a_short_message(name):
     assert len(str(error.value)) < 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LARGEST)
 def test_the_largest_conditions_work_from_deep_in_a_call_stack(name, capfd):
     def use():

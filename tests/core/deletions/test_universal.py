@@ -73,6 +73,7 @@ def test_streams_that_differ_in_few_keys_have_an_exact_distance():
     assert (one.distance(other, 1), one.distance(other)) == tuple(map(core.Estimate.exact, (7, 5)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "g, message",
     [(lambda f: f - 2, "can cancel"), (lambda f: 1 / (f - 1), "not finite"), (math.exp, "finite")],

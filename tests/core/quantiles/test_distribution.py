@@ -35,6 +35,7 @@ def test_histograms_and_cdfs_of_weighted_values_hold_their_bounds(make):
         assert_covers(column)
 
 
+@pytest.mark.slow
 @both_sketches
 @pytest.mark.parametrize("shift", [0, 0.5])
 def test_the_kolmogorov_smirnov_distance_holds_its_bounds(make, shift):

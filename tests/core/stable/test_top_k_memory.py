@@ -115,6 +115,7 @@ def test_a_new_key_rises_through_a_crowd_that_fills_the_state():
     assert "new" in [top.step({**crowd, "new": 150}) for _ in range(60)][-1].members
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_memory_loses_less_than_a_price_alone_on_noisy_counts(seed):
     windows = counts(seed, 400)

@@ -17,6 +17,7 @@ def updates(count, kind, keys=12):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("price", [0, 5])
 def test_an_update_lets_at_most_one_key_enter_and_one_leave(kind, price):

@@ -44,6 +44,7 @@ def assert_same(row, true):
     assert {name: row[name] for name in true} == true
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_updates_move_rows_between_groups_and_across_the_filter(shell, query, tmp_path, seed):
     changes, table = history(seed)

@@ -77,6 +77,7 @@ batches = pytest.mark.parametrize("batch", [2, 10**9])
 partitions = pytest.mark.parametrize("count", [1, 3])
 
 
+@pytest.mark.slow
 @batches
 @partitions
 @pytest.mark.parametrize("before", [0, 1, 5, 600])

@@ -143,6 +143,7 @@ def every_measure(pipeline):
     return rows | transforms.Summarize(EVERY_MEASURE, "region", time_column="time", window="1h")
 
 
+@pytest.mark.slow
 def test_the_rows_go_straight_into_beams_sinks(tmp_path):
     def build(pipeline):
         rows = every_measure(pipeline)
@@ -210,6 +211,7 @@ def test_the_rows_survive_a_shuffle():
     assert all(row.t[0].key.startswith("u") and row.h[0].to == 10 for row in found.values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["--runtime_type_check", "--performance_runtime_type_check"])
 def test_it_runs_under_beams_type_checks(flag):
     assert sum(row.events for row in run(every_measure, batch_pipeline(flag)).values) == len(HITS)
@@ -309,6 +311,7 @@ def test_a_missing_field_is_named_when_the_pipeline_is_built(shape):
         _ = created | transforms.Summarize("users=distinct(usr)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["dicts", "Rows", "batches"])
 def test_with_no_schema_a_missing_field_is_named_when_it_runs(shape):
     with pytest.raises(Exception, match=r"no (field|column) 'usr'.*did you mean 'user'"):
